@@ -1,0 +1,48 @@
+"""Doubly robust survival curves under covariate-dependent left truncation."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from ._version import __version__
+from .errors import BackendError, DataError, LTDRWarning
+
+if _TYPE_CHECKING:
+    from .api import fit
+    from .data.examples import load_channing
+    from .learners.base import Learner
+    from .learners.cox import Cox
+    from .learners.product_limit import ProductLimit
+    from .report.result import Fit
+
+# Loaded on first use, so that `ltdr --help` need not wait for pandas.
+_HOMES = {
+    "Cox": "learners.cox",
+    "Fit": "report.result",
+    "Learner": "learners.base",
+    "ProductLimit": "learners.product_limit",
+    "fit": "api",
+    "load_channing": "data.examples",
+}
+
+__all__ = [
+    "BackendError",
+    "Cox",
+    "DataError",
+    "Fit",
+    "LTDRWarning",
+    "Learner",
+    "ProductLimit",
+    "__version__",
+    "fit",
+    "load_channing",
+]
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+
+    def __dir__() -> list[str]:
+        return __all__

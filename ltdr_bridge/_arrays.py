@@ -1,0 +1,44 @@
+"""Array types, the compiler decorator, and the block size that bounds memory."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A few tables of this many float64 cells fit in a core's cache together.
+BLOCK_CELLS = 1 << 16
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba: cached on disk, free of the GIL, with IEEE division."""
+    import numba
+
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # no folder where the cache can be written
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    return cast(Function, compiled)
+
+
+def blocks(rows: int, columns: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
+    """Slices of `rows` whose (rows, columns) tables hold about `cells` values, or 16 rows."""
+    size = max(16, cells // max(columns, 1))
+    for begin in range(0, rows, size):
+        yield slice(begin, min(begin + size, rows))
+
+
+def running_total(values: Floats) -> Floats:
+    """The cumulative sum with a leading zero."""
+    return np.concatenate(([0.0], np.cumsum(values)))
+
+
+def totals_by(index: Ints, values: Floats, size: int) -> Floats:
+    """The sum of `values` for each index below `size`."""
+    return np.bincount(index, values, size).astype(np.float64, copy=False)

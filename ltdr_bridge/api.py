@@ -1,0 +1,172 @@
+"""`fit`: cohort -> nuisance models -> curves -> inference -> result."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from . import doubts
+from ._checks import check_choice, check_flag, check_jobs, check_number, check_seed
+from .analysis import Analysis
+from .data.cohort import Times, build_cohort, read_times
+from .data.covariates import Covariates, Terms, parse_terms
+from .errors import DataError, collected_warnings, warn
+from .inference.bootstrap import bootstrap as run_bootstrap
+from .inference.estimands import INTERVALS
+from .inference.parallel import Executor, one_thread
+from .learners.base import BaseLearner, Learner
+from .learners.registry import BACKENDS, resolve_learner
+from .nuisance.folds import assign_folds
+from .plan import Plan, needed_models, role_of
+from .report.result import Fit
+from .settings import EXACT_UP_TO, is_auto, read_bootstrap, read_methods, read_trim, settle
+
+
+def fit(
+    data: pd.DataFrame,
+    *,
+    entry: Hashable = "entry",
+    exit: Hashable = "exit",
+    event: Hashable | None = ...,
+    event_value: object = None,
+    covariates: Covariates = None,
+    event_covariates: Covariates = None,
+    entry_covariates: Covariates = None,
+    censoring_covariates: Covariates = None,
+    censoring: str = "after_entry",
+    methods: str | Sequence[str] = "dr",
+    event_model: str | Learner = "cox",
+    entry_model: str | Learner = "cox",
+    censoring_model: str | Learner = "product_limit",
+    backend: str = "native",
+    folds: Any = "auto",
+    bootstrap: int | str = "auto",
+    interval: str = "normal",
+    level: float = 0.95,
+    start: float | None = None,
+    trim: float | str = "auto",
+    monotone: bool = True,
+    exact: bool | str = "auto",
+    invalid: str = "raise",
+    n_jobs: int = 1,
+    random_state: Any = None,
+    progress: bool | str = "auto",
+) -> Fit:
+    """Estimate the population's survival curve from a left-truncated cohort.
+
+    Parameters
+    ----------
+    data : DataFrame
+        A row a subject. It is never changed.
+    entry, exit : column names
+        When observation began and ended, on one clock such as age.
+    event : column name or None
+        1 or True where the exit is an event. None says that nobody is censored.
+    event_value : a value or a list of them
+        The codes that mean an event, for any other coding.
+    covariates : list of column names, or a formula such as "C(sex) + bs(bmi, df=3)"
+        What entry and event have in common. `event_covariates`, `entry_covariates` and
+        `censoring_covariates` override it for one model.
+    censoring : "after_entry" or "before_entry"
+        Whether follow-up can be lost only once a subject has entered, or earlier too.
+    methods : a name, a list of names, or "all"
+        dr, dr_published, ipw_q, reg_t1, reg_t2, cw, product_limit, naive.
+    event_model, entry_model, censoring_model : a name or a learner
+    backend : str
+        Who implements the models given by name.
+    folds : "auto", None, a number, a column name, or a label for each row
+        Cross-fitting. "auto" is 10 folds with a forest, and none otherwise.
+    bootstrap : "auto" or a number of replicates
+        0 gives influence-curve intervals. "auto" is 200, but 0 when cross-fitting or above 20,000 rows.
+    interval, level
+        The kind of interval and its coverage.
+    start : float
+        Estimate survival among those alive at this time.
+    trim : "auto" or a number in [0, 1)
+        The floor for probabilities in denominators.
+    monotone : bool
+        Project each curve onto the non-increasing curves in [0, 1].
+    exact : "auto" or bool
+        Whether `dr` visits every event time for every subject. "auto" does up to 2,000 rows.
+    invalid : "raise" or "drop"
+        What to do with rows that have a missing value or an exit not after their entry.
+    n_jobs, random_state, progress
+        Worker processes, the seed, and the progress bar. One seed gives one result for any `n_jobs`.
+
+    Raises
+    ------
+    DataError
+        For bad input. Statistical doubts are `LTDRWarning`s, also kept in the result's `warnings`.
+    """
+    options = {name: value for name, value in locals().items() if name != "data"}
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(f"data must be a pandas DataFrame, not a {type(data).__name__}.")
+    if not len(data):
+        raise DataError("The data have no rows.")
+    check_choice("censoring", censoring, ("after_entry", "before_entry"))
+    check_choice("backend", backend, BACKENDS)
+    check_choice("invalid", invalid, ("raise", "drop"))
+    check_choice("interval", interval, INTERVALS)
+    check_flag("monotone", monotone)
+    if not 0 < check_number("level", level) < 1:
+        raise DataError(f"level must lie between 0 and 1, such as 0.95; not {level!r}.")
+    options["start"] = None if start is None else check_number("start", start)
+    options["random_state"] = check_seed(random_state)
+    executor = Executor(check_jobs(n_jobs), progress if is_auto(progress) else check_flag("progress", progress))
+    with collected_warnings() as messages, one_thread():
+        if event is ...:
+            event = options["event"] = None
+            warn("No event column is given, so every exit counts as an event. If that is so, say event=None.")
+        times = read_times(data, entry, exit, event, event_value)
+        result = _fit_cohort(data, times, options, executor)
+    result.warnings = messages
+    for message in messages:
+        warn(message)
+    return result
+
+
+def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, options: dict[str, Any]) -> Terms:
+    own = options[f"{role}_covariates"]
+    terms = parse_terms(data, options["covariates"] if own is None else own, learner._strata())
+    for name in terms.columns + terms.strata:
+        if name in (times.entry_name, times.exit_name, times.event_name):
+            raise DataError(f"Column {name!r} is the entry, exit or event, so it cannot also be a covariate.")
+    if learner._uses_covariates:
+        return terms
+    if own is not None and terms.columns:
+        raise DataError(f'{role}_covariates are given, but {learner!r} ignores covariates. Use {role}_model="cox".')
+    return Terms()
+
+
+def _fit_cohort(data: pd.DataFrame, times: Times, options: dict[str, Any], executor: Executor) -> Fit:
+    methods, censoring, seed = read_methods(options["methods"]), options["censoring"], options["random_state"]
+    roles = {
+        role: resolve_learner(options[f"{role}_model"], options["backend"], f"{role}_model")
+        for role in ("event", "entry", "censoring")
+    }
+    terms = {role: _terms(data, times, role, learner, options) for role, learner in roles.items()}
+    cohort = build_cohort(data, times, terms, censoring, options["start"], options["invalid"] == "drop")
+    sample, size = cohort.sample, len(cohort.positions)
+    exact = size <= EXACT_UP_TO if is_auto(options["exact"]) else check_flag("exact", options["exact"])
+    draft = Plan(methods, censoring, roles, read_trim(options["trim"]), options["monotone"], exact, impute=False)
+
+    folds = options["folds"]
+    if is_auto(folds):
+        used = needed_models(methods, "none" if sample.censoring is None else censoring, impute=False)
+        folds = min(10, size) if any(roles[role_of(name)]._is_forest for name in used) else None
+    folds = assign_folds(folds, data, cohort, seed)
+    replicates = read_bootstrap(options["bootstrap"], options["interval"], size, folds is not None)
+
+    plan, reach = settle(draft, sample, seed)
+    doubts.about_risk_set(sample.outcome)
+    doubts.about_follow_up(plan, reach)
+    analysis = Analysis(sample, plan, folds, seed)
+    fitted = analysis.fit(executor)
+    curves = analysis.curves(fitted)
+    doubts.about_weights(sample.outcome, curves)
+    resampled = run_bootstrap(analysis, fitted, curves, replicates, executor) if replicates else None
+    if resampled is None or not resampled.curves:
+        doubts.about_errors(curves)
+    return Fit(cohort, analysis, fitted, curves, resampled, reach, options)

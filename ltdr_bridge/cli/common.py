@@ -1,0 +1,75 @@
+"""From parsed flags to a table and keywords, and from results to the output."""
+
+from __future__ import annotations
+
+import inspect
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..api import fit
+from ..data.columns import matching_columns
+from ..data.examples import load_channing
+from ..data.readers import read_cohort
+from ..errors import DataError
+from ..report.files import as_csv, as_json, check_destination, picture_format, write_whole
+
+_CHANNING = {"event": "died", "covariates": "sex", "start": 816.0, "invalid": "drop"}
+_COLUMN_LISTS = ("covariates", "event_covariates", "entry_covariates", "censoring_covariates")
+
+
+def keywords_of(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
+    return {name: value for name, value in vars(options).items() if name in inspect.signature(function).parameters}
+
+
+def _covariates(text: str, data: pd.DataFrame) -> str | list[str]:
+    """A list if there are commas outside brackets; else one column, or a formula. Quote a name with commas."""
+    if matching_columns(data.columns, text):
+        return [text]
+    parts = [p.strip() for p in re.findall(r"""(?:"[^"]*"|`[^`]*`|\((?:[^()]|\([^()]*\))*\)|[^,])+""", text)]
+    if len(parts) == 1 and not parts[0].startswith('"'):
+        return parts[0]
+    return [part.removeprefix('"').removesuffix('"') for part in parts if part]
+
+
+def check_outputs(options: Namespace, source: str | None = None) -> None:
+    paths = [path for name in ("output", "plot", "report", "save") if (path := getattr(options, name, None))]
+    for path in paths:
+        check_destination(path, source)
+    if len({Path(path).resolve() for path in paths}) < len(paths):
+        raise DataError("Two outputs have the same file name. Give each its own.")
+    if getattr(options, "plot", None):
+        picture_format(options.plot)
+
+
+def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table, with its rows numbered from 1, and the keywords of `fit`."""
+    if (options.file is None) == (options.example is None):
+        raise DataError("Give either a file or --example channing.")
+    check_outputs(options, "/dev/stdin" if options.file == "-" else options.file)
+    keywords = keywords_of(fit, options)
+    if options.example:
+        data, keywords = load_channing(), _CHANNING | keywords
+    else:
+        data = read_cohort(options.file, **keywords_of(read_cohort, options))
+    if isinstance(data.index, pd.RangeIndex):
+        data.index += 1
+    for name in _COLUMN_LISTS:
+        if name in keywords:
+            keywords[name] = _covariates(keywords[name], data)
+    return data, keywords
+
+
+def emit(options: Namespace, text: Callable[[], str], table: pd.DataFrame, content: dict[str, Any]) -> None:
+    """Write the form that --format asks for."""
+    forms = {"table": lambda: f"{text()}\n", "csv": lambda: as_csv(table), "json": lambda: as_json(content)}
+    output = forms[options.format]()
+    if options.output:
+        write_whole(options.output, output.encode())
+    else:
+        sys.stdout.write(output)

@@ -1,0 +1,122 @@
+"""The flags of every command. This module imports nothing heavy."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Callable
+from typing import Any
+
+from .._version import __version__
+from ..plan import METHODS
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers such as 70,80, not {text!r}") from None
+
+
+def _words(text: str) -> list[str]:
+    return [part.strip() for part in text.split(",")]
+
+
+def _methods(text: str) -> str | list[str]:
+    return text if text == "all" else _words(text)
+
+
+def _number_or_word(kind: Callable[[str], Any]) -> Callable[[str], Any]:
+    """`fit` checks the words, and names the option in its error."""
+
+    def read(text: str) -> Any:
+        try:
+            return kind(text)
+        except ValueError:
+            return None if text.lower() == "none" else text
+
+    return read
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the file").add_argument
+    add("file", nargs="?", default=None, help="a table with a row a subject; - for standard input")
+    add("--example", choices=["channing"], default=None, help="use the bundled data instead of a file")
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the columns").add_argument
+    add("--entry", metavar="COLUMN", help="when observation began (default: entry)")
+    add("--exit", metavar="COLUMN", help="when it ended, on the same clock (default: exit)")
+    add("--event", metavar="COLUMN", help="1 or true where the exit is an event")
+    add("--no-event", dest="event", action="store_const", const=None, help="nobody is censored")
+    add(
+        "--event-value",
+        type=_words,
+        metavar="CODES",
+        help="the codes that mean an event, in any other coding",
+    )
+    add("--covariates", metavar="A,B", help='columns, or a formula such as "C(sex) + bs(bmi, df=3)"')
+    for role in ("event", "entry", "censoring"):
+        add(f"--{role}-covariates", metavar="A,B", help=f"override the covariates of the {role} model")
+    add("--invalid", choices=["raise", "drop"], help="for rows with a missing value or exit <= entry")
+
+
+def _add_estimation(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the estimate").add_argument
+    add("--censoring", choices=["after_entry", "before_entry"], help="when follow-up can be lost")
+    add("--methods", type=_methods, metavar="A,B", help=f"all, or some of {', '.join(METHODS)} (default: dr)")
+    for role, default in (("event", "cox"), ("entry", "cox"), ("censoring", "product_limit")):
+        add(f"--{role}-model", metavar="NAME", help=f"a model's name (default: {default})")
+    add("--folds", type=_number_or_word(int), metavar="K", help="auto, none, a number, or a column of labels")
+    add("--start", type=float, metavar="TIME", help="estimate survival among those alive at this time")
+    add("--trim", type=_number_or_word(float), metavar="FLOOR", help="auto, or the floor for denominators")
+    add("--monotone", action=argparse.BooleanOptionalAction, help="make curves non-increasing (default: yes)")
+    add("--exact", action=argparse.BooleanOptionalAction, help="never approximate (default: to 2,000 rows)")
+    add("--seed", "--random-state", dest="random_state", type=int, metavar="N", help="makes a run repeatable")
+
+
+def _add_inference(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the intervals").add_argument
+    add("--bootstrap", type=_number_or_word(int), metavar="N", help="auto, or replicates; 0: influence curve")
+    add("--interval", metavar="KIND", help="normal or percentile")
+    add("--level", type=float, help="the coverage (default: 0.95)")
+
+
+def _add_running(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("running").add_argument
+    add("--n-jobs", type=int, metavar="N", help="worker processes; -1 for every core")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)")
+
+
+def _add_output(parser: argparse.ArgumentParser, plot: str | None) -> Callable[..., Any]:
+    add = parser.add_argument_group("the output").add_argument
+    add("--format", choices=["table", "csv", "json"], default="table", help="default: table")
+    add("--output", metavar="FILE", default=None, help="write here instead of to standard output")
+    if plot:
+        add("--plot", metavar="FILE", default=None, help=f"draw {plot} to a .png, .pdf or .svg file")
+    return add
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="ltdr", description="Survival curves from left-truncated cohorts.")
+    parser.add_argument("--version", action="version", version=f"ltdr {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str, *groups: Callable[[argparse.ArgumentParser], None]) -> argparse.ArgumentParser:
+        # Flags that are left out stay out, so the Python defaults hold. An abbreviation would
+        # break when a later flag shares its prefix.
+        made = commands.add_parser(
+            name, help=text, description=text, argument_default=argparse.SUPPRESS, allow_abbrev=False
+        )
+        for add_group in groups:
+            add_group(made)
+        return made
+
+    analysis = (_add_input, _add_columns, _add_estimation)
+    estimate = command("estimate", "Estimate the population's survival curve.", *analysis, _add_inference, _add_running)
+    estimate.add_argument("--backend", metavar="NAME", help="who implements the named models")
+    add = _add_output(estimate, "the curves")
+    add("--times", type=_numbers, metavar="T,T", default=None, help="default: round times; csv, json: all")
+    add("--rmst", type=_numbers, metavar="T,T", default=None, help="also the restricted means to these times")
+    add("--quantiles", type=_numbers, metavar="Q,Q", default=None, help="also these quantiles, such as 0.5")
+    return parser

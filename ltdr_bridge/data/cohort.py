@@ -1,0 +1,164 @@
+"""A table of subjects, checked and turned into arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Bools, Floats, Ints
+from ..errors import DataError, warn
+from .columns import as_numbers, find_column, require_finite, where
+from .covariates import Terms
+from .design import Design
+from .events import as_events
+from .outcome import Outcome
+
+_OR_DROP = ' Correct them, or leave them out with invalid="drop".'
+
+
+class Sample(NamedTuple):
+    """What an estimate is computed from. `designs` has one entry for each model's role."""
+
+    outcome: Outcome
+    censoring: Outcome | None
+    designs: Mapping[str, Design]
+
+    def take(self, rows: Ints) -> Sample:
+        censoring = None if self.censoring is None else self.censoring.take(rows)
+        designs = {role: design.take(rows) for role, design in self.designs.items()}
+        return Sample(self.outcome.take(rows), censoring, designs)
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """The rows used: their arrays, their `positions` in the table, and their index `labels`."""
+
+    sample: Sample
+    positions: Ints
+    labels: pd.Index
+    n_invalid: int
+    n_before_start: int
+    time_label: str
+
+
+class Times(NamedTuple):
+    """Entry, exit and event of every row, NaN where missing, with the columns they came from."""
+
+    entry: Floats
+    exit: Floats
+    event: Floats
+    entry_name: Hashable
+    exit_name: Hashable
+    event_name: Hashable
+    label: str
+
+    def take(self, rows: Ints) -> Times:
+        return self._replace(entry=self.entry[rows], exit=self.exit[rows], event=self.event[rows])
+
+
+def read_times(
+    data: pd.DataFrame, entry: Hashable, exit: Hashable, event: Hashable | None, event_value: object
+) -> Times:
+    entries, exits = find_column(data, entry, "entry"), find_column(data, exit, "exit")
+    events: Floats
+    if event is None:
+        if event_value is not None:
+            raise DataError("event_value needs an event column: give event= too.")
+        events, event_name = np.ones(len(data)), None
+    else:
+        column = find_column(data, event, "event")
+        events, event_name = as_events(column, event_value), column.name
+    return Times(as_numbers(entries), as_numbers(exits), events, entries.name, exits.name, event_name, "Time")
+
+
+def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, Terms], drop: bool) -> Bools:
+    checks: dict[Hashable, Bools] = {
+        times.entry_name: ~np.isfinite(times.entry),
+        times.exit_name: ~np.isfinite(times.exit),
+        times.event_name: np.isnan(times.event),
+    }
+    for name in dict.fromkeys(name for part in terms.values() for name in part.columns + part.strata):
+        column = data[name]
+        missing = column.isna().to_numpy(dtype=bool)
+        if column.dtype.kind == "f":
+            missing = ~np.isfinite(as_numbers(column))
+        checks.setdefault(name, missing)
+    problems = [
+        f"Column {name!r} is missing or infinite in {where(data.index, bad)}."
+        for name, bad in checks.items()
+        if bad.any()
+    ]
+    bad = np.logical_or.reduce(list(checks.values()))
+    backwards = ~bad & (times.exit <= times.entry)
+    if backwards.any():
+        problems.append(_not_after_entry(times, data.index, backwards))
+    if problems and not drop:
+        raise DataError(" ".join(problems) + _OR_DROP)
+    return bad | backwards
+
+
+def _not_after_entry(times: Times, index: pd.Index, rows: Bools) -> str:
+    return f"Exit ({times.exit_name!r}) is not after entry ({times.entry_name!r}) in {where(index, rows)}."
+
+
+def _from_start(outcome: Outcome, start: float) -> tuple[Outcome, Bools]:
+    """Those who survive `start`, entering no earlier than it."""
+    survives = outcome.exit > start + outcome.tolerance
+    if not survives.any():
+        raise DataError(
+            f"Nobody is under observation after start={start:g}: the last exit is at {outcome.clock[-1]:g}."
+        )
+    kept = outcome.take(survives)
+    entry = np.where(kept.entry > start + outcome.tolerance, kept.entry, start)
+    return Outcome.from_times(entry, kept.exit, kept.event, outcome.tolerance), survives
+
+
+def build_cohort(
+    data: pd.DataFrame,
+    times: Times,
+    terms: Mapping[str, Terms],
+    censoring: str,
+    start: float | None,
+    drop: bool,
+) -> Cohort:
+    """Check the rows, apply `start`, and evaluate each model's covariates on the rows that remain."""
+    invalid = _unusable_rows(data, times, terms, drop)
+    if invalid.all():
+        raise DataError(f"None of the {len(data):,} rows has complete values and an exit after its entry.")
+    positions = np.flatnonzero(~invalid)
+    outcome = Outcome.from_times(times.entry[positions], times.exit[positions], times.event[positions] == 1)
+    instant = outcome.entry_rank == outcome.exit_rank
+    if instant.any():
+        invalid[positions[instant]] = True
+        if not drop or instant.all():
+            message = _not_after_entry(times, data.index[positions], instant)
+            raise DataError(f"{message} They differ by rounding noise alone.{_OR_DROP}")
+        outcome, positions = outcome.take(~instant), positions[~instant]
+    if invalid.any():
+        warn(f"Dropped {where(data.index, invalid)} with a missing value or an exit not after entry.")
+    n_valid = len(positions)
+    if start is not None:
+        outcome, survives = _from_start(outcome, start)
+        positions = positions[survives]
+    if not outcome.event.any():
+        raise DataError(
+            f"There are no events in column {times.event_name!r} among the {len(outcome):,} rows used. "
+            "Check its coding; event_value= states the code that means an event."
+        )
+    if len(outcome) < 2:
+        raise DataError("Only 1 row can be used; a curve needs at least 2.")
+
+    used = data if len(positions) == len(data) else data.iloc[positions]
+    designs = {part: part.design(used) for part in dict.fromkeys(terms.values())}
+    for design in designs.values():
+        for name, values in zip(design.names, design.values.T, strict=True):
+            require_finite(values, name, used.index, " Change the formula or the data.")
+    censored = None
+    if not outcome.event.all():
+        censored = (outcome.since_entry() if censoring == "after_entry" else outcome).censoring()
+    sample = Sample(outcome, censored, {role: designs[part] for role, part in terms.items()})
+    return Cohort(sample, positions, used.index, int(invalid.sum()), n_valid - len(positions), times.label)

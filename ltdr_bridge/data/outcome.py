@@ -1,0 +1,126 @@
+"""Entry, exit and event, as ranks on one sorted clock.
+
+Times are sorted once. Subsets, resamples and time reversal then work on the ranks, so they
+neither sort again nor move a point across a jump.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints
+
+_EPSILON = float(np.finfo(np.float64).eps)
+
+
+def make_clock(times: Floats, tolerance: float | None = None) -> tuple[Floats, Ints, float]:
+    """The distinct times, the rank of each input among them, and the tolerance used.
+
+    Times within rounding noise of their neighbour count as tied, at the smallest of them. The
+    noise level is that of R's `timefix`, but scaled by the spread of the times where that is
+    below their size, so that a distant origin cannot merge distinct times.
+    """
+    distinct, rank = np.unique(times, return_inverse=True)
+    if tolerance is None:
+        size = np.abs(distinct)
+        scale = min(size.mean(), distinct[-1] - distinct[0])
+        tolerance = float(max(np.sqrt(_EPSILON) * scale, 8 * _EPSILON * size.max()))
+    is_new = np.concatenate(([True], np.diff(distinct) > tolerance))
+    return distinct[is_new], (np.cumsum(is_new) - 1)[rank], tolerance
+
+
+class RiskIntervals(NamedTuple):
+    """Row i is at risk at `times[first[i]:last[i]]`; its event, if any, is at the last of them."""
+
+    times: Floats
+    first: Ints
+    last: Ints
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Rows at risk on (entry, exit]. Rows that share a `subject` belong to one person."""
+
+    clock: Floats
+    entry_rank: Ints
+    exit_rank: Ints
+    event: Bools
+    tolerance: float
+    subject: Ints | None = None
+
+    @classmethod
+    def from_times(cls, entry: Floats, exit: Floats, event: Bools, tolerance: float | None = None) -> Outcome:
+        clock, rank, tolerance = make_clock(np.concatenate((entry, exit)), tolerance)
+        return cls(clock, rank[: len(entry)], rank[len(entry) :], event, tolerance)
+
+    def __len__(self) -> int:
+        return len(self.event)
+
+    @property
+    def entry(self) -> Floats:
+        return self.clock[self.entry_rank]
+
+    @property
+    def exit(self) -> Floats:
+        return self.clock[self.exit_rank]
+
+    @cached_property
+    def intervals(self) -> RiskIntervals:
+        """The risk intervals on the distinct event times."""
+        is_jump = np.zeros(len(self.clock), dtype=bool)
+        is_jump[self.exit_rank[self.event]] = True
+        steps = np.cumsum(is_jump)
+        return RiskIntervals(self.clock[is_jump], steps[self.entry_rank], steps[self.exit_rank])
+
+    def at_risk_after(self) -> Ints:
+        """The number of rows at risk just after each time on the clock."""
+        size = len(self.clock)
+        entered = np.bincount(self.entry_rank, minlength=size)
+        return np.cumsum(entered - np.bincount(self.exit_rank, minlength=size))
+
+    def take(self, rows: Ints | Bools) -> Outcome:
+        subject = None if self.subject is None else self.subject[rows]
+        return Outcome(
+            self.clock, self.entry_rank[rows], self.exit_rank[rows], self.event[rows], self.tolerance, subject
+        )
+
+    def all_events(self) -> Outcome:
+        return replace(self, event=np.ones(len(self), dtype=bool))
+
+    def without_entry(self) -> Outcome:
+        """Everybody at risk from the earliest entry."""
+        return replace(self, entry_rank=np.full(len(self), self.entry_rank.min()))
+
+    def reversed(self) -> Outcome:
+        """Time runs backwards: a row enters at -exit and has its event at -entry."""
+        top = len(self.clock) - 1
+        return replace(
+            self.all_events(),
+            clock=-self.clock[::-1],
+            entry_rank=top - self.exit_rank,
+            exit_rank=top - self.entry_rank,
+        )
+
+    def since_entry(self) -> Outcome:
+        """The same rows on the clock of time since entry."""
+        return Outcome.from_times(np.zeros(len(self)), self.exit - self.entry, self.event, self.tolerance)
+
+    def censoring(self) -> Outcome:
+        """Censoring as the event. An event tied with a censoring leaves the risk set first."""
+        has_censoring = np.zeros(len(self.clock), dtype=bool)
+        has_censoring[self.exit_rank[~self.event]] = True
+        tied = self.event & has_censoring[self.exit_rank]
+        gaps = np.unique(self.exit_rank[tied])
+        clock = np.insert(self.clock, gaps, (self.clock[gaps - 1] + self.clock[gaps]) / 2)
+        moved = np.arange(len(self.clock)) + np.cumsum(np.bincount(gaps, minlength=len(self.clock)))
+        return replace(
+            self,
+            clock=clock,
+            entry_rank=moved[self.entry_rank],
+            exit_rank=moved[self.exit_rank] - tied,
+            event=~self.event,
+        )

@@ -1,0 +1,60 @@
+"""Exceptions and warnings, and the one route by which warnings leave the package."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+
+class DataError(ValueError):
+    """The data or the options cannot give an answer. The message says why, and the way out."""
+
+
+class BackendError(RuntimeError):
+    """An optional backend is missing, mismatched or has failed."""
+
+
+class LTDRWarning(UserWarning):
+    """A statistical doubt about a result."""
+
+
+_collector: ContextVar[list[str] | None] = ContextVar("ltdr_warnings", default=None)
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+def warn(message: str) -> None:
+    """Hand `message` to the innermost `collected_warnings`, or raise it at the caller's line."""
+    messages = _collector.get()
+    if messages is not None:
+        if message not in messages:
+            messages.append(message)
+        return
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, LTDRWarning, stacklevel=level)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Collect our warnings. Unlike `warnings.catch_warnings`, this is safe in threads."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
+
+
+@contextmanager
+def labelled(label: str) -> Iterator[None]:
+    """Say which model or group the warnings and data errors raised inside are about."""
+    with collected_warnings() as messages:
+        try:
+            yield
+        except DataError as error:
+            raise DataError(f"{label}: {error}") from None
+    for message in messages:
+        warn(f"{label}: {message}")

@@ -1,0 +1,1 @@
+"""Arrays in, curve out. Nothing here knows a learner, pandas or R."""

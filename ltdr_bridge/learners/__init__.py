@@ -1,0 +1,1 @@
+"""Models of a conditional survival curve from (entry, exit, event) rows."""

@@ -1,0 +1,174 @@
+"""A fitted learner's survival curves for a fixed set of rows, read by the number of jumps passed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Floats, Ints, blocks
+
+
+class Basis(NamedTuple):
+    """Few `curves` that span many: the curves of some rows are `loadings(rows) @ curves`."""
+
+    curves: Curves
+    size: int
+    loadings: Callable[[slice], Floats]
+
+
+class Curves:
+    """Step functions that start at 1 and jump at `times`. Step k is the value after k jumps."""
+
+    times: Floats
+    shared = False
+
+    def table(self, rows: slice, steps: Ints) -> Floats:
+        """A new (rows, steps) array; one row only, if all rows share a curve."""
+        raise NotImplementedError
+
+    def each(self, steps: Ints) -> Floats:
+        """Row i at its own `steps[i, :]`."""
+        values = np.empty(steps.shape)
+        for rows in blocks(len(steps), 256):
+            needed, position = np.unique(steps[rows], return_inverse=True)
+            values[rows] = np.take_along_axis(self.table(rows, needed), position.reshape(-1, steps.shape[1]), 1)
+        return values
+
+    def crossings(self, steps: Ints, ratios: Floats) -> Ints:
+        """For row i, the first later step at which the curve is `ratios[i, :]` of its value at `steps[i]`.
+
+        One more than the number of jumps stands for "never".
+        """
+        found = np.empty(ratios.shape, dtype=np.int64)
+        every = np.arange(len(self.times) + 1)
+        for rows in blocks(len(steps), len(every), 1 << 20):
+            table = np.broadcast_to(self.table(rows, every), (rows.stop - rows.start, len(every)))
+            for i, curve in zip(range(rows.start, rows.stop), table, strict=True):
+                above = np.searchsorted(curve[::-1], ratios[i] * curve[steps[i]], side="right")
+                found[i] = len(every) - above
+        return np.maximum(found, steps[:, None] + 1)
+
+    def basis(self) -> Basis | None:
+        return None
+
+    def steps_at(self, times: Floats) -> Ints:
+        return np.searchsorted(self.times, times, side="right")
+
+    def steps_before(self, times: Floats) -> Ints:
+        return np.searchsorted(self.times, times, side="left")
+
+
+class SharedCurve(Curves):
+    """One curve for every row."""
+
+    shared = True
+
+    def __init__(self, times: Floats, survival: Floats) -> None:
+        self.times = times
+        self.values = np.concatenate(([1.0], survival))
+
+    def table(self, rows: slice, steps: Ints) -> Floats:
+        return self.values[steps][None, :]
+
+    def each(self, steps: Ints) -> Floats:
+        return self.values[steps]
+
+    def crossings(self, steps: Ints, ratios: Floats) -> Ints:
+        found = np.searchsorted(-self.values, -ratios * self.values[steps, None], side="left")
+        return np.maximum(found, steps[:, None] + 1)
+
+
+class ProportionalCurves(Curves):
+    """exp(-risk * cumulative hazard), for a `log_risk` a row."""
+
+    def __init__(self, times: Floats, cumulative_hazard: Floats, log_risk: Floats) -> None:
+        self.times = times
+        self.hazard = np.concatenate(([0.0], cumulative_hazard))
+        self.log_risk = np.clip(log_risk, -300, 300)
+        self.risk = np.exp(self.log_risk)
+
+    def table(self, rows: slice, steps: Ints) -> Floats:
+        values = np.multiply.outer(-self.risk[rows], self.hazard[steps])
+        return np.exp(values, out=values)
+
+    def each(self, steps: Ints) -> Floats:
+        return np.exp(-self.risk[:, None] * self.hazard[steps])
+
+    def crossings(self, steps: Ints, ratios: Floats) -> Ints:
+        needed = self.hazard[steps, None] - np.log(ratios) / self.risk[:, None]
+        return np.maximum(np.searchsorted(self.hazard, needed, side="left"), steps[:, None] + 1)
+
+    def basis(self) -> Basis:
+        """The distinct curves or, if fewer, those at the Chebyshev nodes of the log risk.
+
+        exp(-exp(x) h) is analytic and bounded by 1 for |Im x| < pi/2, whatever h. That gives the
+        number of nodes at which the interpolation error falls below the rounding of exp itself.
+        """
+        low, high = self.log_risk.min(), self.log_risk.max()
+        half = max((high - low) / 2, 1e-9)
+        size = int(np.ceil(38 / np.arcsinh(np.pi / 2 / half))) + 1
+        distinct = np.unique(self.log_risk)
+        if len(distinct) <= size:
+            return self._spanned_by(distinct, lambda rows: 1.0 * (self.log_risk[rows, None] == distinct))
+        nodes = (low + high) / 2 + half * np.cos(np.pi * (np.arange(size) + 0.5) / size)
+        weights = (-1.0) ** np.arange(size) * np.sin(np.pi * (np.arange(size) + 0.5) / size)
+
+        def barycentric(rows: slice) -> Floats:
+            distance = self.log_risk[rows, None] - nodes
+            terms = weights / np.where(distance == 0, 1e-100, distance)
+            return terms / terms.sum(axis=1, keepdims=True)
+
+        return self._spanned_by(nodes, barycentric)
+
+    def _spanned_by(self, log_risk: Floats, loadings: Callable[[slice], Floats]) -> Basis:
+        return Basis(ProportionalCurves(self.times, self.hazard[1:], log_risk), len(log_risk), loadings)
+
+
+class StratifiedCurves(Curves):
+    """Proportional curves with a baseline, (times, cumulative hazard), for each stratum."""
+
+    def __init__(self, times: Floats, baselines: list[tuple[Floats, Floats]], stratum: Ints, log_risk: Floats) -> None:
+        self.times, self.stratum = times, stratum
+        self.risk = np.exp(np.clip(log_risk, -300, 300))
+        self.baselines = [(self.steps_at(jumps), np.concatenate(([0.0], hazard))) for jumps, hazard in baselines]
+
+    def _hazard(self, stratum: int, steps: Ints) -> Floats:
+        own_steps, hazard = self.baselines[stratum]
+        return hazard[np.searchsorted(own_steps, steps, side="right")]
+
+    def table(self, rows: slice, steps: Ints) -> Floats:
+        present, position = np.unique(self.stratum[rows], return_inverse=True)
+        hazards = np.array([self._hazard(stratum, steps) for stratum in present])
+        return np.exp(-self.risk[rows, None] * hazards[position])
+
+    def each(self, steps: Ints) -> Floats:
+        hazards = np.empty(steps.shape)
+        for stratum in np.unique(self.stratum):
+            rows = self.stratum == stratum
+            hazards[rows] = self._hazard(stratum, steps[rows])
+        return np.exp(-self.risk[:, None] * hazards)
+
+    def crossings(self, steps: Ints, ratios: Floats) -> Ints:
+        found = np.empty(ratios.shape, dtype=np.int64)
+        for stratum in np.unique(self.stratum):
+            rows = self.stratum == stratum
+            own_steps, hazard = self.baselines[stratum]
+            needed = self._hazard(stratum, steps[rows, None]) - np.log(ratios[rows]) / self.risk[rows, None]
+            found[rows] = np.append(own_steps, len(self.times) + 1)[np.searchsorted(hazard[1:], needed)]
+        return np.maximum(found, steps[:, None] + 1)
+
+
+class PredictedCurves(Curves):
+    """Curves from any function of (rows, times), read at its jump times."""
+
+    def __init__(self, times: Floats, predict: Callable[[slice, Floats], Floats]) -> None:
+        self.times, self.predict = times, predict
+
+    def table(self, rows: slice, steps: Ints) -> Floats:
+        needed, position = np.unique(steps, return_inverse=True)
+        values = np.ones((rows.stop - rows.start, len(needed)))
+        if needed.any():
+            values[:, needed > 0] = self.predict(rows, self.times[needed[needed > 0] - 1])
+        return np.ascontiguousarray(values[:, position])

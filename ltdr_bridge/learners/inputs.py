@@ -1,0 +1,126 @@
+"""The X, y and weights that a user hands to a learner, checked and turned into arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats
+from ..data.columns import as_numbers, design_from_frame, find_column, listing, require_finite, where
+from ..data.design import Design, Levels
+from ..data.events import as_events
+from ..data.outcome import Outcome
+from ..errors import DataError
+
+
+def _as_frame(X: Any, rows: int | None = None) -> pd.DataFrame:
+    if isinstance(X, pd.DataFrame):
+        return X
+    if X is None:
+        return pd.DataFrame(index=pd.RangeIndex(1 if rows is None else rows))
+    if np.ndim(X) != 2 and not isinstance(X, pd.Series | Mapping):
+        raise DataError("X must be a DataFrame or an array of shape (rows, covariates).")
+    return pd.DataFrame(X)
+
+
+def read_outcome(y: Any) -> Outcome:
+    """`y` has the fields entry, exit and event, and id if a subject has several rows."""
+    if isinstance(y, pd.DataFrame | Mapping) or getattr(getattr(y, "dtype", None), "names", None):
+        frame = pd.DataFrame(y)
+    elif np.ndim(y) == 2 and np.shape(y)[1] == 3:
+        frame = pd.DataFrame(y, columns=["entry", "exit", "event"])
+    else:
+        raise DataError("y must hold entry, exit and event: a DataFrame, a mapping or a 3-column array.")
+    if frame.empty:
+        raise DataError("y has no rows.")
+    entry, exit = (as_numbers(find_column(frame, name, "in y")) for name in ("entry", "exit"))
+    event = as_events(find_column(frame, "event", "in y"))
+    for name, values in (("entry", entry), ("exit", exit), ("event", event)):
+        require_finite(values, name, frame.index)
+    outcome = Outcome.from_times(entry, exit, event == 1)
+    backwards = outcome.exit_rank <= outcome.entry_rank
+    if backwards.any():
+        raise DataError(f"Exit is not after entry in {where(frame.index, backwards)}. Correct or remove them.")
+    if "id" not in frame:
+        return outcome
+    subject = pd.factorize(frame["id"])[0].astype(np.int64)
+    require_finite(np.where(subject < 0, np.nan, 0), "id", frame.index)
+    order = np.lexsort((outcome.entry_rank, subject))
+    overlaps = np.zeros(len(frame), dtype=bool)
+    overlaps[order[1:]] = (np.diff(subject[order]) == 0) & (
+        outcome.entry_rank[order[1:]] < outcome.exit_rank[order[:-1]]
+    )
+    if overlaps.any():
+        raise DataError(f"Intervals of one id overlap in {where(frame.index, overlaps)}.")
+    return replace(outcome, subject=subject)
+
+
+def read_weights(sample_weight: Any, rows: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    weights = np.array(sample_weight, dtype=np.float64)
+    if weights.shape != (rows,):
+        raise DataError(f"sample_weight has shape {weights.shape}, but there are {rows} rows.")
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    if bad.any():
+        raise DataError(f"sample_weight is negative, missing or infinite in {where(pd.RangeIndex(rows), bad)}.")
+    return weights
+
+
+def read_training(
+    X: Any, y: Any, sample_weight: Any, categorical: Sequence[Hashable] = ()
+) -> tuple[Design, Outcome, Floats | None]:
+    outcome = read_outcome(y)
+    frame = _as_frame(X, len(outcome))
+    if len(frame) != len(outcome):
+        raise DataError(f"X has {len(frame)} rows but y has {len(outcome)}.")
+    weights = read_weights(sample_weight, len(outcome))
+    if not (outcome.event if weights is None else outcome.event & (weights > 0)).any():
+        raise DataError("There are no events in y, or none with a positive weight.")
+    design = design_from_frame(frame, [find_column(frame, name, "strata").name for name in categorical])
+    for name, values in zip(design.names, design.values.T, strict=True):
+        require_finite(values, name, frame.index)
+    return design, outcome, weights
+
+
+def read_new_rows(X: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...]) -> Design:
+    """`X` in the columns and category codes of the training data. An array goes by position."""
+    frame = _as_frame(X)
+    if names and not isinstance(X, pd.DataFrame | pd.Series | Mapping):
+        if frame.shape[1] != len(names):
+            raise DataError(f"X has {frame.shape[1]} columns, but the model was fitted on {len(names)}.")
+        frame = frame.set_axis(list(names), axis=1)
+    values = np.empty((len(frame), len(names)))
+    for j, (name, labels) in enumerate(zip(names, levels, strict=True)):
+        column = find_column(frame, name, "a covariate of the model")
+        if labels is None:
+            values[:, j] = as_numbers(column)
+        else:
+            codes = pd.Index(labels, dtype=object).get_indexer(column.astype(object))
+            unseen = (codes < 0) & column.notna().to_numpy()
+            if unseen.any():
+                raise DataError(
+                    f"Column {name!r} has the category {listing(column[unseen].unique())} in "
+                    f"{where(frame.index, unseen)}, which was not seen in training ({listing(labels, 10)})."
+                )
+            values[:, j] = np.where(codes < 0, np.nan, codes)
+        require_finite(values[:, j], name, frame.index)
+    return Design(values, names, levels)
+
+
+def read_times(times: Any, name: str = "times") -> Floats:
+    try:
+        values = np.atleast_1d(np.asarray(times, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise DataError(f"{name} must be a number or a list of numbers, not {times!r}.") from None
+    if values.ndim != 1 or np.isnan(values).any() or np.asarray(times).dtype.kind in "mM":
+        raise DataError(f"{name} must be a number or a flat list of numbers, none of them missing.")
+    return values
+
+
+def outcome_to_frame(outcome: Outcome) -> pd.DataFrame:
+    return pd.DataFrame({"entry": outcome.entry, "exit": outcome.exit, "event": outcome.event.astype(int)})

@@ -1,0 +1,110 @@
+"""What every Cox learner shares, whoever finds its coefficients: strata, curves and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from math import erfc, sqrt
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats, Ints
+from ..data.columns import matching_columns
+from ..data.design import Design
+from ..data.outcome import Outcome
+from ..errors import DataError
+from .base import BaseLearner
+from .cox_likelihood import PartialLikelihood
+from .curves import Curves, ProportionalCurves, SharedCurve, StratifiedCurves
+
+
+class ProportionalHazards(BaseLearner):
+    """S(t | x) = exp(-exp((x - centre) @ coef_) * baseline(t)), with a baseline for each stratum."""
+
+    coef_: Floats
+    covariance_: Floats
+    _baselines: list[tuple[Floats, Floats]]
+
+    def _strata(self) -> list[Hashable]:
+        strata = getattr(self, "strata", None)
+        if strata is None:
+            return []
+        return list(strata) if isinstance(strata, list | tuple) else [strata]
+
+    def _strata_columns(self, design: Design) -> list[Hashable]:
+        return [matching_columns(design.names, name)[0] for name in self._strata()]
+
+    def _check(self, design: Design) -> None:
+        covariates = design.without(self._strata_columns(design))
+        covariates.require_variation()
+        if not getattr(self, "penalty", 0):
+            covariates.require_full_rank()
+
+    def _split(self, design: Design, training: bool = False) -> tuple[Floats, Ints | None]:
+        """The centred model matrix, and each row's stratum."""
+        strata = self._strata_columns(design)
+        covariates = design.without(strata).numeric()
+        if training:
+            self.terms_ = list(covariates.names)
+            self._centre = np.ones(len(design)) @ covariates.values / len(design)
+        x = covariates.values - self._centre
+        if not strata:
+            return x, None
+        layers = design.select(strata)
+        found, position = np.unique(layers.values.astype(np.int64), axis=0, return_inverse=True)
+        labels = [tuple((levels or ())[code] for levels, code in zip(layers.levels, row, strict=True)) for row in found]
+        if training:
+            self._stratum_labels = labels
+        known = {label: k for k, label in enumerate(self._stratum_labels)}
+        for label in labels:
+            if label not in known:
+                raise DataError(
+                    f"The stratum {dict(zip(strata, label, strict=True))} has no rows among those the model "
+                    "was fitted on. Merge small strata."
+                )
+        return x, np.array([known[label] for label in labels], dtype=np.int64)[position.ravel()]
+
+    def _efron(self) -> bool:
+        ties = getattr(self, "ties", "efron")
+        if ties not in ("efron", "breslow"):
+            raise DataError(f'ties must be "efron" or "breslow", not {ties!r}.')
+        return ties == "efron"
+
+    def _likelihood(self, design: Design, outcome: Outcome, weights: Floats | None) -> PartialLikelihood:
+        """The likelihood of the training rows, in centred covariates."""
+        x, stratum = self._split(design)
+        return PartialLikelihood.of(x, outcome, weights, stratum, self._efron())
+
+    def _set_baselines(self, times: Floats, stratum: Ints, hazard: Floats) -> None:
+        """From hazard increments at the centre, in order of stratum and time."""
+        n_strata = len(self._stratum_labels) if self._strata() else 1
+        cuts = np.searchsorted(stratum, np.arange(1, n_strata))
+        parts = zip(np.split(times, cuts), np.split(hazard, cuts), strict=True)
+        self._baselines = [(jumps, np.cumsum(increments)) for jumps, increments in parts]
+        self.times_ = times if n_strata == 1 else np.unique(times)
+
+    def _curves(self, design: Design) -> Curves:
+        x, stratum = self._split(design)
+        if stratum is not None:
+            return StratifiedCurves(self.times_, self._baselines, stratum, x @ self.coef_)
+        if not len(self.coef_):
+            return SharedCurve(self.times_, np.exp(-self._baselines[0][1]))
+        return ProportionalCurves(self.times_, self._baselines[0][1], x @ self.coef_)
+
+    def baseline_hazard(self, centered: bool = False) -> pd.DataFrame:
+        """The cumulative hazard at covariates 0 or, if `centered`, at their training means."""
+        factor = 1.0 if centered else np.exp(-self._centre @ self.coef_)
+        tables = [pd.DataFrame({"time": t, "cumulative_hazard": h * factor}) for t, h in self._baselines]
+        if self._strata():
+            for table, label in zip(tables, self._stratum_labels, strict=True):
+                table.insert(0, "stratum", ", ".join(map(str, label)))
+        return pd.concat(tables, ignore_index=True)
+
+    def coefficients(self) -> pd.DataFrame:
+        """A row a term: coefficient, hazard ratio, model-based standard error, Wald z and p."""
+        se = np.sqrt(np.abs(np.diag(self.covariance_)))
+        with np.errstate(all="ignore"):
+            z, ratio = self.coef_ / se, np.exp(self.coef_)
+        p = [erfc(abs(value) / sqrt(2)) for value in z]
+        columns = {"term": self.terms_, "coef": self.coef_, "hazard_ratio": ratio, "se": se, "z": z, "p": p}
+        return pd.DataFrame(columns)

@@ -1,0 +1,1 @@
+"""The event, entry and censoring distributions, built from learners."""

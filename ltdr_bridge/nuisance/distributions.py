@@ -1,0 +1,69 @@
+"""Fitted curves, read in forward time as S, G, K and R."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._arrays import Floats
+from ..estimators.parts import Table
+from ..learners.curves import Curves, SharedCurve
+from .observation import AfterEntry
+
+NO_JUMPS = SharedCurve(np.empty(0), np.empty(0))
+
+
+@dataclass(frozen=True)
+class Distributions:
+    """`entry` runs in reversed time, so G(t-) is its value at -t.
+
+    `censoring` runs on the cohort's clock if `before_entry`, and on time since entry otherwise.
+    """
+
+    event: Curves
+    entry: Curves
+    censoring: Curves
+    before_entry: bool
+    tolerance: float
+
+    @property
+    def jump_times(self) -> Floats:
+        return self.event.times
+
+    def survival(self, times: Floats) -> Floats:
+        return self.event.each(self.event.steps_at(times))
+
+    def entry_cdf_before(self, times: Floats) -> Floats:
+        return self.entry.each(self.entry.steps_at(-times)[:, None])[:, 0]
+
+    def entry_cdf(self, times: Floats) -> Floats:
+        return self.entry.each(self.entry.steps_before(-times)[:, None])[:, 0]
+
+    def uncensored_at_entry(self, entry: Floats) -> Floats:
+        if not self.before_entry:
+            return np.ones(len(entry))
+        return self.censoring.each(self.censoring.steps_at(entry)[:, None])[:, 0]
+
+    def uncensored_before_exit(self, entry: Floats, exit: Floats) -> Floats:
+        times = exit if self.before_entry else exit - entry - self.tolerance
+        return self.censoring.each(self.censoring.steps_before(times)[:, None])[:, 0]
+
+    def survival_table(self, grid: Floats) -> Table:
+        return partial(self.event.table, steps=self.event.steps_at(grid))
+
+    def entry_cdf_before_table(self, grid: Floats) -> Table:
+        return partial(self.entry.table, steps=self.entry.steps_at(-grid))
+
+    def uncensored_table(self, grid: Floats) -> Table:
+        return partial(self.censoring.table, steps=self.censoring.steps_at(grid))
+
+    def observed_table(self, grid: Floats, entry_marks: Floats | None) -> Callable[[slice, Floats], Floats]:
+        if not len(self.censoring.times):
+            return lambda rows, entry_cdf: entry_cdf
+        if not self.before_entry:
+            return AfterEntry(self.entry, self.censoring, grid, self.tolerance, entry_marks)
+        steps = self.censoring.steps_before(grid)
+        return lambda rows, entry_cdf: entry_cdf * self.censoring.table(rows, steps)

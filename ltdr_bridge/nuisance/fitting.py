@@ -1,0 +1,105 @@
+"""Fitting the event, entry and censoring models to one set of training rows."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._random import child_seed, stream
+from ..data.cohort import Sample
+from ..data.outcome import Outcome
+from ..errors import DataError, labelled
+from ..learners.base import BaseLearner
+from ..learners.curves import Curves
+from ..plan import Plan, role_of
+from .distributions import NO_JUMPS, Distributions
+
+Models = dict[str, BaseLearner]
+Training = tuple[Ints | None, Outcome, Floats | None]
+
+_IMPUTED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+
+
+def curves_of(models: Mapping[str, BaseLearner], name: str, sample: Sample) -> Curves:
+    """A model that was not needed, or that had no events to fit, has a curve that stays at 1."""
+    if name not in models:
+        return NO_JUMPS
+    with labelled(f"The {role_of(name)} model"):
+        return models[name]._curves(sample.designs[role_of(name)])
+
+
+def distributions(
+    models: Mapping[str, BaseLearner], sample: Sample, censoring: str, published: bool = False
+) -> Distributions:
+    event, entry, uncensored = (
+        curves_of(models, f"{name}_published" if published and f"{name}_published" in models else name, sample)
+        for name in ("event", "entry", "censoring")
+    )
+    return Distributions(event, entry, uncensored, censoring == "before_entry", sample.outcome.tolerance)
+
+
+def uncensored_weights(models: Mapping[str, BaseLearner], sample: Sample) -> Floats:
+    """Under censoring after entry: 1 / K((exit - entry)-) for an event, and 0 otherwise."""
+    outcome = sample.outcome
+    known = Distributions(NO_JUMPS, NO_JUMPS, curves_of(models, "censoring", sample), False, outcome.tolerance)
+    return outcome.event / np.maximum(known.uncensored_before_exit(outcome.entry, outcome.exit), 1 / len(outcome))
+
+
+def _imputed(models: Models, sample: Sample, rng: np.random.Generator | None) -> Training:
+    """Each censored row as five weighted quantiles of its remaining life or, with `rng`, one draw."""
+    outcome = sample.outcome
+    censored, complete = np.flatnonzero(~outcome.event), np.flatnonzero(outcome.event)
+    curves = models["event"]._curves(sample.designs["event"].take(censored))
+    shares = np.tile(_IMPUTED_SHARES, (len(censored), 1)) if rng is None else 1 - rng.random((len(censored), 1))
+    steps = curves.crossings(curves.steps_at(outcome.exit[censored]), shares)
+    beyond = len(outcome.clock)
+    clock = np.append(outcome.clock, outcome.clock[-1] + 0.01 * np.ptp(outcome.clock))
+    exits = np.append(np.searchsorted(outcome.clock, curves.times), beyond)[steps - 1].ravel()
+    rows = np.concatenate((complete, np.repeat(censored, shares.shape[1])))
+    exit_rank = np.concatenate((outcome.exit_rank[complete], exits))
+    filled = replace(outcome.take(rows), clock=clock, exit_rank=exit_rank, subject=rows)
+    weights = np.where(outcome.event[rows], 1.0, 1 / shares.shape[1])
+    return rows, filled.reversed(), weights if rng is None else None
+
+
+def _training(name: str, plan: Plan, models: Models, sample: Sample, seed: int) -> Training:
+    """The rows (None for all), outcome and case weights that a model is fitted to."""
+    outcome = sample.outcome
+    if name == "censoring":
+        assert sample.censoring is not None
+        return None, sample.censoring, None
+    if role_of(name) == "event":
+        return None, outcome if name == "event" else outcome.all_events(), None
+    if plan.censoring != "after_entry" or outcome.event.all():
+        return None, outcome.reversed(), None
+    if name == "entry" and plan.impute:
+        return _imputed(models, sample, None if plan.learners[name]._takes_weights else stream(seed, "imputation"))
+    rows = np.flatnonzero(outcome.event)
+    return rows, outcome.take(rows).reversed(), uncensored_weights(models, sample)[rows]
+
+
+def _seeded(learner: BaseLearner, seed: int, name: str) -> BaseLearner:
+    """An unfitted copy, whose `random_state` follows from `seed` unless the user has set it."""
+    fresh = learner._fresh()
+    inner = getattr(fresh, "model", fresh)
+    if getattr(inner, "random_state", 0) is None:
+        role = ("censoring", "event", "entry").index(role_of(name))
+        setattr(inner, "random_state", child_seed(seed, "models", role))  # noqa: B010
+    return fresh
+
+
+def fit_models(plan: Plan, sample: Sample, seed: int) -> Models:
+    if not sample.outcome.event.any():
+        raise DataError("There are no events among the rows that the models are fitted to. Use fewer folds.")
+    models: Models = {}
+    for name, learner in plan.learners.items():
+        with labelled(f"The {role_of(name)} model"):
+            rows, outcome, weights = _training(name, plan, models, sample, seed)
+            if outcome.event.any():
+                design = sample.designs[role_of(name)]
+                design = design if rows is None else design.take(rows)
+                models[name] = _seeded(learner, seed, name)._train(design, outcome, weights)
+    return models

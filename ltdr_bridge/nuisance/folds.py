@@ -1,0 +1,42 @@
+"""Assigning subjects to the folds of cross-fitting."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Ints
+from .._checks import check_count
+from .._random import stream
+from ..data.cohort import Cohort
+from ..data.columns import find_column, where
+from ..errors import DataError
+
+
+def assign_folds(folds: Any, data: pd.DataFrame, cohort: Cohort, seed: int) -> Ints | None:
+    """A fold number for each row used, from a count, a column name or a label for each row of `data`."""
+    if folds is None:
+        return None
+    size = len(cohort.positions)
+    if isinstance(folds, str):
+        folds = find_column(data, folds, "folds")
+    if np.ndim(folds) == 0:
+        count = check_count("folds", folds, 2)
+        if count > size:
+            raise DataError(f"folds={count} is more than the {size} rows used.")
+        # Dealt out in turn, events first, so that every fold has its share of them.
+        shuffled = stream(seed, "folds").permutation(size)
+        order = shuffled[np.argsort(~cohort.sample.outcome.event[shuffled], kind="stable")]
+        numbers = np.empty(size, dtype=np.int64)
+        numbers[order] = np.arange(size) % count
+        return numbers
+    if np.shape(folds) != (len(data),):
+        raise DataError(f"folds must have a label for each of the {len(data)} rows, not shape {np.shape(folds)}.")
+    if isinstance(folds, pd.Series) and not folds.index.equals(data.index):
+        raise DataError("folds is a Series whose index is not that of the data. Align it, or pass its values.")
+    numbers, labels = pd.factorize(pd.Series(folds).iloc[cohort.positions])
+    if (numbers < 0).any():
+        raise DataError(f"folds has no label in {where(cohort.labels, numbers < 0)}.")
+    if len(labels) < 2:
+        raise DataError("folds must hold at least 2 different labels; folds=None turns cross-fitting off.")
+    return numbers.astype(np.int64)

@@ -1,0 +1,105 @@
+"""R(t | Z) under censoring after entry: the sum over q < t of dG(q | Z) * K((t - q)- | Z)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arrays import Floats, Ints, blocks, kernel
+from ..learners.curves import Curves
+
+_LARGEST_KEPT = 1 << 22
+
+
+@kernel
+def _follow_up_steps(time: float, entries: Floats, jumps: Floats, tolerance: float, steps: Ints) -> int:
+    """For the descending `entries` below `time`, the jumps of K before time - entry.
+
+    Fills `steps` from the returned position, that of the first such entry.
+    """
+    begin = len(entries) - np.searchsorted(entries[::-1], time)
+    k, size = 0, len(jumps)
+    for q in range(begin, len(entries)):
+        limit = time - entries[q] - tolerance
+        while k < size and jumps[k] < limit:
+            k += 1
+        steps[q] = k
+    return int(begin)
+
+
+@kernel
+def _shared_matrix(times: Floats, entries: Floats, jumps: Floats, tolerance: float, curve: Floats) -> Floats:
+    """K((t - q)-) with a row a time and a column an entry; 0 unless q < t."""
+    matrix = np.zeros((len(times), len(entries)))
+    steps = np.empty(len(entries), dtype=np.int64)
+    for t in range(len(times)):
+        for q in range(_follow_up_steps(times[t], entries, jumps, tolerance, steps), len(entries)):
+            matrix[t, q] = curve[steps[q]]
+    return matrix
+
+
+@kernel
+def _convolve(
+    times: Floats, entries: Floats, jumps: Floats, tolerance: float, masses: Floats, curves: Floats
+) -> Floats:
+    """Subjects run along the last axis of `masses`, `curves` and the result."""
+    result = np.zeros((len(times), masses.shape[1]))
+    steps = np.empty(len(entries), dtype=np.int64)
+    for t in range(len(times)):
+        total = result[t]
+        for q in range(_follow_up_steps(times[t], entries, jumps, tolerance, steps), len(entries)):
+            mass, curve = masses[q], curves[steps[q]]
+            for i in range(len(total)):
+                total[i] += mass[i] * curve[i]
+    return result
+
+
+class AfterEntry:
+    """R at `times`, from the reversed-time `entry` curves and the curves of `follow_up` length.
+
+    With `marks`, the entries between neighbouring marks and times are pooled at their middle one.
+    """
+
+    def __init__(self, entry: Curves, follow_up: Curves, times: Floats, tolerance: float, marks: Floats | None) -> None:
+        self.entry, self.follow_up, self.times, self.tolerance = entry, follow_up, times, tolerance
+        size = len(entry.times)
+        self.cuts = np.arange(size + 1)
+        self.steps = np.arange(len(follow_up.times) + 1)
+        if marks is not None:
+            inner = (entry.steps_at(-times), entry.steps_at(-marks), entry.steps_before(-marks))
+            self.cuts = np.unique(np.concatenate(([0, size], *inner)))
+            if not follow_up.shared:
+                self.steps = np.unique(np.linspace(0, len(follow_up.times), len(self.cuts)).astype(np.int64))
+        self.entries = -entry.times[(self.cuts[:-1] + self.cuts[1:] - 1) // 2]
+        self.jumps = follow_up.times[(self.steps[:-1] + self.steps[1:] - 1) // 2]
+        self.matrix: Floats | None = None
+        self.basis = entry.basis() if follow_up.shared else None
+        if self.basis is not None:
+            self.spanning = self._with_shared(self._masses(self.basis.curves, slice(0, self.basis.size)))
+
+    def _masses(self, curves: Curves, rows: slice) -> Floats:
+        cdf = curves.table(rows, self.cuts)
+        cdf[:, -1] = 0  # what G leaves below its first jump counts at that jump
+        return cdf[:, :-1] - cdf[:, 1:]
+
+    def _with_shared(self, masses: Floats) -> Floats:
+        curve = self.follow_up.table(slice(0, 1), self.steps)[0]
+        arguments = self.entries, self.jumps, self.tolerance, curve
+        if self.basis is None and len(self.times) * len(self.entries) <= _LARGEST_KEPT:
+            if self.matrix is None:
+                self.matrix = _shared_matrix(self.times, *arguments)
+            return masses @ self.matrix.T
+        result = np.empty((len(masses), len(self.times)))
+        for block in blocks(len(self.times), len(self.entries)):
+            result[:, block] = masses @ _shared_matrix(self.times[block], *arguments).T
+        return result
+
+    def __call__(self, rows: slice, entry_cdf: Floats) -> Floats:
+        if self.basis is not None:
+            return self.basis.loadings(rows) @ self.spanning
+        masses = self._masses(self.entry, rows)
+        if self.follow_up.shared:
+            return self._with_shared(masses)
+        curves = np.ascontiguousarray(self.follow_up.table(rows, self.steps).T)
+        masses = np.ascontiguousarray(np.broadcast_to(masses.T, (len(self.entries), curves.shape[1])))
+        result = _convolve(self.times, self.entries, self.jumps, self.tolerance, masses, curves)
+        return np.ascontiguousarray(result.T)

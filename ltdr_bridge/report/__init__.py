@@ -1,0 +1,1 @@
+"""The result object, and its tables, text and plots."""

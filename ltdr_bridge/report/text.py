@@ -1,0 +1,100 @@
+"""Headings, facts and tables that print as text and display as HTML."""
+
+from __future__ import annotations
+
+import re
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from typing import Any, NamedTuple, TypeAlias
+
+import pandas as pd
+
+WIDTH = 100
+
+
+class Heading(NamedTuple):
+    text: str
+
+
+class Alert(NamedTuple):
+    text: str
+
+
+class Facts(NamedTuple):
+    rows: Sequence[tuple[str, str]]
+
+
+Block: TypeAlias = Heading | Alert | Facts | pd.DataFrame | str
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that data cannot drive a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+def _formatted(table: pd.DataFrame) -> pd.DataFrame:
+    def cells(column: pd.Series) -> list[str]:
+        if column.dtype.kind != "f":
+            return [str(value) for value in column]
+        if column.name in ("time", "quantile"):
+            return [f"{value:.8g}" for value in column]
+        tiny = 0 < column.abs().max() < 1e-3 or column.abs().max() >= 1e9
+        return [f"{value:.3g}" if tiny or column.name == "p" else f"{value:.4f}" for value in column]
+
+    return pd.DataFrame({name: cells(column) for name, column in table.items()})
+
+
+def _as_text(block: Block) -> str:
+    if isinstance(block, pd.DataFrame):
+        return _formatted(block).to_string(index=False)
+    if isinstance(block, Heading):
+        return f"{block.text}\n{'-' * min(len(block.text), WIDTH)}"
+    if isinstance(block, Alert):
+        return textwrap.fill(f"Warning: {block.text}", WIDTH, subsequent_indent="  ")
+    if isinstance(block, Facts):
+        width = max(len(name) for name, _ in block.rows) + 2
+        return "\n".join(
+            textwrap.fill(value, WIDTH, initial_indent=name.ljust(width), subsequent_indent=" " * width)
+            for name, value in block.rows
+        )
+    return textwrap.fill(block, WIDTH)
+
+
+def as_html(block: Block) -> str:
+    if isinstance(block, pd.DataFrame):
+        with pd.option_context("display.max_colwidth", None):
+            table = _formatted(block).to_html(index=False, border=0, escape=True)
+        return f'<div style="overflow-x:auto">{table}</div>'
+    if isinstance(block, Heading):
+        return f"<h3>{escape(block.text)}</h3>"
+    if isinstance(block, Alert):
+        style = "border-left:4px solid #d55e00;padding:.4em .8em;background:rgba(213,94,0,.09)"
+        return f'<p style="{style}"><strong>Warning:</strong> {escape(block.text)}</p>'
+    if isinstance(block, Facts):
+        left = 'style="text-align:left"'
+        rows = "".join(f"<tr><th {left}>{escape(k)}</th><td {left}>{escape(v)}</td></tr>" for k, v in block.rows)
+        return f'<table class="facts">{rows}</table>'
+    return f"<p>{escape(block)}</p>"
+
+
+class Summary(str):
+    """Text that a notebook displays as HTML."""
+
+    _blocks: Sequence[Block]
+
+    def __new__(cls, blocks: Sequence[Block]) -> Summary:
+        parts = (_as_text(block) + ("\n" if isinstance(block, Heading) else "\n\n") for block in blocks)
+        summary = super().__new__(cls, printable("".join(parts).rstrip()))
+        summary._blocks = blocks
+        return summary
+
+    def __getnewargs__(self) -> tuple[Any]:
+        return (self._blocks,)
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        # The classes keep a notebook from reading $...$ in a label as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(as_html, self._blocks))}</div>'

@@ -1,0 +1,1 @@
+"""Simulation designs with known answers, and studies over them."""

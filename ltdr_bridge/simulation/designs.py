@@ -1,0 +1,167 @@
+"""The paper's simulation designs, and four that leave its assumptions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._arrays import Floats
+from .._checks import check_choice, check_count, check_seed
+
+Rng = np.random.Generator
+
+
+def _linear(z1: Any, z2: Any) -> Any:
+    return 0.3 * z1 + 0.5 * z2
+
+
+def _curved(z1: Any, z2: Any) -> Any:
+    return _linear(z1, z2) + 0.6 * (z1**2 - 1 / 3) + 0.5 * z1 * z2
+
+
+@dataclass(frozen=True)
+class Rayleigh:
+    """A waiting time with survival exp(-rate(z) * t^2)."""
+
+    rate: Callable[[Any, Any], Any]
+
+    def draw(self, rng: Rng, z1: Floats, z2: Floats) -> Floats:
+        return np.sqrt(rng.exponential(size=len(z1)) / self.rate(z1, z2))
+
+    def survival(self, time: float, z1: float, z2: float) -> float:
+        return math.exp(-self.rate(z1, z2) * time**2)
+
+
+_COX = Rayleigh(lambda z1, z2: np.exp(_linear(z1, z2) - 2))
+_LINEAR = Rayleigh(lambda z1, z2: np.exp(_linear(z1, z2) - 1))
+_CURVED = Rayleigh(lambda z1, z2: np.exp(_curved(z1, z2) - 1))
+
+
+class MixedEvent:
+    """Log-normal where the linear predictor is negative, and `_CURVED` elsewhere."""
+
+    def draw(self, rng: Rng, z1: Floats, z2: Floats) -> Floats:
+        accelerated = np.exp(_curved(z1, z2) - 1 + rng.standard_normal(len(z1)))
+        return np.where(_linear(z1, z2) < 0, accelerated, _CURVED.draw(rng, z1, z2))
+
+    def survival(self, time: float, z1: float, z2: float) -> float:
+        if _linear(z1, z2) >= 0:
+            return _CURVED.survival(time, z1, z2)
+        return math.erfc((math.log(time) + 1 - _curved(z1, z2)) / math.sqrt(2)) / 2
+
+
+def _mixed_wait(rng: Rng, z1: Floats, z2: Floats) -> Floats:
+    noise = rng.weibull(1.5, len(z1)) - math.gamma(5 / 3)
+    return np.where(_linear(z1, z2) < 0, _CURVED.draw(rng, z1, z2), np.exp(_curved(z1, z2) - 1 + noise))
+
+
+def _power_entry(rng: Rng, z1: Floats, z2: Floats) -> Floats:
+    return 4.5 * rng.random(len(z1)) ** np.exp(-_linear(z1, z2))
+
+
+@dataclass(frozen=True)
+class Design:
+    """T = min(onset + wait, latest). `censor(rng, entry, linear predictor)` draws the censoring times."""
+
+    wait: Rayleigh | MixedEvent = _COX
+    entry: Callable[[Rng, Floats, Floats], Floats] = _power_entry
+    censor: Callable[[Rng, Floats, Floats], Floats] | None = None
+    censoring: str = "after_entry"
+    onset: float = 1
+    latest: float = math.inf
+    target: float = 3
+    whole_units: bool = False
+
+
+def _scenario(wait: Rayleigh | MixedEvent, before_eight: Callable[[Rng, Floats, Floats], Floats]) -> Design:
+    return Design(wait, lambda *z: np.maximum(8 - before_eight(*z), 0), onset=5, latest=20, target=7)
+
+
+DESIGNS = {
+    "scenario1": _scenario(_LINEAR, _LINEAR.draw),
+    "scenario2": _scenario(_LINEAR, _CURVED.draw),
+    "scenario3": _scenario(_LINEAR, _mixed_wait),
+    "scenario4": _scenario(_CURVED, _LINEAR.draw),
+    "scenario5": _scenario(MixedEvent(), _LINEAR.draw),
+    "scenario6": _scenario(_CURVED, _CURVED.draw),
+    "scenario7": _scenario(MixedEvent(), _mixed_wait),
+    "cox": Design(),
+    "censored_before_entry": Design(
+        Rayleigh(lambda z1, z2: _COX.rate(z1, z2) - 1 / 49),
+        censor=lambda rng, entry, _: 1 + 7 * rng.weibull(2, len(entry)),
+        censoring="before_entry",
+    ),
+    "censored_after_entry": Design(censor=lambda rng, entry, _: entry + 4 * rng.weibull(2, len(entry))),
+    "whole_units": Design(whole_units=True),
+    "short_follow_up": Design(censor=lambda rng, entry, _: entry + rng.uniform(1, 3, len(entry))),
+    "informative_dropout": Design(censor=lambda rng, entry, eta: entry + rng.exponential(4 * np.exp(-3 * eta))),
+    "early_dropout": Design(censor=lambda rng, entry, _: rng.exponential(6, len(entry)), censoring="before_entry"),
+}
+
+
+@cache
+def true_survival(name: str, time: float) -> float:
+    """P(T > time) in the population, by integration over the covariates."""
+    from scipy.integrate import quad
+
+    design = DESIGNS[name]
+    time = math.floor(time) if design.whole_units else time
+    if time <= design.onset or time >= design.latest:
+        return float(time <= design.onset)
+
+    def given(z1: float, z2: float) -> float:
+        return design.wait.survival(time - design.onset, z1, z2)
+
+    # The mixtures jump where the linear predictor changes sign.
+    return float(sum(quad(given, -1, 1, args=(z2,), points=[-z2 * 5 / 3])[0] for z2 in (-0.5, 0.5)) / 4)
+
+
+class Simulation(NamedTuple):
+    """`truth` is P(T > `time`) in the population; `censoring` is the value to give to `fit`."""
+
+    observed: pd.DataFrame
+    full: pd.DataFrame
+    truth: float
+    time: float
+    censoring: str
+
+
+def _population(design: Design, size: int, rng: Rng) -> pd.DataFrame:
+    z1, z2 = rng.uniform(-1, 1, size), rng.integers(2, size=size) - 0.5
+    time = np.minimum(design.onset + design.wait.draw(rng, z1, z2), design.latest)
+    entry = design.entry(rng, z1, z2)
+    if design.whole_units:
+        time, entry = np.ceil(time), np.floor(entry)
+    censored = np.full(size, np.inf) if design.censor is None else design.censor(rng, entry, _linear(z1, z2))
+    # Follow-up shorter than this cannot be told from rounding noise, and `fit` refuses it.
+    seen = entry + 1e-6 < np.minimum(time, censored)
+    columns = {"entry": entry, "event_time": time, "censoring_time": censored, "z1": z1, "z2": z2}
+    return pd.DataFrame(columns | {"observed": seen})
+
+
+def simulate(design: str, n: int = 1000, random_state: Any = None) -> Simulation:
+    """Draw people from `design` until `n` are observed.
+
+    `observed` has the columns entry, exit, event, z1 and z2. `full` holds everybody drawn, with
+    their event_time and censoring_time, and whether they were observed.
+    """
+    chosen = DESIGNS[check_choice("design", design, DESIGNS)]
+    check_count("n", n, 1)
+    rng = np.random.default_rng(check_seed(random_state))
+    batches, seen = [], 0
+    while seen < n:
+        batches.append(_population(chosen, n + 100, rng))
+        seen += batches[-1]["observed"].sum()
+    full = pd.concat(batches, ignore_index=True)
+    full = full.iloc[: np.flatnonzero(full["observed"])[n - 1] + 1].copy()
+    rows = full[full["observed"]].reset_index(drop=True)
+    observed = rows[["entry", "z1", "z2"]].copy()
+    observed.insert(1, "exit", np.minimum(rows["event_time"], rows["censoring_time"]))
+    observed.insert(2, "event", (rows["event_time"] <= rows["censoring_time"]).astype(int))
+    return Simulation(observed, full, true_survival(design, chosen.target), chosen.target, chosen.censoring)
