@@ -1,0 +1,39 @@
+import numpy as np
+
+import ltdr_bridge as ltdr
+from tests.support import CHANNING, close, cohort, quick_fit
+
+
+def test_the_summary_states_what_was_estimated():
+    fit = ltdr.fit(ltdr.load_channing(), **CHANNING, bootstrap=10)
+    for text in (repr(fit), fit._repr_html_()):
+        for part in (
+            "451",
+            "172",
+            "5 invalid",
+            "survival to 816",
+            "24.7%",
+            "235",
+            "10 bootstrap",
+            "Dropped 5",
+            "imputed",
+        ):
+            assert part in text
+
+
+def test_labels_stay_text():
+    name = "<b>\x1b[2J"
+    fit = quick_fit(cohort().rename(columns={"z1": name}), covariates=[name])
+    assert "<b>" not in fit._repr_html_() and "&lt;b&gt;" in fit._repr_html_()
+    assert "\x1b" not in fit.summary()
+
+
+def test_the_plot_shows_each_curve_its_interval_and_the_number_at_risk():
+    data = cohort()
+    fit = quick_fit(data, methods=["dr", "naive"])
+    ax = fit.plot()
+    assert [text.get_text() for text in ax.get_legend().texts] == ["dr", "naive"] and len(ax.collections) == 2
+    close(np.concatenate([line.get_ydata() for line in ax.lines]), fit.survival().estimate)
+    counts = {text.xy[0]: text.get_text() for text in ax.texts}
+    assert counts[2] == str(((data.entry < 2) & (data.exit >= 2)).sum())
+    assert fit.plot(ax) is ax

@@ -1,0 +1,58 @@
+"""Data and shortcuts shared by the tests."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import ltdr_bridge as ltdr
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+EXPECTED = json.loads((DATA / "cohorts" / "expected.json").read_text())
+CHANNING = {"event": "died", "covariates": ["sex"], "start": 816, "invalid": "drop"}
+Z = ["z1", "z2"]
+
+
+def cohort(name="dropout"):
+    return pd.read_csv(DATA / "cohorts" / f"{name}.csv")
+
+
+def quick_fit(data, **options):
+    return ltdr.fit(data, **{"event": "event", "covariates": Z, "bootstrap": 0, "monotone": False, **options})
+
+
+def estimates(fit, times=(2, 3, 4), column="estimate"):
+    return fit.survival(list(times))[column].to_numpy()
+
+
+def close(actual, expected, tolerance=1e-10):
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
+
+
+def random_cohort(seed, n=60, tied=False, censored=True):
+    """Entry and exit both depend on z1 and z2; the first rows keep the risk set from emptying."""
+    rng = np.random.default_rng(seed)
+    z1, z2 = rng.uniform(-1, 1, n), np.resize([-0.5, 0.5], n)
+    entry = 3 * rng.random(n) ** np.exp(-0.4 * z1)
+    wait = 0.01 + rng.exponential(2 * np.exp(-0.5 * z2))
+    entry[:6], wait[:6] = 0, wait[:6] + 3
+    exit = entry + wait
+    if tied:
+        entry, exit = np.floor(entry * 2) / 2, np.ceil(exit * 2) / 2
+    event = (rng.random(n) < 0.7) if censored else np.ones(n, dtype=bool)
+    return pd.DataFrame({"entry": entry, "exit": exit, "event": event.astype(int), "z1": z1, "z2": z2})
+
+
+class Fixed:
+    """A learner that ignores its data. `curve(X, times)` is its survival."""
+
+    def __init__(self, times, curve):
+        self.times_, self.curve = np.asarray(times, dtype=float), curve
+
+    def fit(self, X, y, sample_weight=None):
+        return self
+
+    def predict_survival(self, X, times):
+        return np.broadcast_to(self.curve(X, np.asarray(times)), (len(X), len(times)))
