@@ -11,7 +11,9 @@ if _TYPE_CHECKING:
     from .data.examples import load_channing
     from .learners.base import Learner
     from .learners.cox import Cox
+    from .learners.lifelines import Lifelines
     from .learners.product_limit import ProductLimit
+    from .r.crosscheck import crosscheck
     from .report.result import Fit
 
 # Loaded on first use, so that `ltdr --help` need not wait for pandas.
@@ -19,7 +21,9 @@ _HOMES = {
     "Cox": "learners.cox",
     "Fit": "report.result",
     "Learner": "learners.base",
+    "Lifelines": "learners.lifelines",
     "ProductLimit": "learners.product_limit",
+    "crosscheck": "r.crosscheck",
     "fit": "api",
     "load_channing": "data.examples",
 }
@@ -31,8 +35,10 @@ __all__ = [
     "Fit",
     "LTDRWarning",
     "Learner",
+    "Lifelines",
     "ProductLimit",
     "__version__",
+    "crosscheck",
     "fit",
     "load_channing",
 ]

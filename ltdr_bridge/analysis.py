@@ -74,9 +74,12 @@ class Analysis:
                 curves[method] = self._weighted(rows, np.ones(len(outcome)), counts)
         for method in plan.methods:
             if not (np.isfinite(curves[method].values).all() and counts @ curves[method].weights > 0):
+                worst = np.argmax(np.abs(curves[method].weights))
                 raise DataError(
-                    f"The weights of {method} do not add up to a positive number, because some subjects had "
-                    "almost no chance of being seen. Use a later start, a larger trim or fewer covariates."
+                    f"The weights of {method} do not add up to a positive number, because the models give some "
+                    f"subjects almost no chance of being seen; most of all one who is at risk from "
+                    f"{outcome.entry[worst]:g} to {outcome.exit[worst]:g}. Transform a covariate that has extreme "
+                    "values, or use a larger trim, a later start or fewer covariates."
                 )
         return {method: curves[method] for method in plan.methods}
 

@@ -50,3 +50,17 @@ def close_figures():
 
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture(scope="session")
+def r():
+    from tests.r.support import need
+
+    need("survival")
+
+
+@pytest.fixture(scope="session")
+def ltrcforests(r):
+    from tests.r.support import need
+
+    need("LTRCforests")

@@ -6,6 +6,7 @@ import shlex
 import pytest
 
 import ltdr_bridge as ltdr
+from tests.r.support import need
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -17,6 +18,8 @@ def examples(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys, ltdr_command):
+    if page.name == "r.md":
+        need("survival")
     monkeypatch.chdir(tmp_path)
     names, printed = {}, None
     for kind, code in examples(page):

@@ -114,9 +114,17 @@ def build_parser() -> argparse.ArgumentParser:
 
     analysis = (_add_input, _add_columns, _add_estimation)
     estimate = command("estimate", "Estimate the population's survival curve.", *analysis, _add_inference, _add_running)
-    estimate.add_argument("--backend", metavar="NAME", help="who implements the named models")
+    estimate.add_argument("--backend", metavar="NAME", help="native, r or lifelines: who implements the named models")
     add = _add_output(estimate, "the curves")
     add("--times", type=_numbers, metavar="T,T", default=None, help="default: round times; csv, json: all")
     add("--rmst", type=_numbers, metavar="T,T", default=None, help="also the restricted means to these times")
     add("--quantiles", type=_numbers, metavar="Q,Q", default=None, help="also these quantiles, such as 0.5")
+
+    crosscheck = command("crosscheck", "Run one analysis natively and in R, and compare.", *analysis, _add_running)
+    add = _add_output(crosscheck, None)
+    add("--times", type=_numbers, metavar="T,T", help="compare at these times (default: the whole curve)")
+    add("--tolerance", type=float, help="for estimates; a tenth of it for the models (default: 1e-7)")
+    add("--repeats", type=int, metavar="N", help="seeds for judging forests (default: 8)")
+
+    command("doctor", "Check R, rpy2 and the R packages.")
     return parser

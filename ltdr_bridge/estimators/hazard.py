@@ -97,7 +97,7 @@ def _subject_terms(
 
 
 def automatic_trim(chance_seen: Floats, counts: Floats) -> float:
-    """The overall chance of being seen over sqrt(n), which caps a weight at sqrt(n) times the mean."""
+    """The overall chance of being seen over sqrt(n), which caps 1 / (S * k) at sqrt(n) times its mean."""
     n = counts.sum()
     return float(np.sqrt(n) / (counts @ (1 / np.maximum(chance_seen, 1 / n))))
 

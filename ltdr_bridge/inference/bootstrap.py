@@ -58,7 +58,10 @@ def _replicate(shared: tuple[Analysis, Mapping[str, Floats]], number: int) -> Re
 
 
 def _commonest(replicates: Sequence[Replicate]) -> str:
-    return Counter(message for replicate in replicates for message in replicate.messages).most_common(1)[0][0]
+    """An example of the commonest kind of message; their ends may hold numbers that differ."""
+    messages = [message for replicate in replicates for message in replicate.messages]
+    opening = Counter(message[:60] for message in messages).most_common(1)[0][0]
+    return next(message for message in messages if message.startswith(opening))
 
 
 def bootstrap(

@@ -34,7 +34,7 @@ class Functional(NamedTuple):
     high: float
 
 
-def _apply(nu: Callable[[Any], Any], times: Floats) -> Floats:
+def apply_to_times(nu: Callable[[Any], Any], times: Floats) -> Floats:
     """`nu` at each time, whether it takes arrays or single numbers."""
     with np.errstate(all="ignore"):
         try:
@@ -118,21 +118,21 @@ class Inference:
         """E[nu(T)]. The mass left after the last event counts at infinity if nu is finite there."""
         last = self.curve.times[-1]
         later = last + (self.horizon - self.origin) * np.geomspace(1e-6, 1e3, 60)
-        inside = _apply(nu, np.concatenate(([self.origin], self.curve.times)))
+        inside = apply_to_times(nu, np.concatenate(([self.origin], self.curve.times)))
         if not np.isfinite(inside[1:]).all():
             at = self.curve.times[~np.isfinite(inside[1:])][0]
             raise DataError(f"nu is missing or infinite at the event time {at:g}.")
         try:
-            at_infinity = _apply(nu, np.array([np.inf]))[0]
+            at_infinity = apply_to_times(nu, np.array([np.inf]))[0]
         except (ArithmeticError, ValueError):
             at_infinity = np.nan
         try:
-            tail = _apply(nu, later[later > self.horizon])
+            tail = apply_to_times(nu, later[later > self.horizon])
         except ArithmeticError:
             tail = np.array([np.inf])
         placed = "infinity"
         if not np.isfinite(at_infinity):
-            placed, at_infinity = f"the last exit, {self.horizon:g}", _apply(nu, np.array([self.horizon]))[0]
+            placed, at_infinity = f"the last exit, {self.horizon:g}", apply_to_times(nu, np.array([self.horizon]))[0]
         left = self.values[-1]
         if abs(left) > 1e-3 and not np.allclose(tail, at_infinity, rtol=1e-9, atol=0):
             warn(
@@ -141,7 +141,7 @@ class Inference:
                 "A function that is constant by then, as in rmst, avoids this."
             )
         values = np.append(inside[1:], at_infinity)
-        between = _apply(nu, np.linspace(self.origin, self.horizon, 257))
+        between = apply_to_times(nu, np.linspace(self.origin, self.horizon, 257))
         seen = np.concatenate((inside, values, tail, between))
         return Functional(values[-1], np.diff(values), float(np.nanmin(seen)), float(np.nanmax(seen)))
 

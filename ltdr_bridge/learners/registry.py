@@ -2,14 +2,48 @@
 
 from __future__ import annotations
 
+from importlib import import_module
+
 from .._checks import check_choice
 from ..errors import DataError
 from .base import BaseLearner
 from .cox import Cox
 from .external import External
+from .lifelines import Lifelines
 from .product_limit import ProductLimit
 
-BACKENDS = ("native",)
+BACKENDS = ("native", "r", "lifelines")
+
+_FITTERS = {
+    "cox": "CoxPHFitter",
+    "product_limit": "KaplanMeierFitter",
+    "weibull": "WeibullAFTFitter",
+    "lognormal": "LogNormalAFTFitter",
+    "loglogistic": "LogLogisticAFTFitter",
+}
+_IN_R = {
+    "cox": "Cox",
+    "product_limit": "ProductLimit",
+    "forest": "RelativeRiskForest",
+    "cif": "ConditionalInferenceForest",
+}
+_NATIVE: dict[str, type[BaseLearner]] = {"cox": Cox, "product_limit": ProductLimit}
+
+
+def _named(name: str, backend: str, option: str) -> BaseLearner:
+    if backend == "native" and name in _NATIVE:
+        return _NATIVE[name]()
+    if backend == "r" and name in _IN_R:
+        learner: BaseLearner = getattr(import_module("..r", __package__), _IN_R[name])()
+        return learner
+    # The parametric models have one implementation, so they need no backend to be named.
+    if backend != "r" and name in _FITTERS:
+        return Lifelines(getattr(import_module("lifelines"), _FITTERS[name])())
+    owner = "lifelines" if name in _FITTERS else "native" if name in _NATIVE else "r"
+    raise DataError(
+        f'{option} is {name!r}, which the {backend} backend does not have. Use backend="{owner}", or pass a learner '
+        "to mix backends."
+    )
 
 
 def resolve_learner(model: object, backend: str, option: str) -> BaseLearner:
@@ -17,10 +51,11 @@ def resolve_learner(model: object, backend: str, option: str) -> BaseLearner:
     if isinstance(model, BaseLearner):
         return model._fresh()
     if isinstance(model, str):
-        name = check_choice(option, model, ("cox", "product_limit"))
-        return Cox() if name == "cox" else ProductLimit()
+        return _named(check_choice(option, model, _FITTERS | _IN_R), backend, option)
     if isinstance(model, type):
         raise DataError(f"{option} must be a learner, not a class: write {model.__name__}().")
+    if type(model).__module__.startswith("lifelines."):
+        raise DataError(f"{option} is a lifelines fitter; wrap it as ltdr.Lifelines({type(model).__name__}()).")
     if not (hasattr(model, "fit") and hasattr(model, "predict_survival")):
         raise DataError(f"{option} must be a model's name, or a learner with fit and predict_survival; not {model!r}.")
     return External(model)

@@ -1,0 +1,10 @@
+"""R's survival and LTRCforests as learners, and converters between pandas and R.
+
+Importing this needs neither R nor rpy2; R starts at the first call.
+"""
+
+from .convert import from_r, to_r
+from .forests import ConditionalInferenceForest, RelativeRiskForest
+from .learners import Cox, ProductLimit
+
+__all__ = ["ConditionalInferenceForest", "Cox", "ProductLimit", "RelativeRiskForest", "from_r", "to_r"]

@@ -1,0 +1,117 @@
+"""The forests of LTRCforests as learners. R grows the trees; the curves are formed here."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats, Ints
+from .._checks import check_count, check_flag, check_seed
+from ..data.design import Design
+from ..data.outcome import Outcome
+from ..errors import DataError
+from ..learners.curves import Curves
+from ..learners.forest.leaves import ForestCurves, Leaves
+from ..learners.forest.parameters import features_per_split, sample_share
+from .learners import RLearner, covariate_arguments
+from .session import call
+
+
+class _Forest(RLearner):
+    _package = "LTRCforests"
+    _takes_weights = False
+    _is_forest = True
+    _kind: str
+    _aggregate: str
+
+    def __init__(
+        self,
+        n_estimators: int = 100,
+        *,
+        max_features: int | float | str | None = "sqrt",
+        node_size: int | None = None,
+        bootstrap: bool = False,
+        max_samples: float = 0.632,
+        random_state: Any = None,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.max_features = max_features
+        self.node_size = node_size
+        self.bootstrap = bootstrap
+        self.max_samples = max_samples
+        self.random_state = random_state
+
+    def _check(self, design: Design) -> None:
+        super()._check(design)
+        if not design.names:
+            raise DataError("LTRCforests needs at least one covariate.")
+        design.require_variation()
+
+    def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
+        if outcome.subject is not None and np.bincount(outcome.subject).max() > 1:
+            raise DataError("The R forests take one row a subject here. ltdr.RelativeRiskForest takes several.")
+        # R needs positive times. As in the paper, reversed time starts one unit before the last exit.
+        earliest = outcome.entry.min()
+        self._shift = 0.0 if earliest >= 0 else 1 - earliest
+        found = self._fit_in_r(
+            "fit_forest",
+            seed=check_seed(self.random_state) % 2**31,
+            kind=self._kind,
+            **covariate_arguments(design),
+            entry=outcome.entry + self._shift,
+            exit=outcome.exit + self._shift,
+            event=outcome.event * 1.0,
+            trees=check_count("n_estimators", self.n_estimators, 1),
+            mtry=features_per_split(self.max_features, len(design.names)),
+            node_size=None if self.node_size is None else check_count("node_size", self.node_size, 1),
+            replace=check_flag("bootstrap", self.bootstrap),
+            share=sample_share(self.max_samples),
+            cuts=check_count("n_cuts", getattr(self, "n_cuts", 10), 1),
+        )
+        shape = self.n_estimators, len(outcome)
+        self._adopt(outcome, found["leaves"].reshape(shape), found["in_bag"].reshape(shape))
+
+    def _adopt(self, outcome: Outcome, leaves: Ints, in_bag: Ints) -> None:
+        """From each tree's leaf number and in-bag count for every training row."""
+        self.times_ = outcome.intervals.times
+        self._leaves, self._first_leaf = Leaves.from_memberships(outcome, leaves, in_bag, self._aggregate)
+
+    def _leaf_numbers(self, design: Design) -> Ints:
+        found = call("forest_leaves", model=self._kept.get(), **covariate_arguments(design))
+        return np.asarray(found).reshape(-1, len(design))
+
+    def _curves(self, design: Design) -> Curves:
+        numbers = self._leaf_numbers(design) if len(design) else np.empty((len(self._first_leaf), 0), dtype=int)
+        leaves = np.ascontiguousarray(numbers.T + self._first_leaf, dtype=np.int32)
+        return ForestCurves(self.times_, lambda rows, steps: self._leaves.survival(leaves[rows], steps))
+
+
+class RelativeRiskForest(_Forest):
+    """`LTRCforests::ltrcrrf`. With two covariates, the defaults are the paper's forest.
+
+    The parameters are R's ntree, mtry, nodesize, nsplit, samptype == "swr" and sampfrac.
+    """
+
+    _kind, _aggregate = "ltrcrrf", "survival"
+
+    def __init__(
+        self,
+        n_estimators: int = 100,
+        *,
+        max_features: int | float | str | None = "sqrt",
+        node_size: int | None = None,
+        n_cuts: int = 10,
+        bootstrap: bool = False,
+        max_samples: float = 0.632,
+        random_state: Any = None,
+    ) -> None:
+        sampling: dict[str, Any] = {"bootstrap": bootstrap, "max_samples": max_samples, "random_state": random_state}
+        super().__init__(n_estimators, max_features=max_features, node_size=node_size, **sampling)
+        self.n_cuts = n_cuts
+
+
+class ConditionalInferenceForest(_Forest):
+    """`LTRCforests::ltrccif`. `node_size` is partykit's minbucket, and half its minsplit."""
+
+    _kind, _aggregate = "ltrccif", "hazard"
