@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from .data.examples import load_channing
     from .learners.base import Learner
     from .learners.cox import Cox
+    from .learners.forest.model import RelativeRiskForest
     from .learners.lifelines import Lifelines
     from .learners.product_limit import ProductLimit
     from .r.crosscheck import crosscheck
@@ -23,6 +24,7 @@ _HOMES = {
     "Learner": "learners.base",
     "Lifelines": "learners.lifelines",
     "ProductLimit": "learners.product_limit",
+    "RelativeRiskForest": "learners.forest.model",
     "crosscheck": "r.crosscheck",
     "fit": "api",
     "load_channing": "data.examples",
@@ -37,6 +39,7 @@ __all__ = [
     "Learner",
     "Lifelines",
     "ProductLimit",
+    "RelativeRiskForest",
     "__version__",
     "crosscheck",
     "fit",

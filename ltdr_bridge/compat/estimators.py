@@ -85,12 +85,7 @@ class _Terms:
 
     def without_censoring(self, nu: Function) -> dict[str, list[Floats]]:
         pairs = self.pairs(nu)
-        at_entry = 1 - self.F.each(self.entry)
-        pairs["Reg.T2"][1] = self.inverse(at_entry)
-        # Where the trim binds, truncAIPW shrinks a subject's own nu along with the regression term.
-        lost = 1 - at_entry * self.inverse(at_entry)
-        top, bottom = pairs["Reg.T1"]
-        pairs["Reg.T1"] = [top - lost * apply_to_times(nu, self.exit), bottom - lost]
+        pairs["Reg.T1"][1] = pairs["Reg.T2"][1] = self.inverse(1 - self.F.each(self.entry))
         return pairs
 
 

@@ -81,9 +81,12 @@ class BaseLearner:
         """What to fit to a resample, given that this learner was fitted from `template`."""
         return template
 
-    def _new_rows(self, X: Any) -> Design:
+    def _require_fitted(self) -> None:
         if not hasattr(self, "times_"):
             raise DataError(f"This {type(self).__name__} is not fitted yet: call fit first.")
+
+    def _new_rows(self, X: Any) -> Design:
+        self._require_fitted()
         return read_new_rows(X, self._names, self._levels)
 
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:

@@ -27,8 +27,7 @@ def _as_frame(X: Any, rows: int | None = None) -> pd.DataFrame:
     return pd.DataFrame(X)
 
 
-def read_outcome(y: Any) -> Outcome:
-    """`y` has the fields entry, exit and event, and id if a subject has several rows."""
+def as_outcome_frame(y: Any) -> pd.DataFrame:
     if isinstance(y, pd.DataFrame | Mapping) or getattr(getattr(y, "dtype", None), "names", None):
         frame = pd.DataFrame(y)
     elif np.ndim(y) == 2 and np.shape(y)[1] == 3:
@@ -37,6 +36,12 @@ def read_outcome(y: Any) -> Outcome:
         raise DataError("y must hold entry, exit and event: a DataFrame, a mapping or a 3-column array.")
     if frame.empty:
         raise DataError("y has no rows.")
+    return frame
+
+
+def read_outcome(y: Any) -> Outcome:
+    """`y` has the fields entry, exit and event, and id if a subject has several rows."""
+    frame = as_outcome_frame(y)
     entry, exit = (as_numbers(find_column(frame, name, "in y")) for name in ("entry", "exit"))
     event = as_events(find_column(frame, "event", "in y"))
     for name, values in (("entry", entry), ("exit", exit), ("event", event)):

@@ -9,6 +9,7 @@ from ..errors import DataError
 from .base import BaseLearner
 from .cox import Cox
 from .external import External
+from .forest.model import RelativeRiskForest
 from .lifelines import Lifelines
 from .product_limit import ProductLimit
 
@@ -27,7 +28,7 @@ _IN_R = {
     "forest": "RelativeRiskForest",
     "cif": "ConditionalInferenceForest",
 }
-_NATIVE: dict[str, type[BaseLearner]] = {"cox": Cox, "product_limit": ProductLimit}
+_NATIVE: dict[str, type[BaseLearner]] = {"cox": Cox, "product_limit": ProductLimit, "forest": RelativeRiskForest}
 
 
 def _named(name: str, backend: str, option: str) -> BaseLearner:

@@ -16,13 +16,14 @@ from ..api import fit
 from ..errors import DataError, collected_warnings, warn
 from ..learners.base import BaseLearner
 from ..learners.cox import Cox
+from ..learners.forest.model import RelativeRiskForest
 from ..learners.product_limit import ProductLimit
 from ..learners.registry import resolve_learner
 from ..plan import role_of
 from ..report.result import Fit
 from ..report.summary import default_times
 from ..report.text import Heading, Summary
-from . import learners
+from . import forests, learners
 from .session import call, require
 
 _DEFAULTS = {"event_model": "cox", "entry_model": "cox", "censoring_model": "product_limit"}
@@ -60,6 +61,12 @@ class CrossCheck:
         return self.summary()._repr_html_()
 
 
+class _ForestWithoutWeights(RelativeRiskForest):
+    """Gets the same training rows as R's forest, which takes no case weights."""
+
+    _takes_weights = False
+
+
 def _twins(model: Any, option: str) -> tuple[BaseLearner, BaseLearner]:
     """The native learner and R's that compute the same thing."""
     given = resolve_learner(model, "r", option)
@@ -68,6 +75,10 @@ def _twins(model: Any, option: str) -> tuple[BaseLearner, BaseLearner]:
     if isinstance(given, Cox | learners.Cox) and not getattr(given, "penalty", 0):
         in_r = learners.Cox(ties=given.ties, strata=given.strata)
         return given if isinstance(given, Cox) else Cox(**in_r.get_params()), in_r
+    if isinstance(given, RelativeRiskForest | forests.RelativeRiskForest):
+        shared = {name: getattr(given, name) for name in forests.RelativeRiskForest().get_params()}
+        shared |= {"random_state": None, "n_cuts": shared["n_cuts"] or 10}
+        return _ForestWithoutWeights(**shared, aggregate="survival"), forests.RelativeRiskForest(**shared)
     raise DataError(f"{option} is {given!r}, which has no counterpart on the other backend.")
 
 
@@ -139,8 +150,9 @@ def crosscheck(
 
     def both(seed: int) -> tuple[Fit, Fit]:
         settings: dict[str, Any] = {"bootstrap": 0, **options, "random_state": seed}
-        native, r = (fit(data, **settings | {name: pair[side] for name, pair in twins.items()}) for side in (0, 1))
-        return native, r
+        native: dict[str, Any] = {name: pair[0] for name, pair in twins.items()}
+        in_r: dict[str, Any] = {name: pair[1] for name, pair in twins.items()}
+        return fit(data, **settings, **native), fit(data, **settings, **in_r)
 
     with collected_warnings() as messages:
         runs = [both(seed), *(both(child_seed(seed, "checks", k)) for k in range(1, repeats) if is_random)]

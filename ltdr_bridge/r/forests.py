@@ -13,7 +13,7 @@ from ..data.outcome import Outcome
 from ..errors import DataError
 from ..learners.curves import Curves
 from ..learners.forest.leaves import ForestCurves, Leaves
-from ..learners.forest.parameters import features_per_split, sample_share
+from ..learners.forest.parameters import count_or, features_per_split, sample_share
 from .learners import RLearner, covariate_arguments
 from .session import call
 
@@ -30,14 +30,14 @@ class _Forest(RLearner):
         n_estimators: int = 100,
         *,
         max_features: int | float | str | None = "sqrt",
-        node_size: int | None = None,
+        min_samples_split: int | None = None,
         bootstrap: bool = False,
         max_samples: float = 0.632,
         random_state: Any = None,
     ) -> None:
         self.n_estimators = n_estimators
         self.max_features = max_features
-        self.node_size = node_size
+        self.min_samples_split = min_samples_split
         self.bootstrap = bootstrap
         self.max_samples = max_samples
         self.random_state = random_state
@@ -64,7 +64,7 @@ class _Forest(RLearner):
             event=outcome.event * 1.0,
             trees=check_count("n_estimators", self.n_estimators, 1),
             mtry=features_per_split(self.max_features, len(design.names)),
-            node_size=None if self.node_size is None else check_count("node_size", self.node_size, 1),
+            node_size=(count_or("min_samples_split", self.min_samples_split, 2, 0) + 1) // 2 or None,
             replace=check_flag("bootstrap", self.bootstrap),
             share=sample_share(self.max_samples),
             cuts=check_count("n_cuts", getattr(self, "n_cuts", 10), 1),
@@ -90,7 +90,7 @@ class _Forest(RLearner):
 class RelativeRiskForest(_Forest):
     """`LTRCforests::ltrcrrf`. With two covariates, the defaults are the paper's forest.
 
-    The parameters are R's ntree, mtry, nodesize, nsplit, samptype == "swr" and sampfrac.
+    The parameters are R's ntree, mtry, 2 * nodesize, nsplit, samptype == "swr" and sampfrac.
     """
 
     _kind, _aggregate = "ltrcrrf", "survival"
@@ -100,18 +100,18 @@ class RelativeRiskForest(_Forest):
         n_estimators: int = 100,
         *,
         max_features: int | float | str | None = "sqrt",
-        node_size: int | None = None,
+        min_samples_split: int | None = None,
         n_cuts: int = 10,
         bootstrap: bool = False,
         max_samples: float = 0.632,
         random_state: Any = None,
     ) -> None:
         sampling: dict[str, Any] = {"bootstrap": bootstrap, "max_samples": max_samples, "random_state": random_state}
-        super().__init__(n_estimators, max_features=max_features, node_size=node_size, **sampling)
+        super().__init__(n_estimators, max_features=max_features, min_samples_split=min_samples_split, **sampling)
         self.n_cuts = n_cuts
 
 
 class ConditionalInferenceForest(_Forest):
-    """`LTRCforests::ltrccif`. `node_size` is partykit's minbucket, and half its minsplit."""
+    """`LTRCforests::ltrccif`. `min_samples_split` is partykit's minsplit, and twice its minbucket."""
 
     _kind, _aggregate = "ltrccif", "hazard"

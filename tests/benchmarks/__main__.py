@@ -1,8 +1,6 @@
 """python -m tests.benchmarks [name ...]: time us beside the peers that are installed, on one thread."""
 
-import sys
-
-from tests.benchmarks.harness import in_python, show
+from tests.benchmarks.harness import in_python, in_r, installed, run_named, show
 
 DESIGNS = ("cox", "censored_before_entry", "censored_after_entry", "short_follow_up")
 NO_BOOTSTRAP = {"bootstrap": 0}
@@ -20,11 +18,17 @@ def exact():
         show(design, in_python("dr", design, 20_000, {**NO_BOOTSTRAP, "exact": True}))
 
 
-BENCHMARKS = {function.__name__: function for function in (lifelines, exact)}
+def forest():
+    """100 trees on 90% of the rows, and the other 10% predicted at 900 times"""
+    for n in (1000, 20_000):
+        rftvc = installed("rftvc") and in_python("forest", "rftvc", n, {})
+        ltrcforests = n == 1000 and in_r("LTRCforests", "LTRCforests", "cox", n)
+        for aggregate in ("hazard", "survival"):
+            ours = in_python("forest", "ours", n, {"aggregate": aggregate})
+            show(f"n = {n:,}, {aggregate}", ours, "rftvc", rftvc)
+            if n == 1000:
+                show(f"n = {n:,}, {aggregate}", ours, "LTRCforests", ltrcforests)
+
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
-        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(BENCHMARKS)}.")
-    for name in sys.argv[1:] or BENCHMARKS:
-        print(f"\n{name}: {BENCHMARKS[name].__doc__}", flush=True)
-        BENCHMARKS[name]()
+    run_named(lifelines, exact, forest)

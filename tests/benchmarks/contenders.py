@@ -1,5 +1,7 @@
 """Each function prepares its data, warms up on a little of it, and returns the call to time."""
 
+import numpy as np
+
 import ltdr_bridge as ltdr
 from ltdr_bridge.simulation.designs import simulate
 
@@ -24,3 +26,23 @@ def lifelines_cox(design, n):
     from lifelines import CoxPHFitter
 
     return warm(lambda data: CoxPHFitter().fit(data, "exit", "event", entry_col="entry"), cohort(design, n))
+
+
+def rftvc_curves(train, X, new, times, **options):
+    import rftvc
+
+    y = rftvc.make_survival_y(train.exit.to_numpy(), train.event.to_numpy(dtype=bool), train.entry.to_numpy())
+    forest = rftvc.SurvivalForestTV(n_jobs=1, random_state=0, **options).fit(np.asarray(X), y)
+    return forest.predict_survival_function(np.asarray(new), times)
+
+
+def forest(who, n, options):
+    """100 trees on 90% of the rows; the rest predicted at 900 times."""
+
+    def run(data):
+        train, new, times = data.iloc[len(data) // 10 :], data.iloc[: len(data) // 10], np.linspace(1, 7, 900)
+        if who == "rftvc":
+            return rftvc_curves(train, train[Z], new[Z], times, n_estimators=100, max_features=2)
+        return ltdr.RelativeRiskForest(100, max_features=2, **options).fit(train[Z], train).predict_survival(new, times)
+
+    return warm(run, cohort("cox", n))

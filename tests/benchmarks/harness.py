@@ -7,6 +7,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from functools import cache
@@ -41,6 +42,18 @@ def in_python(contender, *arguments):
     return measured([sys.executable, "-m", "tests.benchmarks.harness", contender, json.dumps(arguments)])
 
 
+def in_r(contender, package, design, n):
+    """Seconds and MB of a contender of peers.R; None if its package is missing."""
+    if not installed(f"R:{package}"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        path = os.path.join(folder, "cohort.csv")
+        # In another process, since a child's peak memory starts from its parent's.
+        code = f"from tests.benchmarks.contenders import cohort; cohort({design!r}, {n}).to_csv({path!r}, index=False)"
+        subprocess.run([sys.executable, "-c", code], check=True)
+        return measured(["Rscript", os.path.join(os.path.dirname(__file__), "peers.R"), contender, path])
+
+
 @cache
 def installed(name):
     if name.startswith("R:"):
@@ -57,6 +70,16 @@ def show(label, ours, peer=None, theirs=None, times=1):
     elif peer:
         line += f"   {peer} is not installed"
     print(line, flush=True)
+
+
+def run_named(*functions):
+    """Those named on the command line, or all."""
+    known = {function.__name__: function for function in functions}
+    if unknown := set(sys.argv[1:]) - set(known):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from {', '.join(known)}.")
+    for name in sys.argv[1:] or known:
+        print(f"\n{name}: {known[name].__doc__}", flush=True)
+        known[name]()
 
 
 if __name__ == "__main__":

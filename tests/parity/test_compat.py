@@ -5,6 +5,7 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge.compat import F_est, G_est, truncAIPW, truncAIPW_cen1, truncAIPW_cen2
+from ltdr_bridge.simulation.designs import simulate
 from tests.support import EXPECTED, Z, close, cohort
 
 
@@ -50,6 +51,13 @@ def test_recorded_values(name):
 def test_known_biases_are_not_given_quietly(name, message):
     with pytest.warns(ltdr.LTDRWarning, match=message):
         as_in_its_examples(cohort(name), "after_entry")
+
+
+def test_a_trim_that_binds():
+    """truncAIPW 1.0.1 gives these for this cohort, with nu = min(t, 4) and trim = 0.3."""
+    data = simulate("cox", 120, 1).observed.round(6)
+    found = as_in_its_examples(data, "after_entry", lambda t: np.minimum(t, 4), 0.3)
+    close(list(found.values())[:4], [3.0343632131311, 3.0654460810217, 3.1272180151404, 3.0577968642541], 1e-8)
 
 
 def test_bad_input():

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
 from ltdr_bridge.r import forests, session
 from ltdr_bridge.r.learners import covariate_arguments
@@ -23,9 +24,13 @@ CASES = {
         "whole_units",
         1,
     ),
-    "ltrcrrf_reversed": (lambda: bridge.RelativeRiskForest(6, node_size=5, random_state=1), "uncensored", -1),
+    "ltrcrrf_reversed": (lambda: bridge.RelativeRiskForest(6, min_samples_split=10, random_state=1), "uncensored", -1),
     "ltrccif": (lambda: bridge.ConditionalInferenceForest(4, random_state=1), "dropout", 1),
-    "ltrccif_reversed": (lambda: bridge.ConditionalInferenceForest(4, node_size=9, random_state=1), "whole_units", -1),
+    "ltrccif_reversed": (
+        lambda: bridge.ConditionalInferenceForest(4, min_samples_split=18, random_state=1),
+        "whole_units",
+        -1,
+    ),
 }
 
 
@@ -91,6 +96,17 @@ def test_seeded_in_any_number_of_processes(ltrcforests, capfd):
 def test_published_methods_refuse_an_entry_model_without_weights(ltrcforests):
     with pytest.raises(ValueError, match="need an entry model with case weights"):
         quick_fit(cohort(), entry_model=bridge.RelativeRiskForest(), methods="ipw_q")
+
+
+def test_crosscheck_judges_forests_by_their_monte_carlo_error(ltrcforests, monkeypatch):
+    def check():
+        options = {"event": "event", "covariates": Z, "methods": "reg_t2", "folds": 2, "random_state": 0}
+        return ltdr.crosscheck(cohort("uncensored"), event_model=ltdr.RelativeRiskForest(50), times=[2, 3], **options)
+
+    assert check().passed
+    honest = forests._Forest._leaf_numbers
+    monkeypatch.setattr(forests._Forest, "_leaf_numbers", lambda self, rows: np.ones_like(honest(self, rows)))
+    assert not check().passed
 
 
 def record():

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._arrays import Bools, Floats, Ints, kernel
+from ..._arrays import Bools, Floats, Ints, kernel, running_total
 from ...data.outcome import Outcome
+from ...estimators.risk_sets import product_limit_hazard
 from ..curves import Curves
 
 
@@ -68,56 +69,102 @@ def _averaged(
 @kernel
 def _pooled(
     leaves: Ints, starts: Ints, members: Ints, first: Ints, last: Ints, event: Bools, weights: Floats,
-    totals: Floats, size: int, steps: Ints,
+    sums: Floats, baseline: Floats, smoothing: float, steps: Ints,
 ) -> Floats:  # fmt: skip
+    size = len(baseline)
     result = np.empty((len(leaves), len(steps)))
-    change, events, curve = np.zeros(size + 1), np.zeros(size + 1), np.ones(size + 1)
+    at_risk, events, curve = np.zeros(size + 1), np.zeros(size + 1), np.ones(size + 1)
     for i in range(len(leaves)):
-        trees = 0
+        prior = observed = expected = 0.0
         for leaf in leaves[i]:
-            if leaf >= 0:
-                trees += 1
-                scale = 1 / totals[leaf]
-                for k in range(starts[leaf], starts[leaf + 1]):
-                    row = members[k]
-                    share = weights[row] * scale
-                    change[first[row]] += share
-                    change[last[row]] -= share
-                    events[last[row]] += share * event[row]
-        at_risk, survival = 0.0, 1.0
+            if leaf < 0:
+                continue
+            scale = 1 / sums[leaf, 0]
+            prior += 1 / sums[leaf, 1]
+            observed += scale * sums[leaf, 2]
+            expected += scale * sums[leaf, 3]
+            for k in range(starts[leaf], starts[leaf + 1]):
+                row = members[k]
+                share = weights[row] * scale
+                at_risk[first[row]] += share
+                at_risk[last[row]] -= share
+                events[last[row]] += share * event[row]
+        risk, extra = observed / max(expected, 1e-300), smoothing * prior
+        for t in range(1, size):
+            at_risk[t] += at_risk[t - 1]
         for t in range(size):
-            at_risk += change[t]
-            survival *= max(1 - events[t + 1] / max(at_risk, 1e-300), 0.0)
-            curve[t + 1], change[t], events[t + 1] = survival, 0.0, 0.0
+            # The relative risk multiplies the odds of the baseline hazard, which keeps it below 1.
+            whole = max(1 - baseline[t] + risk * baseline[t], 1e-100)
+            dying = events[t + 1] * whole + extra * risk * baseline[t]
+            curve[t + 1] = max(1 - dying / (max(at_risk[t] + extra, 1e-100) * whole), 0.0)
+            at_risk[t], events[t + 1] = 0.0, 0.0
+        for t in range(size):
+            curve[t + 1] *= curve[t]
         for j in range(len(steps)):
-            result[i, j] = curve[steps[j]] if trees else np.nan
+            result[i, j] = curve[steps[j]] if prior else np.nan
     return result
 
 
-class Leaves(NamedTuple):
-    """Leaf k holds the training rows `members[starts[k]:starts[k + 1]]`, each as often as it was drawn.
+class Rows(NamedTuple):
+    """The training rows. `baseline` is their product-limit hazard; a subject's `sizes` add up to 1."""
 
-    `totals` is each leaf's weight. `drops` and `remaining` are empty unless curves are averaged.
-    """
-
-    starts: Ints
-    members: Ints
     first: Ints
     last: Ints
     event: Bools
     weights: Floats
-    n_times: int
-    totals: Floats
-    drops: Floats
-    remaining: Floats
+    sizes: Floats
+    exposure: Floats
+    baseline: Floats
 
     @classmethod
-    def of(cls, outcome: Outcome, weights: Floats, starts: Ints, members: Ints, aggregate: str) -> Leaves:
+    def of(cls, outcome: Outcome, weights: Floats | None) -> Rows:
         times, first, last = outcome.intervals
-        rows = first.astype(np.int32), last.astype(np.int32), outcome.event, weights
-        totals = np.add.reduceat(np.append(weights[members], 0), starts[:-1])
-        drops = _leaf_drops(starts, members, *rows) if aggregate == "survival" else (np.empty(0), np.empty(0))
-        return cls(starts, members, *rows, len(times), totals, *drops)
+        weights = np.ones(len(outcome)) if weights is None else weights
+        subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
+        baseline, _ = product_limit_hazard(first, last, outcome.event, weights, len(times))
+        # Interpolated between event times, so that a row between two events has some exposure too.
+        knots = np.concatenate(([outcome.entry.min()], times[:-1], [outcome.exit.max()]))
+        cumulative = np.interp(outcome.clock, knots, running_total(baseline))
+        exposure = cumulative[outcome.exit_rank] - cumulative[outcome.entry_rank]
+        sizes = 1 / np.bincount(subject)[subject]
+        return cls(first.astype(np.int32), last.astype(np.int32), outcome.event, weights, sizes, exposure, baseline)
+
+    def for_splits(self) -> Floats:
+        """A column each of size, weighted events and weighted exposure."""
+        return np.column_stack((self.sizes, self.weights * self.event, self.weights * self.exposure))
+
+    def for_leaves(self) -> Floats:
+        """A column each of weight, size, and weighted events, seen and expected. The last two have one total."""
+        cumulative = running_total(self.baseline)
+        expected = cumulative[self.last] - cumulative[self.first]
+        return np.column_stack((self.weights, self.sizes, self.weights * self.event, self.weights * expected))
+
+
+@kernel
+def _leaf_sums(starts: Ints, members: Ints, values: Floats) -> Floats:
+    sums = np.zeros((len(starts) - 1, values.shape[1]))
+    for leaf in range(len(sums)):
+        for row in members[starts[leaf] : starts[leaf + 1]]:
+            for j in range(values.shape[1]):
+                sums[leaf, j] += values[row, j]
+    return sums
+
+
+class Leaves:
+    """Leaf k holds the training rows `members[starts[k]:starts[k + 1]]`, each as often as it was drawn.
+
+    "survival" averages the leaves' product-limit curves. "hazard" pools their events and risk sets,
+    each leaf counting equally, after adding to each `smoothing` subjects who are always at risk
+    and follow the baseline hazard times the pooled relative risk.
+    """
+
+    def __init__(self, rows: Rows, starts: Ints, members: Ints, aggregate: str, smoothing: float = 0.0) -> None:
+        self.rows, self.starts, self.members = rows, starts, members
+        self.aggregate, self.smoothing = aggregate, smoothing
+        if aggregate == "survival":
+            self.drops, self.remaining = _leaf_drops(starts, members, *rows[:4])
+        else:
+            self.sums = _leaf_sums(starts, members, rows.for_leaves())
 
     @classmethod
     def from_memberships(cls, outcome: Outcome, leaves: Ints, in_bag: Ints, aggregate: str) -> tuple[Leaves, Ints]:
@@ -126,14 +173,15 @@ class Leaves(NamedTuple):
         leaf = np.repeat((leaves + offsets[:-1, None]).ravel(), in_bag.ravel())
         row = np.repeat(np.tile(np.arange(len(outcome), dtype=np.int32), len(leaves)), in_bag.ravel())
         starts = np.concatenate(([0], np.cumsum(np.bincount(leaf, minlength=offsets[-1]))))
-        members = row[np.argsort(leaf, kind="stable")]
-        return cls.of(outcome, np.ones(len(outcome)), starts, members, aggregate), offsets[:-1]
+        return cls(Rows.of(outcome, None), starts, row[np.argsort(leaf, kind="stable")], aggregate), offsets[:-1]
 
     def survival(self, leaves: Ints, steps: Ints) -> Floats:
         """For rows with a leaf in each tree (-1 to skip the tree), survival after `steps` event times."""
-        if len(self.drops):
-            return _averaged(leaves, *self[:2], self.last, self.drops, self.remaining, self.n_times, steps)
-        return _pooled(leaves, *self[:6], self.totals, self.n_times, steps)
+        rows = self.rows
+        if self.aggregate == "survival":
+            held = self.starts, self.members
+            return _averaged(leaves, *held, rows.last, self.drops, self.remaining, len(rows.baseline), steps)
+        return _pooled(leaves, self.starts, self.members, *rows[:4], self.sums, rows.baseline, self.smoothing, steps)
 
 
 class ForestCurves(Curves):

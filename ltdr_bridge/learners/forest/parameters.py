@@ -25,3 +25,7 @@ def sample_share(max_samples: object) -> float:
     if not 0 < share <= 1:
         raise DataError(f"max_samples must be a share in (0, 1], not {max_samples!r}.")
     return share
+
+
+def count_or(name: str, value: object, least: int, default: int) -> int:
+    return default if value is None else check_count(name, value, least)

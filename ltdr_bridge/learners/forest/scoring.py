@@ -1,0 +1,107 @@
+"""Survival along a path of covariates, and the Brier score of such predictions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays import Floats, Ints, blocks
+from ...data.design import Design
+from ...data.outcome import Outcome
+from ...errors import DataError, warn
+from ..base import BaseLearner
+from ..curves import Curves
+from ..product_limit import ProductLimit
+
+# Times at which a subject had less chance than this of still being followed are not scored.
+_LEAST_FOLLOWED = 0.05
+
+
+class Paths(NamedTuple):
+    """Rows in `order` run subject by subject through time; subject k begins at position `begins[k]`."""
+
+    rows: Outcome
+    order: Ints
+    begins: Ints
+
+    @classmethod
+    def of(cls, rows: Outcome) -> Paths:
+        subject = np.arange(len(rows)) if rows.subject is None else rows.subject
+        order = np.lexsort((rows.entry_rank, subject))
+        return cls(rows, order, np.flatnonzero(np.diff(subject[order], prepend=-1)))
+
+    @property
+    def first_rows(self) -> Ints:
+        return self.order[self.begins]
+
+    @property
+    def last_rows(self) -> Ints:
+        return self.order[np.append(self.begins[1:], len(self.order)) - 1]
+
+    def survival(self, curves: Curves, times: Floats) -> Floats:
+        """(subjects, times), given survival to the first entry. A row's covariates hold until the next row's entry."""
+        until = np.empty(len(self.rows))
+        until[self.order] = np.append(self.rows.entry[self.order][1:], np.inf)
+        until[self.last_rows] = np.inf
+        tolerance = self.rows.tolerance
+        limits = curves.each(curves.steps_at(np.column_stack((self.rows.entry, until)) + tolerance))
+        if (limits[:, 0] == 0).any():
+            warn(
+                f"{(limits[:, 0] == 0).sum()} rows begin after their predicted curve has reached 0; their survival "
+                "is given as 0. Use larger leaves."
+            )
+        factors, steps = np.empty((len(self.rows), len(times))), curves.steps_at(times + tolerance)
+        for rows in blocks(len(self.rows), len(times)):
+            at_entry, at_end = limits[rows, :1], limits[rows, 1:]
+            ratio = np.clip(curves.table(rows, steps), at_end, at_entry) / np.maximum(at_entry, 1e-300)
+            factors[rows] = np.where(times <= self.rows.entry[rows, None], 1, ratio)
+        return np.multiply.reduceat(factors[self.order], self.begins)
+
+
+def _scoring_times(rows: Outcome) -> Floats:
+    if not rows.event.any():
+        raise DataError("There are no events to score.")
+    low, high = np.quantile(rows.exit[rows.event], [0.05, 0.95])
+    return np.linspace(low, high, 40)
+
+
+class BrierScore:
+    """The mean over `times` of the squared error among the rows that have entered by then.
+
+    Predictions are conditional on each row's own entry, which is what truncation lets us see. Each
+    row stands alone, censored where its covariates change: a score along whole paths would favour
+    wrong models, since only survivors show their later covariates. Such censoring depends on the
+    covariates, so `flexible` then models it; otherwise the product-limit curve does.
+    """
+
+    def __init__(
+        self, x: Design, rows: Outcome, weights: Floats | None, times: Floats | None, before_entry: bool,
+        flexible: BaseLearner,
+    ) -> None:  # fmt: skip
+        self.rows, self.times = replace(rows, subject=None), _scoring_times(rows) if times is None else times
+        entry, exit = rows.entry[:, None], rows.exit[:, None]
+        lost = (self.rows if before_entry else rows.since_entry()).censoring()
+        varying = rows.subject is not None and np.bincount(rows.subject).max() > 1 and lost.event.any()
+        x = x.beside(Design(entry, ("entry",), (None,)))
+        curves = (flexible if varying else ProductLimit())._train(x, lost, weights)._curves(x)
+
+        origin = 0 * entry if before_entry else entry
+        at_entry = np.maximum(curves.each(curves.steps_at(entry - origin)), 1e-300)
+        followed = curves.each(curves.steps_at(self.times - origin + rows.tolerance)) / at_entry
+        at_exit = curves.each(curves.steps_before(exit - origin - rows.tolerance)) / at_entry
+        self.alive = exit > self.times
+        scored = (entry < self.times) & (followed >= _LEAST_FOLLOWED) & (self.alive | rows.event[:, None])
+        self.weights = scored / np.maximum(np.where(self.alive, followed, at_exit), _LEAST_FOLLOWED)
+        if weights is not None:
+            self.weights *= weights[:, None]
+
+    def of(self, curves: Curves) -> float:
+        """Rows without a prediction (NaN) are left out."""
+        predicted = Paths.of(self.rows).survival(curves, self.times)
+        counted = self.weights * ~np.isnan(predicted)
+        errors, totals = (counted * np.nan_to_num(self.alive - predicted) ** 2).sum(axis=0), counted.sum(axis=0)
+        if not totals.any():
+            raise DataError("Nobody can be scored: all are yet to enter, censored, or in every tree's sample.")
+        return float(np.mean(errors[totals > 0] / totals[totals > 0]))

@@ -1,0 +1,50 @@
+"""A forest's trees in flat arrays, and finding a row's leaf in each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._arrays import Bools, Floats, Ints, kernel
+
+
+@kernel
+def _descend(offsets: Ints, nodes: Ints, thresholds: Floats, flags: Bools, n_levels: Ints, x: Floats) -> Ints:
+    leaves = np.empty((len(x), len(offsets)), dtype=np.int32)
+    for tree in range(len(offsets)):
+        root, first_flag, first_leaf = offsets[tree]
+        for i in range(len(x)):
+            node = root
+            while nodes[node, 0] >= 0:
+                value = x[i, nodes[node, 0]]
+                if n_levels[nodes[node, 0]]:
+                    left = flags[first_flag + int(thresholds[node] + value)]
+                else:
+                    left = value <= thresholds[node]
+                node = node + 1 if left else root + nodes[node, 1]
+            leaves[i, tree] = first_leaf + nodes[node, 1]
+    return leaves
+
+
+class Trees(NamedTuple):
+    """The output of `grow_tree`, end to end. `offsets` has each tree's first node, flag and leaf."""
+
+    offsets: Ints
+    nodes: Ints
+    thresholds: Floats
+    flags: Bools
+    n_levels: Ints
+
+    @classmethod
+    def joined(cls, grown: Sequence[Any], n_levels: Ints) -> tuple[Trees, Ints, Ints]:
+        """Also gives the starts and members of all the leaves."""
+        nodes, thresholds, flags, starts, members = zip(*grown, strict=True)
+        sizes = np.array([(len(a), len(b), len(c) - 1) for a, b, c in zip(nodes, flags, starts, strict=True)])
+        trees = cls(sizes.cumsum(axis=0) - sizes, *map(np.concatenate, (nodes, thresholds, flags)), n_levels)  # type: ignore[call-arg]
+        return trees, np.cumsum(np.concatenate(([0], *map(np.diff, starts)))), np.concatenate(members)
+
+    def apply(self, x: Floats) -> Ints:
+        """Leaf numbers, as (rows, trees)."""
+        return _descend(*self, np.ascontiguousarray(x))
