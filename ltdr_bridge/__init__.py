@@ -9,6 +9,7 @@ from .errors import BackendError, DataError, LTDRWarning
 if _TYPE_CHECKING:
     from .api import fit
     from .data.examples import load_channing
+    from .data.readers import read_cohort
     from .learners.base import Learner
     from .learners.cox import Cox
     from .learners.forest.model import RelativeRiskForest
@@ -28,6 +29,7 @@ _HOMES = {
     "crosscheck": "r.crosscheck",
     "fit": "api",
     "load_channing": "data.examples",
+    "read_cohort": "data.readers",
 }
 
 __all__ = [
@@ -44,6 +46,7 @@ __all__ = [
     "crosscheck",
     "fit",
     "load_channing",
+    "read_cohort",
 ]
 
 if not _TYPE_CHECKING:

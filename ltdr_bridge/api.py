@@ -10,8 +10,9 @@ import pandas as pd
 from . import doubts
 from ._checks import check_choice, check_flag, check_jobs, check_number, check_seed
 from .analysis import Analysis
-from .data.cohort import Times, build_cohort, read_times
+from .data.cohort import build_cohort
 from .data.covariates import Covariates, Terms, parse_terms
+from .data.times import Times, read_times
 from .errors import DataError, collected_warnings, warn
 from .inference.bootstrap import bootstrap as run_bootstrap
 from .inference.estimands import INTERVALS
@@ -28,9 +29,13 @@ def fit(
     data: pd.DataFrame,
     *,
     entry: Hashable = "entry",
-    exit: Hashable = "exit",
+    exit: Hashable | None = None,
     event: Hashable | None = ...,
     event_value: object = None,
+    follow_up: Hashable | None = None,
+    origin: Any = None,
+    unit: str | None = None,
+    date_order: str | None = None,
     covariates: Covariates = None,
     event_covariates: Covariates = None,
     entry_covariates: Covariates = None,
@@ -61,11 +66,16 @@ def fit(
     data : DataFrame
         A row a subject. It is never changed.
     entry, exit : column names
-        When observation began and ended, on one clock such as age.
+        When observation began and ended, on one clock such as age. By default "entry" and "exit".
     event : column name or None
         1 or True where the exit is an event. None says that nobody is censored.
     event_value : a value or a list of them
         The codes that mean an event, for any other coding.
+    follow_up : column name
+        Time since entry, in the unit of the clock, in place of `exit`.
+    origin, unit, date_order
+        For dates: the column, or the one date, at which time starts; "days", "weeks", "months" or
+        "years" (the default); and "dmy" or "mdy" where the dates do not show which comes first.
     covariates : list of column names, or a formula such as "C(sex) + bs(bmi, df=3)"
         What entry and event have in common. `event_covariates`, `entry_covariates` and
         `censoring_covariates` override it for one model.
@@ -119,7 +129,7 @@ def fit(
         if event is ...:
             event = options["event"] = None
             warn("No event column is given, so every exit counts as an event. If that is so, say event=None.")
-        times = read_times(data, entry, exit, event, event_value)
+        times = read_times(data, entry, exit, follow_up, origin, unit, date_order).with_events(data, event, event_value)
         result = _fit_cohort(data, times, options, executor)
     result.warnings = messages
     for message in messages:

@@ -56,7 +56,9 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     if options.example:
         data, keywords = load_channing(), _CHANNING | keywords
     else:
-        data = read_cohort(options.file, **keywords_of(read_cohort, options))
+        data = read_cohort(
+            options.file, **{k: v for k, v in keywords_of(read_cohort, options).items() if k not in keywords}
+        )
     if isinstance(data.index, pd.RangeIndex):
         data.index += 1
     for name in _COLUMN_LISTS:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -41,12 +42,23 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the file").add_argument
     add("file", nargs="?", default=None, help="a table with a row a subject; - for standard input")
     add("--example", choices=["channing"], default=None, help="use the bundled data instead of a file")
+    add("--sheet", metavar="NAME", help="the worksheet, or the data frame of an .RData file")
+    add("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
+    add("--delimiter", metavar="CHAR", help="a character, tab or space (default: detected)")
+    add("--decimal", choices=[".", ","], metavar="MARK", help=". or , (default: detected)")
+    add("--header-row", type=int, metavar="N", help="the line with the column names (default: detected)")
+    add("--na-values", type=_words, metavar="CODES", help="further missing codes, such as -99,unknown")
+    add("--categorical", type=_words, metavar="A,B", help="columns to read as categories, as spelled")
 
 
 def _add_columns(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the columns").add_argument
     add("--entry", metavar="COLUMN", help="when observation began (default: entry)")
     add("--exit", metavar="COLUMN", help="when it ended, on the same clock (default: exit)")
+    add("--follow-up", metavar="COLUMN", help="time since entry, in place of --exit")
+    add("--origin", metavar="COLUMN", help="for dates: the column, or the one date, at which time starts")
+    add("--unit", metavar="UNIT", help="days, weeks, months or years (default for dates: years)")
+    add("--date-order", choices=["dmy", "mdy"], help="where the dates do not show it")
     add("--event", metavar="COLUMN", help="1 or true where the exit is an event")
     add("--no-event", dest="event", action="store_const", const=None, help="nobody is censored")
     add(
@@ -108,6 +120,7 @@ def build_parser() -> argparse.ArgumentParser:
         made = commands.add_parser(
             name, help=text, description=text, argument_default=argparse.SUPPRESS, allow_abbrev=False
         )
+        made._negative_number_matcher = re.compile(r"-\d")  # so that -99,-98 is a value, not a flag
         for add_group in groups:
             add_group(made)
         return made

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Floats, Ints
+from .._arrays import Bools, Ints
 from ..errors import DataError, warn
-from .columns import as_numbers, find_column, require_finite, where
+from .columns import as_numbers, require_finite, warn_of_codes, where
 from .covariates import Terms
 from .design import Design
-from .events import as_events
 from .outcome import Outcome
+from .times import Times
 
 _OR_DROP = ' Correct them, or leave them out with invalid="drop".'
 
@@ -45,40 +45,13 @@ class Cohort:
     time_label: str
 
 
-class Times(NamedTuple):
-    """Entry, exit and event of every row, NaN where missing, with the columns they came from."""
-
-    entry: Floats
-    exit: Floats
-    event: Floats
-    entry_name: Hashable
-    exit_name: Hashable
-    event_name: Hashable
-    label: str
-
-    def take(self, rows: Ints) -> Times:
-        return self._replace(entry=self.entry[rows], exit=self.exit[rows], event=self.event[rows])
-
-
-def read_times(
-    data: pd.DataFrame, entry: Hashable, exit: Hashable, event: Hashable | None, event_value: object
-) -> Times:
-    entries, exits = find_column(data, entry, "entry"), find_column(data, exit, "exit")
-    events: Floats
-    if event is None:
-        if event_value is not None:
-            raise DataError("event_value needs an event column: give event= too.")
-        events, event_name = np.ones(len(data)), None
-    else:
-        column = find_column(data, event, "event")
-        events, event_name = as_events(column, event_value), column.name
-    return Times(as_numbers(entries), as_numbers(exits), events, entries.name, exits.name, event_name, "Time")
-
-
 def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, Terms], drop: bool) -> Bools:
+    no_origin = np.zeros(len(data), dtype=bool) if times.origin is None else ~np.isfinite(times.origin)
+    no_entry = ~np.isfinite(times.entry)
     checks: dict[Hashable, Bools] = {
-        times.entry_name: ~np.isfinite(times.entry),
-        times.exit_name: ~np.isfinite(times.exit),
+        **({} if times.origin is None else {times.origin_name: no_origin}),
+        times.entry_name: no_entry & ~no_origin,
+        times.exit_name: ~np.isfinite(times.exit) & ~no_entry,
         times.event_name: np.isnan(times.event),
     }
     for name in dict.fromkeys(name for part in terms.values() for name in part.columns + part.strata):
@@ -87,6 +60,10 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, Terms],
         if column.dtype.kind == "f":
             missing = ~np.isfinite(as_numbers(column))
         checks.setdefault(name, missing)
+        if column.dtype.kind in "iuf":
+            warn_of_codes(as_numbers(column), name, data.index)
+    for name, values in ((times.entry_name, times.entry), (times.exit_name, times.exit)):
+        warn_of_codes(values, name, data.index)
     problems = [
         f"Column {name!r} is missing or infinite in {where(data.index, bad)}."
         for name, bad in checks.items()

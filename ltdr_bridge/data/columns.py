@@ -95,27 +95,45 @@ def _mostly_numbers(labels: pd.Index, counts: np.ndarray) -> bool:
     return bool(counts[is_number].sum() * 2 >= counts.sum())
 
 
+def _spellings(labels: Iterable[Hashable]) -> list[list[Hashable]]:
+    """The groups of labels that differ only in case or spaces."""
+    groups: dict[str, list[Hashable]] = {}
+    for label in labels:
+        groups.setdefault(loose(label), []).append(label)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def merge_spellings(column: pd.Series) -> pd.Series:
+    """Each label in its commonest spelling."""
+    commonest: dict[Hashable, Hashable] = {}
+    for group in _spellings(column.value_counts().index):
+        commonest |= dict.fromkeys(group[1:], group[0])
+        warn(
+            f"Column {column.name!r} has labels that differ only in case or spaces ({listing(group)}). They count as "
+            "one. To keep them apart, give it the category dtype (categorical= in read_cohort)."
+        )
+    return column.map(lambda label: commonest.get(label, label)) if commonest else column
+
+
 def as_categories(column: pd.Series) -> tuple[Floats, tuple[Hashable, ...]]:
     """Codes and labels. Labels are sorted, unless the column is categorical and has its own order."""
     try:
-        categories = pd.Categorical(column).remove_unused_categories()
+        count = column.nunique()
     except TypeError:
         raise DataError(f"Column {column.name!r} holds values that are neither numbers nor labels.") from None
-    labels = tuple(categories.categories.tolist())
-    if len(labels) > MAX_LEVELS:
+    if count > MAX_LEVELS:
         raise DataError(
-            f"Column {column.name!r} has {len(labels):,} categories ({listing(labels, 3)}); the limit is "
+            f"Column {column.name!r} has {count:,} categories ({listing(column.dropna().unique(), 3)}); the limit is "
             f"{MAX_LEVELS:,}. If it is an identifier, leave it out; otherwise merge categories."
         )
-    spellings: dict[str, list[Hashable]] = {}
-    for label in labels:
-        spellings.setdefault(loose(label), []).append(label)
-    for alike in spellings.values():
-        if len(alike) > 1:
-            warn(
-                f"Column {column.name!r} has categories that differ only in case or spaces: "
-                f"{listing(alike)}. They are kept apart; if they are one category, spell them alike."
-            )
+    is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+    categories = pd.Categorical(column if is_declared else merge_spellings(column)).remove_unused_categories()
+    labels = tuple(categories.categories.tolist())
+    for group in _spellings(labels):
+        warn(
+            f"Column {column.name!r} has categories that differ only in case or spaces ({listing(group)}). "
+            "They are kept apart."
+        )
     return np.where(categories.codes < 0, np.nan, categories.codes), labels
 
 
@@ -131,6 +149,11 @@ def as_covariate(column: pd.Series, categorical: bool = False) -> tuple[Floats, 
     if _mostly_numbers(counts.index, counts.to_numpy()):
         remedy = " If it does hold categories, give it the category dtype (categorical= in read_cohort)."
         return as_numbers(column, remedy), None
+    if len(counts) > max(20, len(column) / 2):
+        raise DataError(
+            f"Column {column.name!r} is text with {len(counts):,} different values ({listing(counts.index, 3)}) in "
+            f"{len(column):,} rows, too many for categories. If they are numbers or dates, write them as plain numbers."
+        )
     return as_categories(column)
 
 
@@ -159,3 +182,16 @@ def require_finite(values: Floats, name: Hashable, index: pd.Index, remedy: str 
     bad = ~np.isfinite(values)
     if bad.any():
         raise DataError(f"Column {name!r} is missing or infinite in {where(index, bad)}.{remedy}")
+
+
+def warn_of_codes(values: Floats, name: Hashable, index: pd.Index) -> None:
+    """About a customary missing-value code that lies far from all the other values."""
+    finite = values[np.isfinite(values)]
+    for code in (finite.min(), finite.max()) if len(finite) else ():
+        if abs(code) in (9, 99, 999, 9999, 99999, 888, 8888) and code != 9:
+            others = finite[finite != code]
+            if len(others) and 0 < np.ptp(others) < np.abs(others - code).min():
+                warn(
+                    f"Column {name!r} has {code:g} in {where(index, values == code)}, far from its other values. "
+                    "If that means missing, declare it (na_values= in read_cohort)."
+                )

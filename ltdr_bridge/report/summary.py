@@ -53,6 +53,7 @@ def _models(fit: Fit) -> list[tuple[str, str]]:
 def facts(fit: Fit) -> list[tuple[str, str]]:
     plan, lead = fit._analysis.plan, fit._inference[fit.methods[0]].curve
     by = f" (by {fit.methods[0]})" if len(fit.methods) > 1 else ""
+    label = fit._cohort.time_label
     dropped = f"{fit.n_dropped:,} invalid"
     if fit._options["start"] is not None:
         dropped += f", {fit.n_before_start:,} not followed beyond the start"
@@ -61,7 +62,10 @@ def facts(fit: Fit) -> list[tuple[str, str]]:
         ("Subjects", f"{fit.n_subjects:,}"),
         ("Events", f"{fit.n_events:,}"),
         ("Rows dropped", dropped),
-        ("Conditional on", f"survival to {fit.conditional_on:g}"),
+        (
+            "Conditional on",
+            f"survival to {fit.conditional_on:g}" + (f" ({label[0].lower()}{label[1:]})" if label != "Time" else ""),
+        ),
         ("Share truncated", f"{fit.share_truncated:.1%}{by}"),
         ("Effective sample size", f"{fit.effective_sample_size:,.0f}{by}{small}"),
     ]
