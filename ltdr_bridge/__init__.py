@@ -17,6 +17,7 @@ if _TYPE_CHECKING:
     from .learners.product_limit import ProductLimit
     from .r.crosscheck import crosscheck
     from .report.result import Fit
+    from .simulation.designs import simulate
 
 # Loaded on first use, so that `ltdr --help` need not wait for pandas.
 _HOMES = {
@@ -30,6 +31,7 @@ _HOMES = {
     "fit": "api",
     "load_channing": "data.examples",
     "read_cohort": "data.readers",
+    "simulate": "simulation.designs",
 }
 
 __all__ = [
@@ -47,6 +49,7 @@ __all__ = [
     "fit",
     "load_channing",
     "read_cohort",
+    "simulate",
 ]
 
 if not _TYPE_CHECKING:

@@ -7,22 +7,17 @@ from typing import Any
 
 import pandas as pd
 
-from . import doubts
 from ._checks import check_choice, check_flag, check_jobs, check_number, check_seed
-from .analysis import Analysis
-from .data.cohort import build_cohort
-from .data.covariates import Covariates, Terms, parse_terms
-from .data.times import Times, read_times
+from .data.covariates import Covariates
+from .data.times import read_times
 from .errors import DataError, collected_warnings, warn
-from .inference.bootstrap import bootstrap as run_bootstrap
 from .inference.estimands import INTERVALS
 from .inference.parallel import Executor, one_thread
-from .learners.base import BaseLearner, Learner
-from .learners.registry import BACKENDS, resolve_learner
-from .nuisance.folds import assign_folds
-from .plan import Plan, needed_models, role_of
+from .learners.base import Learner
+from .learners.registry import BACKENDS
+from .pipeline import fit_cohort, fit_groups
 from .report.result import Fit
-from .settings import EXACT_UP_TO, is_auto, read_bootstrap, read_methods, read_trim, settle
+from .settings import is_auto
 
 
 def fit(
@@ -40,6 +35,7 @@ def fit(
     event_covariates: Covariates = None,
     entry_covariates: Covariates = None,
     censoring_covariates: Covariates = None,
+    by: Hashable | None = None,
     censoring: str = "after_entry",
     methods: str | Sequence[str] = "dr",
     event_model: str | Learner = "cox",
@@ -79,6 +75,8 @@ def fit(
     covariates : list of column names, or a formula such as "C(sex) + bs(bmi, df=3)"
         What entry and event have in common. `event_covariates`, `entry_covariates` and
         `censoring_covariates` override it for one model.
+    by : column name
+        Fit each group on its own, for curves and differences by group.
     censoring : "after_entry" or "before_entry"
         Whether follow-up can be lost only once a subject has entered, or earlier too.
     methods : a name, a list of names, or "all"
@@ -130,53 +128,8 @@ def fit(
             event = options["event"] = None
             warn("No event column is given, so every exit counts as an event. If that is so, say event=None.")
         times = read_times(data, entry, exit, follow_up, origin, unit, date_order).with_events(data, event, event_value)
-        result = _fit_cohort(data, times, options, executor)
+        result = (fit_cohort if by is None else fit_groups)(data, times, options, executor)
     result.warnings = messages
     for message in messages:
         warn(message)
     return result
-
-
-def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, options: dict[str, Any]) -> Terms:
-    own = options[f"{role}_covariates"]
-    terms = parse_terms(data, options["covariates"] if own is None else own, learner._strata())
-    for name in terms.columns + terms.strata:
-        if name in (times.entry_name, times.exit_name, times.event_name):
-            raise DataError(f"Column {name!r} is the entry, exit or event, so it cannot also be a covariate.")
-    if learner._uses_covariates:
-        return terms
-    if own is not None and terms.columns:
-        raise DataError(f'{role}_covariates are given, but {learner!r} ignores covariates. Use {role}_model="cox".')
-    return Terms()
-
-
-def _fit_cohort(data: pd.DataFrame, times: Times, options: dict[str, Any], executor: Executor) -> Fit:
-    methods, censoring, seed = read_methods(options["methods"]), options["censoring"], options["random_state"]
-    roles = {
-        role: resolve_learner(options[f"{role}_model"], options["backend"], f"{role}_model")
-        for role in ("event", "entry", "censoring")
-    }
-    terms = {role: _terms(data, times, role, learner, options) for role, learner in roles.items()}
-    cohort = build_cohort(data, times, terms, censoring, options["start"], options["invalid"] == "drop")
-    sample, size = cohort.sample, len(cohort.positions)
-    exact = size <= EXACT_UP_TO if is_auto(options["exact"]) else check_flag("exact", options["exact"])
-    draft = Plan(methods, censoring, roles, read_trim(options["trim"]), options["monotone"], exact, impute=False)
-
-    folds = options["folds"]
-    if is_auto(folds):
-        used = needed_models(methods, "none" if sample.censoring is None else censoring, impute=False)
-        folds = min(10, size) if any(roles[role_of(name)]._is_forest for name in used) else None
-    folds = assign_folds(folds, data, cohort, seed)
-    replicates = read_bootstrap(options["bootstrap"], options["interval"], size, folds is not None)
-
-    plan, reach = settle(draft, sample, seed)
-    doubts.about_risk_set(sample.outcome)
-    doubts.about_follow_up(plan, reach)
-    analysis = Analysis(sample, plan, folds, seed)
-    fitted = analysis.fit(executor)
-    curves = analysis.curves(fitted)
-    doubts.about_weights(sample.outcome, curves)
-    resampled = run_bootstrap(analysis, fitted, curves, replicates, executor) if replicates else None
-    if resampled is None or not resampled.curves:
-        doubts.about_errors(curves)
-    return Fit(cohort, analysis, fitted, curves, resampled, reach, options)

@@ -57,7 +57,7 @@ def about_follow_up(plan: Plan, reach: float) -> None:
         )
 
 
-def _remedy(outcome: Outcome, weights: np.ndarray) -> str:
+def weights_remedy(outcome: Outcome, weights: np.ndarray) -> str:
     """Say whether the heaviest subjects are late entrants or early events."""
     heaviest = np.argsort(-np.abs(weights))[:5]
     share = weights[heaviest] ** 2
@@ -77,7 +77,7 @@ def about_weights(outcome: Outcome, curves: Mapping[str, Curve]) -> None:
     if small:
         first = next(iter(small.values()))
         sizes = ", ".join(f"{curve.effective_sample_size:.0f} for {method}" for method, curve in small.items())
-        cause = f"A few subjects carry most of the weight. {_remedy(outcome, first.weights)}"
+        cause = f"A few subjects carry most of the weight. {weights_remedy(outcome, first.weights)}"
         if first.effective_sample_size > size / 2:
             cause = "The cohort is small."
         warn(

@@ -18,6 +18,7 @@ from ..data.examples import load_channing
 from ..data.readers import read_cohort
 from ..errors import DataError
 from ..report.files import as_csv, as_json, check_destination, picture_format, write_whole
+from ..report.result import Fit
 
 _CHANNING = {"event": "died", "covariates": "sex", "start": 816.0, "invalid": "drop"}
 _COLUMN_LISTS = ("covariates", "event_covariates", "entry_covariates", "censoring_covariates")
@@ -65,6 +66,14 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
         if name in keywords:
             keywords[name] = _covariates(keywords[name], data)
     return data, keywords
+
+
+def fit_from(options: Namespace, **defaults: Any) -> Fit:
+    data, keywords = load(options)
+    result = fit(data, **defaults | keywords)
+    # So that a report says how the file was read.
+    result._options = {"file": options.file or options.example, **keywords_of(read_cohort, options), **result._options}
+    return result
 
 
 def emit(options: Namespace, text: Callable[[], str], table: pd.DataFrame, content: dict[str, Any]) -> None:

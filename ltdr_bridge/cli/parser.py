@@ -70,6 +70,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
     add("--covariates", metavar="A,B", help='columns, or a formula such as "C(sex) + bs(bmi, df=3)"')
     for role in ("event", "entry", "censoring"):
         add(f"--{role}-covariates", metavar="A,B", help=f"override the covariates of the {role} model")
+    add("--by", metavar="COLUMN", help="a curve for each group, and their differences")
     add("--invalid", choices=["raise", "drop"], help="for rows with a missing value or exit <= entry")
 
 
@@ -87,10 +88,14 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add("--seed", "--random-state", dest="random_state", type=int, metavar="N", help="makes a run repeatable")
 
 
+def _add_backend(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--backend", metavar="NAME", help="native, r or lifelines: who implements the named models")
+
+
 def _add_inference(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the intervals").add_argument
     add("--bootstrap", type=_number_or_word(int), metavar="N", help="auto, or replicates; 0: influence curve")
-    add("--interval", metavar="KIND", help="normal or percentile")
+    add("--interval", metavar="KIND", help="normal, logit or percentile")
     add("--level", type=float, help="the coverage (default: 0.95)")
 
 
@@ -126,12 +131,18 @@ def build_parser() -> argparse.ArgumentParser:
         return made
 
     analysis = (_add_input, _add_columns, _add_estimation)
-    estimate = command("estimate", "Estimate the population's survival curve.", *analysis, _add_inference, _add_running)
-    estimate.add_argument("--backend", metavar="NAME", help="native, r or lifelines: who implements the named models")
-    add = _add_output(estimate, "the curves")
+    whole = (*analysis, _add_backend, _add_inference, _add_running)
+    add = _add_output(command("estimate", "Estimate the population's survival curve.", *whole), "the curves")
     add("--times", type=_numbers, metavar="T,T", default=None, help="default: round times; csv, json: all")
     add("--rmst", type=_numbers, metavar="T,T", default=None, help="also the restricted means to these times")
     add("--quantiles", type=_numbers, metavar="Q,Q", default=None, help="also these quantiles, such as 0.5")
+    add("--band", action="store_true", default=False, help="add a simultaneous band to the plot, csv and json")
+    add("--reference", metavar="GROUP", default=None, help="the group that --by compares with (default: the first)")
+    add("--report", metavar="FILE", default=None, help="write an HTML report with the diagnostics")
+
+    add = _add_output(command("diagnose", "Check whether the estimate can be trusted.", *whole), "the checks")
+    add("--strata", type=_words, metavar="A,B", default=None, help="test independence within these columns")
+    add("--report", metavar="FILE", default=None, help="write an HTML report with the estimates")
 
     crosscheck = command("crosscheck", "Run one analysis natively and in R, and compare.", *analysis, _add_running)
     add = _add_output(crosscheck, None)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._arrays import Bools, Ints
 from ..errors import DataError, warn
-from .columns import as_numbers, require_finite, warn_of_codes, where
+from .columns import as_numbers, listing, require_finite, warn_of_codes, where
 from .covariates import Terms
 from .design import Design
 from .outcome import Outcome
@@ -132,8 +132,13 @@ def build_cohort(
     used = data if len(positions) == len(data) else data.iloc[positions]
     designs = {part: part.design(used) for part in dict.fromkeys(terms.values())}
     for design in designs.values():
-        for name, values in zip(design.names, design.values.T, strict=True):
+        for name, levels, values in zip(design.names, design.levels, design.values.T, strict=True):
             require_finite(values, name, used.index, " Change the formula or the data.")
+            for code in np.flatnonzero(np.bincount(values.astype(int)) == 1)[:3] if levels else ():
+                label = listing([(levels or ())[code]])
+                warn(
+                    f"Column {name!r} has the category {label} in only {where(used.index, values == code)}. Is it misspelt?"
+                )
     censored = None
     if not outcome.event.all():
         censored = (outcome.since_entry() if censoring == "after_entry" else outcome).censoring()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
@@ -22,8 +23,8 @@ def plain(value: object) -> object:
 
 
 def loose(name: object) -> str:
-    """A name or label without its case and spaces."""
-    return "".join(str(name).split()).casefold()
+    """A name or label without its case, its spaces and the variants that Unicode has of a letter."""
+    return "".join(unicodedata.normalize("NFKC", str(name)).split()).casefold()
 
 
 def listing(values: Iterable[object], most: int = 5) -> str:

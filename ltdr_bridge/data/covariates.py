@@ -19,17 +19,23 @@ Covariates = str | Iterable[Hashable] | None
 
 @dataclass(frozen=True)
 class Terms:
-    """What one model needs of the table: the `columns` it reads and any `formula` over them."""
+    """What one model needs of the table: the `columns` it reads and any `formula` over them.
+
+    `fixed` is the column that defines a group. It is constant there, so its terms are left out.
+    """
 
     columns: tuple[Hashable, ...] = ()
     formula: str | None = None
     strata: tuple[Hashable, ...] = ()
+    fixed: Hashable = None
 
     def design(self, data: pd.DataFrame) -> Design:
         if self.formula is None:
             design = design_from_frame(data[list(self.columns)])
         else:
             design = _evaluate(self.formula, data[list(self.columns)])
+        if self.fixed in self.columns:
+            design = design.without(design.constant_columns() if self.formula else [self.fixed])
         if not self.strata:
             return design
         strata = design_from_frame(data[list(self.strata)], self.strata)

@@ -82,6 +82,12 @@ class Outcome:
         entered = np.bincount(self.entry_rank, minlength=size)
         return np.cumsum(entered - np.bincount(self.exit_rank, minlength=size))
 
+    def at_risk(self, times: Floats) -> Ints:
+        """The number with entry < time <= exit; at the earliest entry, those who enter then."""
+        entry = np.sort(self.entry)
+        entered = np.where(times == entry[0], np.searchsorted(entry, times, "right"), np.searchsorted(entry, times))
+        return entered - np.searchsorted(np.sort(self.exit), times)
+
     def take(self, rows: Ints | Bools) -> Outcome:
         subject = None if self.subject is None else self.subject[rows]
         return Outcome(

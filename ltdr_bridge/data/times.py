@@ -69,13 +69,19 @@ def _since(
     columns = [*points, origin]
     dated = [holds_dates(column) for column in columns]
     if not any(dated):
-        if unit is not None:
+        *values, zero = map(as_numbers, columns)
+        scale = 1.0
+        if np.mean(values[-1] > 10_000) > 0.5:
+            warn(
+                f"Column {points[-1].name!r} holds numbers that are taken for counts of days, as Excel, SAS and Stata "
+                f"store dates, and turned into {unit or 'years'}. If they are not, subtract the origin yourself."
+            )
+            scale = DAYS[unit or "years"]
+        elif unit is not None:
             raise DataError(
                 f"Column {origin.name!r} holds numbers, not dates, so it cannot be turned into {unit}. Format the "
                 "columns as dates, or leave the unit out to subtract them as they are."
             )
-        *values, zero = map(as_numbers, columns)
-        scale = 1.0
     else:
         for column, is_dated in zip(columns, dated, strict=True):
             if not is_dated and column.dtype.kind in "iuf" and not column.between(18e6, 22e6).any():

@@ -15,7 +15,7 @@ from ..errors import DataError, warn
 from ..estimators.curve import Curve
 from .parallel import one_thread
 
-INTERVALS = ("normal", "percentile")
+INTERVALS = ("normal", "logit", "percentile")
 
 
 class Estimates(NamedTuple):
@@ -32,6 +32,18 @@ class Functional(NamedTuple):
     coefficients: Floats
     low: float
     high: float
+
+
+def logit_limits(estimate: Floats, margin: Floats, low: float, high: float) -> tuple[Floats, Floats]:
+    """estimate -/+ margin, taken on the logit scale of the range. At the ends of the range there is no such scale."""
+    with np.errstate(all="ignore"):
+        share = (estimate - low) / (high - low)
+        factor = np.exp(np.minimum(margin / (high - low) / (share * (1 - share)), 500))
+        lower, upper = (low + (high - low) * share / (share + (1 - share) * f) for f in (factor, 1 / factor))
+    inside = (estimate - low > margin / 4) & (high - estimate > margin / 4)
+    return np.where(inside, lower, np.clip(estimate - margin, low, high)), np.where(
+        inside, upper, np.clip(estimate + margin, low, high)
+    )
 
 
 def apply_to_times(nu: Callable[[Any], Any], times: Floats) -> Floats:
@@ -82,6 +94,8 @@ class Inference:
             se = draws.std(axis=0, ddof=1)
         if draws is not None and self.interval == "percentile":
             lower, upper = np.quantile(draws, [(1 - self.level) / 2, (1 + self.level) / 2], axis=0)
+        elif self.interval == "logit":
+            lower, upper = logit_limits(estimate, self.z * se, low, high)
         else:
             lower, upper = estimate - self.z * se, estimate + self.z * se
         return Estimates(estimate, se, np.clip(lower, low, high), np.clip(upper, low, high))

@@ -76,7 +76,7 @@ def _sweep(
 
 
 class Evaluation(NamedTuple):
-    """`hazard` is at x = 0; `means` and `shares` have a row an event, in time order within strata."""
+    """`hazard` is at x = 0; `means`, `shares` and `totals` have a row an event, in time order within strata."""
 
     log_likelihood: float
     score: Floats
@@ -84,7 +84,7 @@ class Evaluation(NamedTuple):
     hazard: Floats
     means: Floats
     shares: Floats
-    expected: Floats
+    totals: Floats
 
 
 @dataclass(frozen=True)
@@ -128,4 +128,4 @@ class PartialLikelihood:
             value = float(observed @ log_risk - shares @ np.log(totals))
             score = (observed - expected) @ self.x
             information = (self.x.T * expected) @ self.x - (means.T * shares) @ means
-        return Evaluation(value, score, information, hazard, means, shares, expected)
+        return Evaluation(value, score, information, hazard, means, shares, totals)

@@ -65,7 +65,7 @@ def _imputed(models: Models, sample: Sample, rng: np.random.Generator | None) ->
     return rows, filled.reversed(), weights if rng is None else None
 
 
-def _training(name: str, plan: Plan, models: Models, sample: Sample, seed: int) -> Training:
+def training_rows(name: str, plan: Plan, models: Models, sample: Sample, seed: int) -> Training:
     """The rows (None for all), outcome and case weights that a model is fitted to."""
     outcome = sample.outcome
     if name == "censoring":
@@ -97,7 +97,7 @@ def fit_models(plan: Plan, sample: Sample, seed: int) -> Models:
     models: Models = {}
     for name, learner in plan.learners.items():
         with labelled(f"The {role_of(name)} model"):
-            rows, outcome, weights = _training(name, plan, models, sample, seed)
+            rows, outcome, weights = training_rows(name, plan, models, sample, seed)
             if outcome.event.any():
                 design = sample.designs[role_of(name)]
                 design = design if rows is None else design.take(rows)

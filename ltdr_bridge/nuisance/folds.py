@@ -13,14 +13,25 @@ from ..data.columns import find_column, where
 from ..errors import DataError
 
 
+def fold_labels(folds: Any, data: pd.DataFrame) -> pd.Series | None:
+    """A label for each row of `data`, if `folds` names a column or lists them."""
+    if isinstance(folds, str) and folds != "auto":
+        return find_column(data, folds, "folds")
+    if np.ndim(folds) == 0:
+        return None
+    if np.shape(folds) != (len(data),):
+        raise DataError(f"folds must have a label for each of the {len(data)} rows, not shape {np.shape(folds)}.")
+    if isinstance(folds, pd.Series) and not folds.index.equals(data.index):
+        raise DataError("folds is a Series whose index is not that of the data. Align it, or pass its values.")
+    return pd.Series(np.asarray(folds), index=data.index)
+
+
 def assign_folds(folds: Any, data: pd.DataFrame, cohort: Cohort, seed: int) -> Ints | None:
-    """A fold number for each row used, from a count, a column name or a label for each row of `data`."""
+    """A fold number for each row used, from a count or from labels."""
     if folds is None:
         return None
-    size = len(cohort.positions)
-    if isinstance(folds, str):
-        folds = find_column(data, folds, "folds")
-    if np.ndim(folds) == 0:
+    size, given = len(cohort.positions), fold_labels(folds, data)
+    if given is None:
         count = check_count("folds", folds, 2)
         if count > size:
             raise DataError(f"folds={count} is more than the {size} rows used.")
@@ -30,11 +41,7 @@ def assign_folds(folds: Any, data: pd.DataFrame, cohort: Cohort, seed: int) -> I
         numbers = np.empty(size, dtype=np.int64)
         numbers[order] = np.arange(size) % count
         return numbers
-    if np.shape(folds) != (len(data),):
-        raise DataError(f"folds must have a label for each of the {len(data)} rows, not shape {np.shape(folds)}.")
-    if isinstance(folds, pd.Series) and not folds.index.equals(data.index):
-        raise DataError("folds is a Series whose index is not that of the data. Align it, or pass its values.")
-    numbers, labels = pd.factorize(pd.Series(folds).iloc[cohort.positions])
+    numbers, labels = pd.factorize(given.iloc[cohort.positions])
     if (numbers < 0).any():
         raise DataError(f"folds has no label in {where(cohort.labels, numbers < 0)}.")
     if len(labels) < 2:

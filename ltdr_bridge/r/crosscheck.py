@@ -21,8 +21,7 @@ from ..learners.product_limit import ProductLimit
 from ..learners.registry import resolve_learner
 from ..plan import role_of
 from ..report.result import Fit
-from ..report.summary import default_times
-from ..report.text import Heading, Summary
+from ..report.text import Heading, Summarised, Summary
 from . import forests, learners
 from .session import call, require
 
@@ -32,7 +31,7 @@ Row = tuple[str, str, float, float]
 
 
 @dataclass(frozen=True, repr=False)
-class CrossCheck:
+class CrossCheck(Summarised):
     """`table` has a row a comparison. `native` and `r` are the two fits."""
 
     table: pd.DataFrame
@@ -53,12 +52,6 @@ class CrossCheck:
         shown = self.table.assign(**{c: self.table[c].map("{:.1e}".format) for c in ("difference", "tolerance")})
         scale = "Each difference is the largest found, and is relative for values above 1."
         return Summary([Heading(f"Native against {self.versions}"), shown, f"{scale} {verdict}"])
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 class _ForestWithoutWeights(RelativeRiskForest):
@@ -121,7 +114,7 @@ def _random_rows(runs: list[tuple[Fit, Fit]], times: Any, tolerance: float) -> I
     """The mean paired difference over seeds, against a t bound on its Monte Carlo error."""
     from scipy.stats import t
 
-    times = default_times(runs[0][0]) if times is None else times
+    times = runs[0][0]._default_times() if times is None else times
     keys = runs[0][0].survival(times)
     gaps = np.array([a.survival(times)["estimate"] - b.survival(times)["estimate"] for a, b in runs])
     bound = t.isf(_FALSE_ALARMS / 2 / len(keys), len(runs) - 1) * gaps.std(axis=0, ddof=1) / np.sqrt(len(runs))
@@ -141,6 +134,8 @@ def crosscheck(
     check_count("repeats", repeats, 3)
     if "backend" in options:
         raise DataError("crosscheck runs both the native and the R backend; leave backend out.")
+    if options.get("by") is not None:
+        raise DataError("crosscheck compares one cohort; leave by out, or check each group's rows.")
     twins = {name: _twins(options.pop(name, default), name) for name, default in _DEFAULTS.items()}
     versions = f"R {call('r_version')[0]} with survival {require('survival')}"
     is_random = any(learner._is_forest for learner, _ in twins.values())

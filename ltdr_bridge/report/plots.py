@@ -11,30 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .._arrays import Floats
-from ..data.outcome import Outcome
+from .style import COLOURS, DASHES, literal, thinned
 
 if TYPE_CHECKING:
     from .result import Fit
-
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
-DASHES: tuple[Any, ...] = (
-    "-",
-    "--",
-    "-.",
-    ":",
-    (0, (5, 1)),
-    (0, (3, 1, 1, 1, 1, 1)),
-    (0, (1, 2)),
-    (0, (8, 2)),
-)
-_MOST_POINTS = 2500
-
-
-def literal(text: object) -> str:
-    """A label that matplotlib shows as it is, never as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def new_axes(ax: Axes | None, size: tuple[float, float] = (7, 4.6)) -> Axes:
@@ -53,18 +33,6 @@ def offscreen_axes(size: tuple[float, float] = (7, 4.6)) -> tuple[Figure, Axes]:
     return figure, figure.subplots()
 
 
-def thinned(values: Floats) -> Floats:
-    """At most as many values as a plot can show, with both ends."""
-    return values[np.unique(np.linspace(0, len(values) - 1, _MOST_POINTS).astype(int))]
-
-
-def number_at_risk(outcome: Outcome, times: Floats) -> Floats:
-    """Those with entry < time <= exit; at the earliest entry, those who enter then."""
-    entry = np.sort(outcome.entry)
-    entered = np.where(times == entry[0], np.searchsorted(entry, times, "right"), np.searchsorted(entry, times))
-    return entered - np.searchsorted(np.sort(outcome.exit), times)
-
-
 def _at_risk_table(ax: Axes, fits: Mapping[str, Fit]) -> None:
     low, high = ax.get_xlim()
     ticks = np.array(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
@@ -75,15 +43,16 @@ def _at_risk_table(ax: Axes, fits: Mapping[str, Fit]) -> None:
     for row, (name, fit) in enumerate(fits.items()):
         drop = -52 - 13 * row
         ax.annotate(literal(name), (0, 0), (-18, drop), xycoords="axes fraction", ha="right", **style)
-        for tick, count in zip(ticks, number_at_risk(fit._cohort.sample.outcome, ticks), strict=True):
+        for tick, count in zip(ticks, fit._cohort.sample.outcome.at_risk(ticks), strict=True):
             ax.annotate(f"{count:,}", (tick, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center", **style)
 
 
-def plot_curves(fits: Mapping[str, Fit], ax: Axes | None, intervals: bool, at_risk: bool) -> Axes:
+def plot_curves(fits: Mapping[str, Fit], ax: Axes | None, intervals: bool, band: bool, at_risk: bool) -> Axes:
     """`fits` has an entry a group, or one entry named ""."""
     ax = new_axes(ax)
     styles, lines, labels = cycle(zip(COLOURS, DASHES, strict=True)), [], []
     for name, fit in fits.items():
+        bands = fit.band() if band else None
         for method, inference in fit._inference.items():
             times = thinned(fit._jumps(inference))
             estimate, _, lower, upper = inference.survival(times)
@@ -93,6 +62,10 @@ def plot_curves(fits: Mapping[str, Fit], ax: Axes | None, intervals: bool, at_ri
             if intervals:
                 shade = 0.18 if len(fits) * len(fit.methods) <= 3 else 0.07
                 ax.fill_between(times, lower, upper, step="post", color=colour, alpha=shade, linewidth=0)
+            if bands is not None:
+                own = bands[bands["method"] == method]
+                limits = thinned(own[["time", "lower", "upper"]].to_numpy())
+                ax.step(limits[:, 0], limits[:, 1:], where="post", color=colour, linewidth=0.6)
     first = next(iter(fits.values()))
     origins = {fit.conditional_on for fit in fits.values()}
     given = f"{first.conditional_on:.4g}" if len(origins) == 1 else "the group's first entry"
@@ -101,7 +74,7 @@ def plot_curves(fits: Mapping[str, Fit], ax: Axes | None, intervals: bool, at_ri
     ax.margins(x=0.02)
     for line, label in zip(lines, labels, strict=True):
         line.set_label(label)
-    ax.legend(lines, labels, frameon=False, loc="upper right")
+    ax.legend(lines, labels, frameon=False, loc="best")
     if at_risk:
         _at_risk_table(ax, fits)
     return ax

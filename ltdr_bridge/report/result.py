@@ -2,32 +2,41 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import os
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from .._arrays import Floats
+from .._checks import check_count, check_number
+from .._random import stream
 from ..analysis import Analysis, Fold
 from ..data.cohort import Cohort
 from ..errors import DataError, collected_warnings, warn
 from ..estimators.curve import Curve
+from ..inference.bands import band
 from ..inference.bootstrap import Bootstrap
 from ..inference.estimands import Estimates, Inference
 from ..learners.external import External
 from ..learners.inputs import read_times
-from .summary import Summary, summarise
+from .files import check_destination, write_whole
+from .summary import round_times, summarise
+from .text import Summarised, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from ..diagnostics.check import Diagnostics
 
 
 def _joined(rows: Iterable[Estimates]) -> Estimates:
     return Estimates(*np.concatenate([np.empty((4, 0)), *map(np.array, rows)], axis=1))
 
 
-class Fit:
+class Fit(Summarised):
     """Estimated curves. Each estimand comes as a DataFrame with a row for each method and argument.
 
     Attributes
@@ -42,12 +51,15 @@ class Fit:
         Whether `dr` pooled neighbouring event times; see `exact`.
     models : dict
         For each model, a list of the fitted learners, one a fold.
+    groups : dict
+        With `by`, each group's own Fit; the tables here then have a `group` column.
     seed : int
     warnings : list of str
     """
 
     def __init__(
         self,
+        data: pd.DataFrame,
         cohort: Cohort,
         analysis: Analysis,
         folds: Sequence[Fold],
@@ -58,6 +70,8 @@ class Fit:
     ) -> None:
         self._cohort, self._analysis, self._folds, self._options = cohort, analysis, folds, options
         outcome, lead = cohort.sample.outcome, next(iter(curves.values()))
+        self._data = data.copy(deep=False)  # for the strata of diagnostics
+        self.groups: dict[Hashable, Fit] = {}
         self.methods = tuple(curves)
         self.n_subjects, self.n_events = len(outcome), int(outcome.event.sum())
         self.n_dropped, self.n_before_start = cohort.n_invalid, cohort.n_before_start
@@ -86,6 +100,15 @@ class Fit:
         weights = self._inference[self.methods[0]].curve.weights
         return pd.Series(weights.copy(), index=self._cohort.labels, name="weight")
 
+    @contextmanager
+    def _keeping_warnings(self) -> Iterator[None]:
+        with collected_warnings() as messages:
+            yield
+        for message in messages:
+            if message not in self.warnings:
+                self.warnings.append(message)
+            warn(message)
+
     def _table(
         self,
         column: str | None,
@@ -93,15 +116,11 @@ class Fit:
         compute: Callable[[Inference, Floats], Estimates],
     ) -> pd.DataFrame:
         tables = []
-        with collected_warnings() as messages:
+        with self._keeping_warnings():
             for method, inference in self._inference.items():
                 arguments = at(inference)
                 keys = {"method": method} if column is None else {"method": method, column: arguments}
                 tables.append(pd.DataFrame(keys | compute(inference, arguments)._asdict()))
-        for message in messages:
-            if message not in self.warnings:
-                self.warnings.append(message)
-            warn(message)
         return pd.concat(tables, ignore_index=True)
 
     def _within_data(self, times: Floats) -> Floats:
@@ -165,14 +184,65 @@ class Fit:
         """The cohort, the models, the warnings, and survival at `times` or at some round ones."""
         return summarise(self, times)
 
-    def plot(self, ax: Axes | None = None, *, intervals: bool = True, at_risk: bool = True) -> Axes:
-        """Draw the curves, their shaded intervals and the number at risk."""
+    def _default_times(self) -> Floats:
+        return round_times(
+            self.conditional_on, float(np.quantile(self._cohort.sample.outcome.exit, 0.995, method="higher"))
+        )
+
+    def band(self, start: float | None = None, end: float | None = None, *, draws: int = 1000) -> pd.DataFrame:
+        """The curve from `start` to `end`, with limits that hold at all those times at once.
+
+        By default they span the middle 90% of the event times. Without bootstrap replicates, the band
+        comes from `draws` random sums of the influence curve.
+        """
+        outcome = self._cohort.sample.outcome
+        first, last = np.quantile(outcome.exit[outcome.event], [0.05, 0.95], method="nearest")
+        first = first if start is None else check_number("start", start)
+        last = last if end is None else check_number("end", end)
+        if first > last:
+            raise DataError(f"A band's start ({first:g}) must not be after its end ({last:g}).")
+        check_count("draws", draws, 100)
+
+        def times(inference: Inference) -> Floats:
+            jumps = inference.curve.times
+            return np.union1d(self._within_data(np.array([first, last])), jumps[(jumps > first) & (jumps < last)])
+
+        return self._table("time", times, lambda inference, at: band(inference, at, stream(self.seed, "bands"), draws))
+
+    def _difference(self, ask: Callable[[Fit], pd.DataFrame], reference: Hashable | None) -> pd.DataFrame:
+        raise DataError("A difference needs groups: fit with by=, such as the column of treatment arms.")
+
+    def survival_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
+        """Each group's survival less that of `reference`, by default the first. Descriptive, not causal."""
+        at = read_times(times)
+        return self._difference(lambda fit: fit.survival(at), reference)
+
+    def rmst_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
+        """As `survival_difference`, for the restricted mean."""
+        return self._difference(lambda fit: fit.rmst(times), reference)
+
+    def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
+        """Checks of independence, overlap and proportional hazards, each with a table, a plot and a reading.
+
+        `strata` names the columns within which independence is tested; by default, the covariates
+        with few values. `draws` is the number of simulated residual paths.
+        """
+        from ..diagnostics.run import diagnose
+
+        return diagnose(self, strata, draws)
+
+    def _named(self) -> dict[str, Fit]:
+        return {"": self}
+
+    def plot(self, ax: Axes | None = None, *, intervals: bool = True, band: bool = False, at_risk: bool = True) -> Axes:
+        """Draw the curves, with shaded intervals, thin lines for the `band`, and the number at risk."""
         from .plots import plot_curves
 
-        return plot_curves({"": self}, ax, intervals, at_risk)
+        return plot_curves(self._named(), ax, intervals, band, at_risk)
 
-    def __repr__(self) -> str:
-        return str(self.summary())
+    def to_html(self, path: str | os.PathLike[str], times: Any = None, *, strata: Any = None) -> None:
+        """Write one self-contained page with the estimates, the diagnostics, and what is needed to repeat them."""
+        from .page import page
 
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        check_destination(path)
+        write_whole(path, page(self, times, self.diagnostics(strata)).encode(errors="replace"))

@@ -15,8 +15,6 @@ from .text import Alert, Block, Facts, Heading, Summary
 if TYPE_CHECKING:
     from .result import Fit
 
-__all__ = ["Summary", "facts", "round_times", "summarise"]
-
 
 def round_times(low: float, high: float, most: int = 6) -> Floats:
     """Up to `most` evenly spaced round numbers in (low, high]."""
@@ -24,11 +22,6 @@ def round_times(low: float, high: float, most: int = 6) -> Floats:
     step = next(unit * k for k in (1, 2, 2.5, 5, 10) if (high - low) / (unit * k) <= most)
     times = np.arange(np.floor(low / step) + 1, np.floor(high / step) + 1) * step
     return np.round(times, 2 - int(np.log10(unit)))
-
-
-def default_times(fit: Fit) -> Floats:
-    outcome = fit._cohort.sample.outcome
-    return round_times(fit.conditional_on, float(np.quantile(outcome.exit, 0.995, method="higher")))
 
 
 def interval_kind(fit: Fit) -> str:
@@ -89,6 +82,6 @@ def notes(fit: Fit) -> list[str]:
 
 
 def summarise(fit: Fit, times: Any) -> Summary:
-    table = fit.survival(default_times(fit) if times is None else times)
-    blocks: list[Block] = [Heading("Survival under left truncation"), Facts(facts(fit))]
-    return Summary([*blocks, *map(Alert, fit.warnings), table, *notes(fit)])
+    table = fit.survival(fit._default_times() if times is None else times)
+    blocks: list[Block] = [Heading("Survival under left truncation"), *map(Alert, fit.warnings), Facts(facts(fit))]
+    return Summary([*blocks, table, *notes(fit)])

@@ -40,7 +40,8 @@ def _formatted(table: pd.DataFrame) -> pd.DataFrame:
         if column.name in ("time", "quantile"):
             return [f"{value:.8g}" for value in column]
         tiny = 0 < column.abs().max() < 1e-3 or column.abs().max() >= 1e9
-        return [f"{value:.3g}" if tiny or column.name == "p" else f"{value:.4f}" for value in column]
+        decimals = 4 if column.abs().max() < 100 else 2
+        return [f"{value:.3g}" if tiny or column.name == "p" else f"{value:.{decimals}f}" for value in column]
 
     return pd.DataFrame({name: cells(column) for name, column in table.items()})
 
@@ -98,3 +99,16 @@ class Summary(str):
     def _repr_html_(self) -> str:
         # The classes keep a notebook from reading $...$ in a label as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(as_html, self._blocks))}</div>'
+
+
+class Summarised:
+    """Prints, and displays in a notebook, as its summary."""
+
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.simulation.designs import simulate
+from ltdr_bridge.simulation.designs import DESIGNS, simulate, true_survival
 from tests.benchmarks.contenders import rftvc_curves
 from tests.benchmarks.harness import installed, run_named
 from tests.support import DATA, Z
@@ -101,6 +101,66 @@ def forest_cns():
         print(aggregate, table.groupby(["method", "time"]).estimate.agg(["mean", "std"]).unstack().round(3), sep="\n")
 
 
+def planted(seed, n, censor):
+    """Entry and event times on each of which the effect of z2 reverses over time."""
+    rng = np.random.default_rng(seed)
+    z1, z2 = rng.uniform(-1, 1, 3 * n), rng.integers(2, size=3 * n) - 0.5
+    time, entry = 1 + 2.7 * rng.weibull(2 + z2), 4.5 * rng.beta(1.5 + z2, 1.5 + z2)
+    lost = censor(rng, entry, z1) if censor else np.inf
+    data = pd.DataFrame({"entry": entry, "exit": np.minimum(time, lost), "event": time <= lost, "z1": z1, "z2": z2})
+    return data.query("entry + 1e-6 < exit").head(n)
+
+
+def rejection_rates():
+    """How often each test rejects at 5%, over 500 data sets of 500"""
+
+    def rejections(data, seed):
+        fit = ltdr.fit(data, event="event", covariates=Z, bootstrap=0, random_state=seed)
+        checks = fit.diagnostics(draws=300)
+        return {
+            name: check.table.p.iloc[-1] < 0.05 for name, check in checks.items() if "resid" in name or "schoen" in name
+        }
+
+    def tau(data):
+        checks = ltdr.fit(data, event="event", methods="product_limit", bootstrap=0).diagnostics("z2")
+        return checks["quasi_independence"].table.p.iloc[[0, -1]].to_numpy() < 0.05
+
+    def dependent(seed, strength, censor):
+        rng = np.random.default_rng(seed)
+        entry = rng.uniform(0, 4.5, 1500)
+        time = 1 + 2.7 * rng.weibull(2, 1500) * np.exp(strength * (entry - 2))
+        lost = censor(rng, entry, 0) if censor else np.inf
+        data = pd.DataFrame(
+            {"entry": entry, "exit": np.minimum(time, lost), "event": time <= lost, "z2": np.arange(1500) % 2}
+        )
+        return data.query("entry + 1e-6 < exit").head(500)
+
+    for design in ("cox", "censored_after_entry", "short_follow_up"):
+        censor, rates = DESIGNS[design].censor, {}
+        for name, strength in (("null", 0), ("planted", 0.1)):
+            cohorts = (planted(s, 500, censor) if strength else simulate(design, 500, s).observed for s in range(500))
+            rates[name] = pd.DataFrame(rejections(data, seed) for seed, data in enumerate(cohorts)).mean()
+            rates[name]["tau"], rates[name]["tau within"] = np.mean(
+                [tau(dependent(s, strength, censor)) for s in range(500)], axis=0
+            )
+        print(design, pd.DataFrame(rates).round(3).to_string(), sep="\n", flush=True)
+
+
+def band_coverage():
+    """How often the default 95% band holds the whole true curve, over 500 data sets of 500"""
+    grid = np.linspace(1, 9, 801)
+    truth = [true_survival("cox", time) for time in grid]
+    for design, bootstrap in (("cox", 0), ("short_follow_up", 0), ("censored_after_entry", 200)):
+        covered = []
+        for seed in range(500):
+            data = simulate(design, 500, seed).observed
+            band = ltdr.fit(data, event="event", covariates=Z, bootstrap=bootstrap, random_state=seed).band()
+            # A step holds until the next, while the truth keeps falling.
+            now = np.interp(band.time, grid, truth)
+            covered.append((now <= band.upper).all() and (np.append(now[1:], now[-1]) >= band.lower).all())
+        print(f"{design}, bootstrap={bootstrap}: {np.mean(covered):.3f}", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ltdr.LTDRWarning)
-    run_named(forest_error, forest_bias, forest_cns)
+    run_named(forest_error, forest_bias, forest_cns, rejection_rates, band_coverage)

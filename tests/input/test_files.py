@@ -56,6 +56,9 @@ TEXT_FORMS = {
         name: TEXT.encode(name)
         for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "cp1250")
     },
+    "decomposed accent": TEXT.replace("é", "e\u0301", 1),
+    "one byte of another code page": TEXT.encode().replace("é".encode(), b"\xe9", 1),
+    "wide digits": TEXT.replace("7", "７"),
     "tabs": written("\t"),
     "pipes": written("|"),
     "semicolons": written(";"),
@@ -334,3 +337,16 @@ def test_csv_text_cannot_become_a_formula():
     table = pd.DataFrame({"=name": ["=1+1", "+a", "-a", "@a", " =a", "a;=b"], "x": -1.5})
     back = pd.read_csv(io.StringIO(as_csv(table)))
     assert back["'=name"].tolist() == ["'=1+1", "'+a", "'-a", "'@a", "' =a", "a;=b"] and (back.x == -1.5).all()
+
+
+def test_serial_dates_throughout_are_days():
+    serials = DATED.assign(
+        **{name: (DATED[name] - pd.Timestamp("1899-12-30")).dt.days for name in ("born", "entered", "left")}
+    )
+    with pytest.warns(ltdr.LTDRWarning, match="counts of days"):
+        same(serials, **DATES)
+
+
+def test_a_lone_category_is_reported():
+    with pytest.warns(ltdr.LTDRWarning, match=r"'placebo.' in only 1 row \(0\)"):
+        curve(read(TEXT.replace("placebo", "placebo.", 1)))

@@ -26,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_WESTERN: Any = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES = 200
 
@@ -44,10 +45,11 @@ def _as_utf8(content: bytes, encoding: str | None) -> bytes:
     except UnicodeError as error:
         if encoding:
             raise DataError(f"It is not valid {encoding} ({error}). State the right one with encoding=.") from None
-    try:
-        text = content.decode("cp1252")
-    except UnicodeError:
-        text = content.decode("latin-1")
+    text = content.decode("utf-8", "surrogateescape")
+    if len(re.findall("[\udc80-\udcff]", text)) < len(re.findall("[^\0-\x7f\udc80-\udcff]", text)):
+        warn("The file is UTF-8 but for some bytes, which were read as Western European Windows text.")
+        return text.translate({0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)}).encode()
+    text = codecs.charmap_decode(content, "strict", _WESTERN)[0]
     if "\0" not in text:
         example = re.search(r"\w{0,12}[^\0-\x7f]\w{0,12}", text)
         warn(
@@ -164,7 +166,8 @@ def read_delimited(
     """The table, and the decimal marks that its text is known to use."""
     content = _as_utf8(content, encoding).rstrip(b"\x1a\0")
     if b"\0" in content:
-        raise DataError("It is not text, nor any of xlsx, Parquet, SAS, Stata, SPSS or R data.")
+        line = content.count(b"\n", 0, content.index(b"\0")) + 1
+        raise DataError(f"It is not text (line {line} has a NUL byte), nor xlsx, Parquet, SAS, Stata, SPSS or R data.")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     lines = list(itertools.islice(_lines(content), _HEAD_LINES + (header_row or 0)))

@@ -9,6 +9,8 @@ from ...errors import DataError
 
 MISSING = ("", "NA", "N/A", "n/a", "#N/A", "#NULL!", "<NA>", "NaN", "nan", "NULL", "null", ".", "\\N")
 
+_LOOKALIKES = str.maketrans("\u2212－．，０１２３４５６７８９", "--.,0123456789")
+_NEGATIVE = re.compile(r"\((\d*[.,][\d.,]+)\)|(\d*[.,][\d.,]+)-")  # as accounts write them
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ '’\u00a0\u202f\u2009]\d{3})+(?:[.,]\d+)?")
 _WRITTEN = {
     mark: re.compile(
@@ -19,13 +21,17 @@ _WRITTEN = {
 
 
 def _plain(text: str) -> str:
-    text = text.strip().replace("\u2212", "-")
+    text = text.strip().translate(_LOOKALIKES)
+    if negative := _NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     return re.sub(r"[^\d.,+-]", "", text) if _SPACED.fullmatch(text) else text
 
 
 def readings(text: str) -> dict[str, float]:
     """The number that `text` is under each decimal mark that it allows. "1,234" has two."""
     text = _plain(text)
+    if text.lower().lstrip("+-") in ("inf", "infinity"):
+        return dict.fromkeys(_WRITTEN, float("-inf" if text[0] == "-" else "inf"))
     return {
         mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
         for mark, pattern in _WRITTEN.items()

@@ -1,0 +1,85 @@
+"""Is entry independent of the event time, overall and within strata?"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import design_to_frame, find_column
+from ..errors import DataError
+from . import drawing
+from .check import LEVEL, Check, p_text
+from .kendall import Tau, conditional_tau
+
+if TYPE_CHECKING:
+    from ..report.result import Fit
+
+_MOST_STRATA = 12
+
+
+def _default_strata(fit: Fit) -> tuple[pd.DataFrame, bool]:
+    """The covariates with few values, while they make few strata; and whether that is all of them."""
+    designs = fit._cohort.sample.designs
+    covariates = design_to_frame(designs["event"].beside(designs["entry"].without(designs["event"].names)))
+    chosen: list[Any] = []
+    for name, column in covariates.items():
+        if (
+            column.nunique() <= _MOST_STRATA
+            and covariates.groupby([*chosen, name], observed=True).ngroups <= _MOST_STRATA
+        ):
+            chosen.append(name)
+    return covariates[chosen], len(chosen) == covariates.shape[1]
+
+
+def _strata(fit: Fit, strata: Any) -> tuple[pd.DataFrame, bool]:
+    if strata is None:
+        return _default_strata(fit)
+    columns = [
+        find_column(fit._data, name, "strata") for name in (strata if isinstance(strata, list | tuple) else [strata])
+    ]
+    frame = pd.DataFrame({c.name: c.iloc[fit._cohort.positions].array for c in columns})
+    if columns and frame.groupby(list(frame), observed=True, dropna=False).ngroups > 100:
+        raise DataError("strata makes over 100 groups. Give columns with few values; pandas.qcut bins a numeric one.")
+    return frame, all(set(design.names) <= set(frame) for design in fit._cohort.sample.designs.values())
+
+
+def _reading(overall: float, within: float | None, complete: bool) -> str:
+    if np.isnan(overall):
+        return "Too few subjects were at risk together to test."
+    if within is not None and within < LEVEL:
+        meaning = (
+            "which dr assumes away: add covariates that drive both"
+            if complete
+            else "which other covariates must explain"
+        )
+        return f"Entry and event time are related even within strata ({p_text(within)}), {meaning}."
+    inside = "" if within is None or np.isnan(within) else f"; within strata no dependence shows ({p_text(within)})"
+    if overall < LEVEL:
+        return (
+            f"Entry and event time are related ({p_text(overall)}), so the product-limit curve is suspect and dr "
+            f"needs covariates that explain it{inside}."
+        )
+    return f"No sign that entry and event time are related ({p_text(overall)}){inside}."
+
+
+def quasi_independence(fit: Fit, strata: Any) -> Check:
+    outcome = fit._cohort.sample.outcome
+    frame, complete = _strata(fit, strata)
+    tests = [("all", conditional_tau(outcome))]
+    if frame.shape[1]:
+        for _, rows in frame.groupby(list(frame), observed=True, dropna=False):
+            label = ", ".join(f"{name} = {column.iloc[0]}" for name, column in rows.items())
+            tests.append((label, conditional_tau(outcome.take(rows.index.to_numpy()))))
+        tests.append(("within strata", Tau(*map(sum, zip(*(tau for _, tau in tests[1:]), strict=True)))))
+    table = pd.DataFrame([{"group": label, **tau.row()} for label, tau in tests])
+    overall, within = table["p"].iloc[0], table["p"].iloc[-1] if len(table) > 1 else None
+    reading = _reading(overall, within, complete)
+    if table["p"].isna().any() and not np.isnan(overall):
+        reading += " NaN marks a stratum too small to test."
+    draw = partial(
+        drawing.intervals, list(table["group"]), table["tau"].to_numpy(), table["se"].to_numpy(), "Kendall's tau"
+    )
+    return Check("Independence of entry and event time", reading, bool(table["p"].iloc[-1] < LEVEL), table, draw)

@@ -1,0 +1,87 @@
+"""The conditional Kendall's tau of Tsai (1990), with the variance of Martin and Betensky (2005).
+
+Two subjects are comparable if both had entered by the earlier exit, and that exit is an event.
+Pairs are counted in two sweeps over the exits, in O(n log n) time.
+"""
+
+from math import erfc, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints, kernel
+from ..data.outcome import Outcome
+
+
+@kernel
+def _insert(tree: Ints, rank: int) -> None:
+    rank += 1
+    while rank < len(tree):
+        tree[rank] += 1
+        rank += rank & -rank
+
+
+@kernel
+def _count_below(tree: Ints, rank: int) -> int:
+    total = 0
+    while rank > 0:
+        total += tree[rank]
+        rank -= rank & -rank
+    return total
+
+
+@kernel
+def _pair_counts(entry: Ints, exit: Ints, event: Bools, bounds: Ints, size: int) -> tuple[Floats, Floats, float]:
+    """Each subject's concordant and discordant pairs, and all comparable pairs.
+
+    Rows are sorted by exit; `bounds` delimits the runs of one exit.
+    """
+    concordant, discordant, pairs = np.zeros(len(entry)), np.zeros(len(entry)), 0.0
+    later = np.zeros(size + 1, dtype=np.int64)  # entries of those who leave later
+    for run in range(len(bounds) - 2, -1, -1):
+        rows = range(bounds[run], bounds[run + 1])
+        censored = len(rows) - event[bounds[run] : bounds[run + 1]].sum()
+        pairs += (len(rows) * (len(rows) - 1) - censored * (censored - 1)) / 2
+        for i in rows:
+            if event[i]:
+                entered = _count_below(later, exit[i] + 1)
+                pairs += entered
+                concordant[i] += entered - _count_below(later, entry[i] + 1)
+                discordant[i] += _count_below(later, entry[i])
+        for i in rows:
+            _insert(later, entry[i])
+    earlier = np.zeros(size + 1, dtype=np.int64)  # entries of those who had their event earlier
+    event_exits = exit[event]
+    for run in range(len(bounds) - 1):
+        for i in range(bounds[run], bounds[run + 1]):
+            concordant[i] += _count_below(earlier, entry[i]) - np.searchsorted(event_exits, entry[i])
+            discordant[i] += _count_below(earlier, size) - _count_below(earlier, entry[i] + 1)
+        for i in range(bounds[run], bounds[run + 1]):
+            if event[i]:
+                _insert(earlier, entry[i])
+    return concordant, discordant, pairs
+
+
+class Tau(NamedTuple):
+    """`surplus` is concordant less discordant pairs. Independent groups add, field by field."""
+
+    subjects: int
+    pairs: float
+    surplus: float
+    variance: float
+
+    def row(self) -> dict[str, float]:
+        """NaN where there are too few pairs."""
+        tau = self.surplus / self.pairs if self.pairs else np.nan
+        se = sqrt(self.variance) / self.pairs if self.variance > 0 else np.nan
+        return {"subjects": self.subjects, "tau": tau, "se": se, "p": erfc(abs(tau / se) / sqrt(2))}
+
+
+def conditional_tau(outcome: Outcome) -> Tau:
+    n, rows = len(outcome), outcome.take(np.argsort(outcome.exit_rank))
+    clock, rank = np.unique(np.concatenate((rows.entry_rank, rows.exit_rank)), return_inverse=True)
+    bounds = np.append(np.flatnonzero(np.diff(rows.exit_rank, prepend=-1)), n)
+    concordant, discordant, pairs = _pair_counts(rank[:n], rank[n:], rows.event, bounds, len(clock))
+    own = concordant - discordant
+    triples = float(own @ own - concordant.sum() - discordant.sum())
+    return Tau(n, pairs, float(own.sum() / 2), triples * (n - 1) / (n - 2) if n > 2 else 0.0)

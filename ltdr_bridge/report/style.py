@@ -1,0 +1,22 @@
+"""What all plots share. This does not import matplotlib."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Floats
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)), (0, (8, 2)))
+_MOST_POINTS = 2500
+
+
+def literal(text: object) -> str:
+    """A label that matplotlib shows as it is, never as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def thinned(values: Floats) -> Floats:
+    """At most as many values as a plot can show, with both ends."""
+    return values[np.unique(np.linspace(0, len(values) - 1, _MOST_POINTS).round().astype(int))]
