@@ -13,7 +13,7 @@ Bools = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A few tables of this many float64 cells fit in a core's cache together.
-BLOCK_CELLS = 1 << 16
+BLOCK_CELLS = 1 << 15
 
 
 def kernel(function: Function) -> Function:

@@ -52,6 +52,7 @@ def fit(
     exact: bool | str = "auto",
     invalid: str = "raise",
     n_jobs: int = 1,
+    scheduler: Any = None,
     random_state: Any = None,
     progress: bool | str = "auto",
 ) -> Fit:
@@ -102,6 +103,8 @@ def fit(
         What to do with rows that have a missing value or an exit not after their entry.
     n_jobs, random_state, progress
         Worker processes, the seed, and the progress bar. One seed gives one result for any `n_jobs`.
+    scheduler : an address or a Dask Client
+        Run bootstrap replicates and folds on that cluster, with the same result.
 
     Raises
     ------
@@ -122,7 +125,10 @@ def fit(
         raise DataError(f"level must lie between 0 and 1, such as 0.95; not {level!r}.")
     options["start"] = None if start is None else check_number("start", start)
     options["random_state"] = check_seed(random_state)
-    executor = Executor(check_jobs(n_jobs), progress if is_auto(progress) else check_flag("progress", progress))
+    executor = Executor(
+        check_jobs(n_jobs), progress if is_auto(progress) else check_flag("progress", progress), scheduler
+    )
+    options["scheduler"] = None  # where it ran changes no number, and a client cannot be pickled
     with collected_warnings() as messages, one_thread():
         if event is ...:
             event = options["event"] = None

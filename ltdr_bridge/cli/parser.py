@@ -99,9 +99,29 @@ def _add_inference(parser: argparse.ArgumentParser) -> None:
     add("--level", type=float, help="the coverage (default: 0.95)")
 
 
+def _sizes(text: str) -> tuple[int, ...]:
+    return tuple(map(int, _words(text)))
+
+
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the study").add_argument
+    add("--preset", metavar="NAME", help="the paper's scenarios, uncensored, before_entry or after_entry; or beyond")
+    add("--designs", type=_words, metavar="A,B", help="instead of a preset, such as cox,short_follow_up")
+    add("--models", type=_words, metavar="E-E", help="event-entry pairs of cox1, cox2, forest and paper_forest")
+    add("--methods", type=_methods, metavar="A,B", help="as for estimate (default: dr)")
+    add("--censoring-model", metavar="NAME", help="product_limit, cox or forest")
+    add("--n", dest="sizes", type=_sizes, metavar="N,N", help="subjects in a data set (default: 1000)")
+    add("--datasets", type=int, metavar="N", help="default: 500")
+    add("--bootstrap", type=int, metavar="N", help="replicates, for Cox models (default: 100)")
+    add("--bootstrap-datasets", type=int, metavar="N", help="bootstrap only the first N data sets (default: 200)")
+    add("--monotone", action=argparse.BooleanOptionalAction, help="as for estimate; off in the paper's presets")
+    add("--seed", type=int, metavar="N", help="default: 0")
+
+
 def _add_running(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--n-jobs", type=int, metavar="N", help="worker processes; -1 for every core")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler, such as tcp://127.0.0.1:8786")
     add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: on a terminal)")
 
 
@@ -149,6 +169,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("--times", type=_numbers, metavar="T,T", help="compare at these times (default: the whole curve)")
     add("--tolerance", type=float, help="for estimates; a tenth of it for the models (default: 1e-7)")
     add("--repeats", type=int, metavar="N", help="seeds for judging forests (default: 8)")
+
+    simulate = command("simulate", "Measure bias and coverage on simulated cohorts.", _add_study, _add_running)
+    add = _add_output(simulate, "bias, SD and coverage")
+    add("--save", metavar="FILE", default=None, help="save as it goes, and resume from this file")
 
     command("doctor", "Check R, rpy2 and the R packages.")
     return parser

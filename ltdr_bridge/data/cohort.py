@@ -137,7 +137,8 @@ def build_cohort(
             for code in np.flatnonzero(np.bincount(values.astype(int)) == 1)[:3] if levels else ():
                 label = listing([(levels or ())[code]])
                 warn(
-                    f"Column {name!r} has the category {label} in only {where(used.index, values == code)}. Is it misspelt?"
+                    f"Column {name!r} has the category {label} in only {where(used.index, values == code)}. "
+                    "Is it misspelt?"
                 )
     censored = None
     if not outcome.event.all():

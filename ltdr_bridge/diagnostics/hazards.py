@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
@@ -10,8 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._arrays import Ints
+from .._arrays import Floats, Ints
 from .._random import stream
+from ..analysis import Analysis
 from ..data.design import Design
 from ..errors import collected_warnings
 from ..learners.base import BaseLearner
@@ -48,7 +50,7 @@ def _groups(model: Cox, design: Design, estimated: np.ndarray) -> dict[str, Ints
 def _coefficients(role: str, model: Cox, residuals: Residuals) -> Check:
     table = model.coefficients()[residuals.estimated].reset_index(drop=True)
     if residuals.weighted:
-        table["se"] = residuals.robust_errors()[residuals.estimated]
+        table["se"] = np.linalg.norm(residuals.coefficient_moves(), axis=0)
         table["z"] = table["coef"] / table["se"]
         table["p"] = special.erfc(table["z"].abs() / np.sqrt(2))
     clear = ", ".join(map(str, table.loc[table["p"] < LEVEL, "term"]))
@@ -110,6 +112,28 @@ def _tests(
     )
 
 
+def _allow_for_imputation(
+    entry: Residuals, entry_model: Cox, event: Residuals, event_model: Cox, analysis: Analysis
+) -> None:
+    """Imputed exits depend on the event model's coefficients; without this the tests reject too often.
+
+    The slopes are central differences over one standard error, wide enough to smooth the jumps of the imputation.
+    """
+    sample, slopes, fitted = analysis.sample, [], event.likelihood
+
+    def score(coefficients: Floats) -> Floats:
+        moved = copy.copy(event_model)
+        moved.coef_ = coefficients
+        moved._set_baselines(fitted.times, fitted.time_stratum, fitted.at(coefficients).hazard)
+        rows, outcome, weights = training_rows("entry", analysis.plan, {"event": moved}, sample, analysis.seed)
+        assert rows is not None
+        return Residuals(entry_model, sample.designs["entry"].take(rows), outcome, weights).by_time()
+
+    for step in np.diag(np.sqrt(np.diag(event_model.covariance_)))[event.estimated]:
+        slopes.append((score(event_model.coef_ + step) - score(event_model.coef_ - step)) / (2 * step.sum()))
+    entry.allow_for(event.coefficient_moves(), np.stack(slopes, axis=2))
+
+
 def cox_checks(fit: Fit, draws: int) -> Iterator[tuple[str, Check]]:
     """For the event and entry models that are Cox models, fitted to all the subjects."""
     analysis, models = fit._analysis, fit._folds[0].models
@@ -118,6 +142,7 @@ def cox_checks(fit: Fit, draws: int) -> Iterator[tuple[str, Check]]:
     if forms and analysis.folds is not None:
         with collected_warnings():
             models = fit_models(analysis.plan, analysis.sample, analysis.seed)
+    found: dict[str, Residuals] = {}
     for name, model in forms.items():
         rows, outcome, weights = training_rows(name, analysis.plan, models, analysis.sample, analysis.seed)
         design = analysis.sample.designs[role_of(name)]
@@ -125,7 +150,9 @@ def cox_checks(fit: Fit, draws: int) -> Iterator[tuple[str, Check]]:
         with collected_warnings():  # the fit has given them
             model._train(design, outcome, weights)
         if np.any(np.diag(model.covariance_) > 0):
-            residuals = Residuals(model, design, outcome, weights)
+            residuals = found[name] = Residuals(model, design, outcome, weights)
+            if name == "entry" and analysis.plan.impute and "event" in found and forms["event"].converged_:
+                _allow_for_imputation(residuals, model, found["event"], forms["event"], analysis)
             yield f"{role_of(name)}_coefficients", _coefficients(role_of(name), model, residuals)
             if model.converged_:
                 yield from _tests(fit, role_of(name), model, design, residuals, draws)

@@ -71,7 +71,7 @@ def quasi_independence(fit: Fit, strata: Any) -> Check:
     tests = [("all", conditional_tau(outcome))]
     if frame.shape[1]:
         for _, rows in frame.groupby(list(frame), observed=True, dropna=False):
-            label = ", ".join(f"{name} = {column.iloc[0]}" for name, column in rows.items())
+            label = ", ".join(f"{name} = {str(column.iloc[0]).removesuffix('.0')}" for name, column in rows.items())
             tests.append((label, conditional_tau(outcome.take(rows.index.to_numpy()))))
         tests.append(("within strata", Tau(*map(sum, zip(*(tau for _, tau in tests[1:]), strict=True)))))
     table = pd.DataFrame([{"group": label, **tau.row()} for label, tau in tests])

@@ -13,7 +13,7 @@ from ..doubts import about_risk_set, is_small, safer_start, weights_remedy
 from ..errors import collected_warnings
 from ..learners.product_limit import ProductLimit
 from ..nuisance.fitting import distributions
-from ..plan import ENOUGH_REACH, role_of
+from ..plan import ENOUGH_REACH, PUBLISHED, role_of
 from ..report.summary import round_times
 from . import drawing
 from .check import Check
@@ -130,4 +130,4 @@ def follow_up(fit: Fit) -> Check:
     times = np.concatenate(([0], lost.times_, [lengths.exit.max()]))
     values = np.append(1, lost.survival_)[np.minimum(np.arange(len(times)), len(lost.times_))]
     draw = partial(drawing.steps, times, values, ("Time since entry", "Chance of still being followed"))
-    return Check("Reach of follow-up", reading, short and fit.methods != ("dr",), table, draw)
+    return Check("Reach of follow-up", reading, short and bool(set(fit.methods) & {*PUBLISHED, "cw"}), table, draw)

@@ -62,6 +62,24 @@ class Residuals:
             np.arange(len(outcome)) if outcome.subject is None else np.unique(outcome.subject, return_inverse=True)[1]
         )
         self.subject, self.by_subject = subject, _tally(subject, subject.max() + 1)
+        self.moves, self.slopes = np.zeros((subject.max() + 1, 0)), np.zeros((size, self.x.shape[1], 0))
+
+    def by_time(self) -> Floats:
+        """The score's increments, as (times, terms)."""
+        return _tally(self.own_time, len(self.hazard)) @ self.schoenfeld
+
+    def allow_for(self, moves: Floats, slopes: Floats) -> None:
+        """Add the variance from other parameters that the rows depend on.
+
+        `moves` (subjects, parameters) is each subject's influence on them, and `slopes` (times,
+        terms, parameters) is their effect on `by_time`.
+        """
+        self.moves, self.slopes = moves, slopes
+
+    def coefficient_moves(self) -> Floats:
+        """Each subject's influence on the estimated coefficients."""
+        flat = np.ones(len(self.hazard))
+        return self.scores(flat) @ np.linalg.inv(self.information(flat)) / self.spread
 
     def _expected(self, emphasis: Floats) -> Floats:
         """Each row's compensator of the score, with time t counting `emphasis[t]` times."""
@@ -73,17 +91,11 @@ class Residuals:
 
     def scores(self, emphasis: Floats) -> Floats:
         """(subjects, terms)."""
-        return self.by_subject @ (self.schoenfeld * emphasis[self.own_time, None] - self._expected(emphasis))
+        own = self.by_subject @ (self.schoenfeld * emphasis[self.own_time, None] - self._expected(emphasis))
+        return own + self.moves @ np.einsum("t,tpq->qp", emphasis, self.slopes)
 
     def information(self, emphasis: Floats) -> Floats:
         return self._expected(emphasis).T @ self.x
-
-    def robust_errors(self) -> Floats:
-        flat, errors = np.ones(len(self.hazard)), np.zeros(len(self.estimated))
-        errors[self.estimated] = (
-            np.linalg.norm(self.scores(flat) @ np.linalg.inv(self.information(flat)), axis=0) / self.spread
-        )
-        return errors
 
     def trend(self) -> Floats:
         """One minus the product-limit curve just before each time, centred: the default of R's cox.zph."""
@@ -123,7 +135,7 @@ class Residuals:
         dying = _tally(self.own_time, size).multiply(fitted.event).tocsr()
         information = self.information(flat)
         scale, moves = np.sqrt(np.diag(information)), self.scores(flat) @ np.linalg.inv(information)
-        observed = np.cumsum(onto_grid @ (dying @ self.schoenfeld), axis=0) / scale
+        observed = np.cumsum(onto_grid @ self.by_time(), axis=0) / scale
 
         def statistics(paths: Floats) -> Floats:
             return np.concatenate((np.abs(paths).max(axis=0), [np.abs(paths).sum(axis=1).max(axis=0)]))
@@ -142,7 +154,11 @@ class Residuals:
                     np.cumsum(joining @ moment, axis=0) * self.hazard[:, :1] - at_risk * self.hazard[:, j + 1, None]
                 )
                 expected -= (dying @ moment) * self.relief[:, :1] - leaving * self.relief[:, j + 1, None]
-                steps = dying @ (each * self.schoenfeld[:, j, None]) - expected
+                steps = (
+                    dying @ (each * self.schoenfeld[:, j, None])
+                    - expected
+                    + self.slopes[:, j] @ (self.moves.T @ multipliers)
+                )
                 paths[:, j] = np.cumsum(onto_grid @ steps, axis=0) / scale[j]
             exceeding += (statistics(paths) >= largest[:, None] - 1e-9).sum(axis=1)
             if batch.start < PATHS_SHOWN:

@@ -8,6 +8,7 @@ from .._arrays import Floats, Ints
 
 EVENT_CELLS = 400
 ENTRY_MARKS = 100
+SINGLE_TIMES = 150
 
 
 class Cells(NamedTuple):
@@ -36,10 +37,11 @@ def coarse_cells(times: Floats, entry: Floats) -> Cells:
     The weights are largest, and change fastest, among the first entries and the last events, so
     the cells shrink to single times there. A value that many entries share is always a boundary.
     """
-    if len(times) <= EVENT_CELLS + ENTRY_MARKS:
+    if len(times) <= EVENT_CELLS + ENTRY_MARKS + SINGLE_TIMES:
         return every_time(times)
     marks = np.unique(np.sort(entry)[_tail_heavy_ranks(len(entry), ENTRY_MARKS)])
     at_marks = np.searchsorted(times, marks, side="right") - 1
-    knots = np.union1d(_tail_heavy_ranks(len(times), EVENT_CELLS), at_marks[at_marks >= 0])
+    last = np.arange(len(times) - SINGLE_TIMES, len(times))
+    knots = np.unique(np.concatenate((_tail_heavy_ranks(len(times), EVENT_CELLS), at_marks[at_marks >= 0], last)))
     begins = np.concatenate(([0], knots[:-1] + 1))
     return Cells(knots, (begins + knots) // 2, marks)

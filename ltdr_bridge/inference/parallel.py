@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import signal
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from .cluster import run_on_cluster
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -46,6 +49,11 @@ class _OneThread:
 one_thread = _OneThread()
 
 
+def _leave_interrupts_to_the_parent() -> None:
+    """Ctrl-C reaches every process of the terminal. The parent stops the workers, without their tracebacks."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def run_batch(task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]) -> list[Result]:
     with one_thread():
         return [task(shared, item) for item in items]
@@ -57,6 +65,7 @@ class Executor:
 
     n_jobs: int = 1
     progress: bool | str = False
+    scheduler: Any = None
 
     def map(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item], label: str
@@ -70,25 +79,34 @@ class Executor:
         items: Sequence[Item],
         label: str,
         largest_batch: int = 25,
-    ) -> Iterator[Result]:
+    ) -> Generator[Result, None, None]:
         """`task(shared, item)` for each item, in order."""
-        with self._bar(label, len(items)) as advance:
-            for batch in self._batches(task, shared, items, largest_batch):
+        with (
+            self._bar(label, len(items)) as advance,
+            closing(self._batches(task, shared, items, largest_batch)) as batches,
+        ):
+            for batch in batches:
                 advance(len(batch))
                 yield from batch
 
     def _batches(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item], largest: int
-    ) -> Iterable[list[Result]]:
-        if self.n_jobs == 1 or len(items) < 2:
-            return (run_batch(task, shared, [item]) for item in items)
+    ) -> Generator[list[Result], None, None]:
+        if len(items) < 2 or (self.n_jobs == 1 and self.scheduler is None):
+            yield from (run_batch(task, shared, [item]) for item in items)
+            return
+        size = max(1, min(largest, len(items) // (4 * self.n_jobs if self.scheduler is None else 100)))
+        batches = [items[begin : begin + size] for begin in range(0, len(items), size)]
+        if self.scheduler is not None:
+            yield from run_on_cluster(self.scheduler, run_batch, task, shared, batches)
+            return
         import joblib
 
-        size = max(1, min(largest, len(items) // (4 * self.n_jobs)))
         # loky starts fresh interpreters; a fork of a process that has embedded R is not safe.
-        parallel = joblib.Parallel(self.n_jobs, backend="loky", return_as="generator", max_nbytes=None)
-        batches = (items[begin : begin + size] for begin in range(0, len(items), size))
-        return parallel(joblib.delayed(run_batch)(task, shared, batch) for batch in batches)
+        with joblib.parallel_config("loky", initializer=_leave_interrupts_to_the_parent):
+            parallel = joblib.Parallel(self.n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
+            results = parallel(joblib.delayed(run_batch)(task, shared, batch) for batch in batches)
+        yield from results
 
     @contextmanager
     def _bar(self, label: str, total: int) -> Iterator[Callable[[int], object]]:

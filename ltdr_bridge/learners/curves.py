@@ -7,7 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints, blocks
+from .._arrays import Floats, Ints, blocks, kernel
+
+
+@kernel
+def _negated_outer(rows: Floats, columns: Floats) -> Floats:
+    """Several times faster than numpy's broadcasting. The exp that follows is numpy's, which beats numba's."""
+    result = np.empty((len(rows), len(columns)))
+    for i in range(len(rows)):
+        for j in range(len(columns)):
+            result[i, j] = -rows[i] * columns[j]
+    return result
 
 
 class Basis(NamedTuple):
@@ -90,7 +100,7 @@ class ProportionalCurves(Curves):
         self.risk = np.exp(self.log_risk)
 
     def table(self, rows: slice, steps: Ints) -> Floats:
-        values = np.multiply.outer(-self.risk[rows], self.hazard[steps])
+        values = _negated_outer(self.risk[rows], self.hazard[steps])
         return np.exp(values, out=values)
 
     def each(self, steps: Ints) -> Floats:

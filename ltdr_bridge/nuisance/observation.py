@@ -11,45 +11,73 @@ _LARGEST_KEPT = 1 << 22
 
 
 @kernel
-def _follow_up_steps(time: float, entries: Floats, jumps: Floats, tolerance: float, steps: Ints) -> int:
-    """For the descending `entries` below `time`, the jumps of K before time - entry.
+def _index_jumps(jumps: Floats) -> Ints:
+    """For each of many equal buckets up to the last jump, the number of jumps in earlier buckets.
+
+    With it, finding a time among the jumps seldom takes a comparison that the processor mispredicts.
+    """
+    size = 32 * len(jumps)
+    before = np.zeros(size + 2, dtype=np.int32)
+    for jump in jumps:
+        before[int(jump * (size / jumps[-1])) + 1] += 1
+    for k in range(size + 1):
+        before[k + 1] += before[k]
+    return before
+
+
+@kernel
+def _follow_up_steps(time: float, entries: Floats, jumps: Floats, index: Ints, tolerance: float, steps: Ints) -> int:
+    """For the descending `entries` below `time`, the jumps of K before time - entry. `jumps` ends in infinity.
 
     Fills `steps` from the returned position, that of the first such entry.
     """
-    begin = len(entries) - np.searchsorted(entries[::-1], time)
-    k, size = 0, len(jumps)
-    for q in range(begin, len(entries)):
-        limit = time - entries[q] - tolerance
-        while k < size and jumps[k] < limit:
-            k += 1
-        steps[q] = k
+    begin, last = len(entries) - np.searchsorted(entries[::-1], time), len(index) - 1
+    scale, below, found = (last - 1) / jumps[-2], entries[begin:], steps[begin:]
+    for q in range(len(below)):
+        limit = time - below[q] - tolerance
+        k = np.uint64(index[np.uint64(min(max(limit * scale, 0.0), last))])
+        while jumps[k] < limit:
+            k += np.uint64(1)
+        found[q] = k
     return int(begin)
 
 
 @kernel
-def _shared_matrix(times: Floats, entries: Floats, jumps: Floats, tolerance: float, curve: Floats) -> Floats:
+def _shared_matrix(
+    times: Floats, entries: Floats, jumps: Floats, index: Ints, tolerance: float, curve: Floats
+) -> Floats:
     """K((t - q)-) with a row a time and a column an entry; 0 unless q < t."""
-    matrix = np.zeros((len(times), len(entries)))
-    steps = np.empty(len(entries), dtype=np.int64)
+    matrix = np.empty((len(times), len(entries)))
+    steps = np.empty(len(entries), dtype=np.uint32)
     for t in range(len(times)):
-        for q in range(_follow_up_steps(times[t], entries, jumps, tolerance, steps), len(entries)):
-            matrix[t, q] = curve[steps[q]]
+        begin = _follow_up_steps(times[t], entries, jumps, index, tolerance, steps)
+        matrix[t, :begin] = 0.0
+        row, found = matrix[t, begin:], steps[begin:]
+        for q in range(len(row)):
+            row[q] = curve[found[q]]
     return matrix
 
 
 @kernel
 def _convolve(
-    times: Floats, entries: Floats, jumps: Floats, tolerance: float, masses: Floats, curves: Floats
+    times: Floats, entries: Floats, jumps: Floats, index: Ints, tolerance: float, masses: Floats, curves: Floats
 ) -> Floats:
-    """Subjects run along the last axis of `masses`, `curves` and the result."""
+    """Subjects run along the last axis of `masses`, `curves` and the result. Four entries at a time save stores."""
     result = np.zeros((len(times), masses.shape[1]))
-    steps = np.empty(len(entries), dtype=np.int64)
+    steps = np.empty(len(entries), dtype=np.uint32)
     for t in range(len(times)):
         total = result[t]
-        for q in range(_follow_up_steps(times[t], entries, jumps, tolerance, steps), len(entries)):
-            mass, curve = masses[q], curves[steps[q]]
+        begin = _follow_up_steps(times[t], entries, jumps, index, tolerance, steps)
+        end = len(entries) - (len(entries) - begin) % 4
+        for q in range(begin, end, 4):
+            a, b, c, d = curves[steps[q]], curves[steps[q + 1]], curves[steps[q + 2]], curves[steps[q + 3]]
             for i in range(len(total)):
-                total[i] += mass[i] * curve[i]
+                total[i] += (
+                    masses[q, i] * a[i] + masses[q + 1, i] * b[i] + masses[q + 2, i] * c[i] + masses[q + 3, i] * d[i]
+                )
+        for q in range(end, len(entries)):
+            for i in range(len(total)):
+                total[i] += masses[q, i] * curves[steps[q], i]
     return result
 
 
@@ -60,7 +88,7 @@ class AfterEntry:
     """
 
     def __init__(self, entry: Curves, follow_up: Curves, times: Floats, tolerance: float, marks: Floats | None) -> None:
-        self.entry, self.follow_up, self.times, self.tolerance = entry, follow_up, times, tolerance
+        self.entry, self.follow_up, self.times = entry, follow_up, times
         size = len(entry.times)
         self.cuts = np.arange(size + 1)
         self.steps = np.arange(len(follow_up.times) + 1)
@@ -70,7 +98,8 @@ class AfterEntry:
             if not follow_up.shared:
                 self.steps = np.unique(np.linspace(0, len(follow_up.times), len(self.cuts)).astype(np.int64))
         self.entries = -entry.times[(self.cuts[:-1] + self.cuts[1:] - 1) // 2]
-        self.jumps = follow_up.times[(self.steps[:-1] + self.steps[1:] - 1) // 2]
+        jumps = np.maximum(follow_up.times[(self.steps[:-1] + self.steps[1:] - 1) // 2], 1e-300)
+        self.lookup = self.entries, np.append(jumps, np.inf), _index_jumps(jumps), tolerance
         self.matrix: Floats | None = None
         self.basis = entry.basis() if follow_up.shared else None
         if self.basis is not None:
@@ -83,7 +112,7 @@ class AfterEntry:
 
     def _with_shared(self, masses: Floats) -> Floats:
         curve = self.follow_up.table(slice(0, 1), self.steps)[0]
-        arguments = self.entries, self.jumps, self.tolerance, curve
+        arguments = *self.lookup, curve
         if self.basis is None and len(self.times) * len(self.entries) <= _LARGEST_KEPT:
             if self.matrix is None:
                 self.matrix = _shared_matrix(self.times, *arguments)
@@ -101,5 +130,5 @@ class AfterEntry:
             return self._with_shared(masses)
         curves = np.ascontiguousarray(self.follow_up.table(rows, self.steps).T)
         masses = np.ascontiguousarray(np.broadcast_to(masses.T, (len(self.entries), curves.shape[1])))
-        result = _convolve(self.times, self.entries, self.jumps, self.tolerance, masses, curves)
+        result = _convolve(self.times, *self.lookup, masses, curves)
         return np.ascontiguousarray(result.T)

@@ -33,6 +33,7 @@ th,td{padding:.2rem .55rem;text-align:right;vertical-align:top;border-bottom:1px
 .dataframe td,.dataframe th{white-space:nowrap}.facts th{font-weight:600}
 .check{display:grid;grid-template-columns:minmax(0,3fr) minmax(0,2fr);gap:1.2rem;align-items:center}
 @media(max-width:52rem){.check{grid-template-columns:minmax(0,1fr)}}
+@media(max-width:30rem){table{font-size:.7rem}th,td{padding:.2rem .25rem}}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

@@ -1,6 +1,13 @@
 """python -m tests.benchmarks [name ...]: time us beside the peers that are installed, on one thread."""
 
-from tests.benchmarks.harness import in_python, in_r, installed, run_named, show
+import math
+import os
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+from tests.benchmarks.harness import in_python, in_r, installed, median_seconds, run_named, show
 
 DESIGNS = ("cox", "censored_before_entry", "censored_after_entry", "short_follow_up")
 NO_BOOTSTRAP = {"bootstrap": 0}
@@ -30,5 +37,50 @@ def forest():
                 show(f"n = {n:,}, {aggregate}", ours, "LTRCforests", ltrcforests)
 
 
+def truncaipw():
+    """Our whole curve beside truncAIPW's one time point, n = 1,000"""
+    theirs = in_r("truncAIPW", "truncAIPW", "cox", 1000)
+    show("without the bootstrap", in_python("dr", "cox", 1000, NO_BOOTSTRAP), "truncAIPW", theirs)
+    show("the default call, 200 replicates", in_python("dr", "cox", 1000, {}), "truncAIPW", theirs)
+
+
+def scale():
+    """One Cox fit beside one coxph fit, and dr with standard errors beside two"""
+    for design in ("cox", "short_follow_up"):
+        for n in (10_000, 100_000, 1_000_000):
+            theirs = in_r("coxph", "survival", design, n)
+            if n > 10_000:
+                show(f"{design}, n = {n:,}: Cox", in_python("cox", design, n), "coxph", theirs)
+            show(f"{design}, n = {n:,}: dr", in_python("dr", design, n, NO_BOOTSTRAP), "2 x coxph", theirs, times=2)
+
+
+def forest_scale():
+    """dr with forests for both models, in 10 folds"""
+    for n in (1000, 10_000, 100_000):
+        show(f"n = {n:,}", in_python("dr", "cox", n, {"event_model": "forest", "entry_model": "forest"}))
+
+
+def reading():
+    """A CSV of a million rows"""
+    for style in ("commas", "semicolons"):
+        show(style, in_python("read", "ours", 10**6, style), "read_csv", in_python("read", "pandas", 10**6, style))
+
+
+def startup():
+    """Whole commands, beside python -c 'import lifelines'"""
+
+    def command(*arguments, **options):
+        call = partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True, **options)
+        return median_seconds(call, budget=0, least=1 if options else 5), math.nan
+
+    example = ("-m", "ltdr_bridge", "estimate", "--example", "channing")
+    with tempfile.TemporaryDirectory() as cache:
+        first = command(*example, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+    theirs = command("-c", "import lifelines")
+    show("ltdr --help", command("-m", "ltdr_bridge", "--help"), "import", theirs)
+    show("the Channing example, first run", first, "import", theirs)
+    show("the Channing example, later runs", command(*example), "import", theirs)
+
+
 if __name__ == "__main__":
-    run_named(lifelines, exact, forest)
+    run_named(lifelines, truncaipw, scale, exact, forest, forest_scale, reading, startup)

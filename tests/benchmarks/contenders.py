@@ -1,6 +1,9 @@
 """Each function prepares its data, warms up on a little of it, and returns the call to time."""
 
+import tempfile
+
 import numpy as np
+import pandas as pd
 
 import ltdr_bridge as ltdr
 from ltdr_bridge.simulation.designs import simulate
@@ -13,7 +16,7 @@ def cohort(design, n):
 
 
 def warm(run, data):
-    run(data.head(3000))
+    run(data.head(min(len(data) // 2, 3000)))
     return lambda: run(data)
 
 
@@ -46,3 +49,15 @@ def forest(who, n, options):
         return ltdr.RelativeRiskForest(100, max_features=2, **options).fit(train[Z], train).predict_survival(new, times)
 
     return warm(run, cohort("cox", n))
+
+
+def cox(design, n):
+    return warm(lambda data: ltdr.Cox().fit(data[Z], data), cohort(design, n))
+
+
+def read(who, n, style):
+    folder = tempfile.TemporaryDirectory()
+    path, options = f"{folder.name}/cohort.csv", {"sep": ";", "decimal": ","} if style == "semicolons" else {}
+    data = cohort("short_follow_up", n).round(6)
+    data.assign(site=np.where(data.z1 > 0, "north", "south")).to_csv(path, index=False, **options)
+    return lambda keep=folder: pd.read_csv(path, **options) if who == "pandas" else ltdr.read_cohort(path)

@@ -161,6 +161,16 @@ def band_coverage():
         print(f"{design}, bootstrap={bootstrap}: {np.mean(covered):.3f}", flush=True)
 
 
+def approximation():
+    """The largest gaps between approximate and exact dr over the whole curve, n = 20,000"""
+    for design in ("cox", "scenario6", "censored_before_entry", "censored_after_entry", "short_follow_up"):
+        data, *_, censoring = simulate(design, 20_000, 0)
+        options = {"event": "event", "covariates": Z, "censoring": censoring, "bootstrap": 0}
+        exact, near = (ltdr.fit(data, **options, exact=flag).survival().iloc[1:] for flag in (True, False))
+        gap, error = ((near.estimate - exact.estimate) / exact.se).abs(), (near.se / exact.se - 1).abs()
+        print(f"{design}: curve {gap.max():.4f} standard errors; standard errors {error.max():.2%}", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ltdr.LTDRWarning)
-    run_named(forest_error, forest_bias, forest_cns, rejection_rates, band_coverage)
+    run_named(forest_error, forest_bias, forest_cns, rejection_rates, band_coverage, approximation)
