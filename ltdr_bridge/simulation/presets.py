@@ -1,0 +1,41 @@
+"""The studies of the paper's four tables, and one of the designs beyond it."""
+
+from .study import Arm, Study
+
+_SINGLE = ("ipw_q", "reg_t1", "reg_t2")
+_BEYOND = ("whole_units", "short_follow_up", "informative_dropout", "early_dropout")
+
+
+def _paper(design: str, forests: bool) -> Study:
+    arms = [
+        Arm(design, "cox1", "cox1", ("dr_published", *_SINGLE, "product_limit", "naive")),
+        Arm(design, "cox1", "cox2", ("dr_published",)),
+        Arm(design, "cox2", "cox1", ("dr_published",)),
+        Arm(design, "cox2", "cox2", ("dr_published", *_SINGLE)),
+    ]
+    if forests:  # the paper cross-fits only the doubly robust estimator
+        arms.append(Arm(design, "paper_forest", "paper_forest", ("dr_published",)))
+        arms.append(Arm(design, "paper_forest", "paper_forest", _SINGLE, folds=False))
+    return Study(tuple(arms), monotone=False)
+
+
+def _beyond(design: str) -> tuple[Arm, ...]:
+    # With the event model wrong, dr rests on the censoring model, which must then see the covariates.
+    censoring = "cox" if design == "informative_dropout" else "product_limit"
+    return (
+        Arm(design, "cox1", "cox1", ("dr",)),
+        Arm(design, "cox1", "cox2", ("dr",)),
+        Arm(design, "cox2", "cox1", ("dr",), censoring),
+    )
+
+
+PRESETS = {
+    "scenarios": Study(
+        tuple(Arm(f"scenario{k}", "cox1", "cox1", ("dr_published", *_SINGLE, "naive")) for k in range(1, 8)),
+        monotone=False,
+    ),
+    "uncensored": _paper("cox", forests=True),
+    "before_entry": _paper("censored_before_entry", forests=True),
+    "after_entry": _paper("censored_after_entry", forests=False),
+    "beyond": Study(tuple(arm for design in _BEYOND for arm in _beyond(design)), datasets=200),
+}

@@ -1,0 +1,165 @@
+"""A simulation study: what to fit to which designs, and the fits to one data set."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import check_choice, check_count
+from .._random import child_seed
+from ..api import fit
+from ..errors import DataError, collected_warnings
+from ..inference.estimands import INTERVALS, Inference
+from ..learners.forest.model import RelativeRiskForest
+from ..plan import METHODS, USE_ENTRY_MODEL, USE_EVENT_MODEL
+from .designs import DESIGNS, Simulation, simulate
+
+Record = dict[str, Any]
+_RIGHT = ["z1", "z2"]
+MODELS: dict[str, tuple[Any, list[str]]] = {
+    "cox1": ("cox", _RIGHT),
+    "cox2": ("cox", ["z1_squared", "z1_times_z2"]),
+    "forest": ("forest", _RIGHT),
+    "paper_forest": (RelativeRiskForest(100, max_features=2, aggregate="survival"), _RIGHT),
+}
+
+
+class Arm(NamedTuple):
+    """One call of `fit` on each data set of a design. With `folds` off, even forests are not cross-fitted."""
+
+    design: str
+    event: str
+    entry: str
+    methods: tuple[str, ...]
+    censoring_model: str = "product_limit"
+    folds: bool = True
+
+    def models_of(self, method: str) -> str:
+        """The models that `method` uses, the event model first."""
+        used = [self.event] * (method in USE_EVENT_MODEL) + [self.entry] * (method in USE_ENTRY_MODEL)
+        return "-".join(
+            used + [f"{self.censoring_model} censoring"] * (bool(used) and self.censoring_model != "product_limit")
+        )
+
+
+class Task(NamedTuple):
+    design: str
+    n: int
+    number: int
+
+
+@dataclass(frozen=True)
+class Study:
+    """Cox arms are bootstrapped on the first `bootstrap_datasets` data sets; forests never are."""
+
+    arms: tuple[Arm, ...]
+    sizes: tuple[int, ...] = (1000,)
+    datasets: int = 500
+    bootstrap: int = 100
+    bootstrap_datasets: int = 200
+    monotone: bool = True
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for arm in self.arms:
+            check_choice("designs", arm.design, DESIGNS)
+            check_choice("censoring_model", arm.censoring_model, ("product_limit", "cox", "forest"))
+            for model in (arm.event, arm.entry):
+                check_choice("models", model, MODELS)
+            for method in arm.methods:
+                check_choice("methods", method, METHODS)
+        for size in self.sizes:
+            check_count("n", size, 10)
+        for name, least in (
+            ("datasets", 2),
+            ("bootstrap", 2 * bool(self.bootstrap)),
+            ("bootstrap_datasets", 0),
+            ("seed", 0),
+        ):
+            check_count(name, getattr(self, name), least)
+
+    def tasks(self) -> list[Task]:
+        """Data set by data set, so that an unfinished run covers every design alike."""
+        designs = dict.fromkeys(arm.design for arm in self.arms)
+        return [
+            Task(design, n, number)
+            for number in range(self.datasets)
+            for design in designs
+            for n in dict.fromkeys(self.sizes)
+        ]
+
+
+def _number(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
+
+
+def _record(inference: Inference, time: float) -> Record:
+    at = np.array([time], dtype=np.float64)
+    plain = replace(inference, replicates=None).survival(at)
+    record: Record = {"estimate": float(plain.estimate[0]), "se": _number(plain.se[0])}
+    if inference.replicates is not None:
+        for kind in INTERVALS:
+            _, se, lower, upper = replace(inference, interval=kind).survival(at)
+            record |= {"boot_se": float(se[0]), kind: [float(lower[0]), float(upper[0])]}
+    return record
+
+
+def _oracle(simulation: Simulation, replicates: int, seed: int) -> Record:
+    """The share alive in the full data. Resampling a share is drawing from a binomial."""
+    size, share = len(simulation.full), float((simulation.full["event_time"] > simulation.time).mean())
+    record: Record = {
+        "method": "full",
+        "models": "",
+        "estimate": share,
+        "se": float(np.sqrt(share * (1 - share) / size)),
+    }
+    if replicates:
+        se = float((np.random.default_rng(seed).binomial(size, share, replicates) / size).std(ddof=1))
+        record |= {"boot_se": se, "normal": [share - 1.959964 * se, share + 1.959964 * se]}
+    return record
+
+
+def _arm_records(study: Study, arm: Arm, simulation: Simulation, replicates: int, seed: int) -> Iterator[Record]:
+    (event_model, event_covariates), (entry_model, entry_covariates) = MODELS[arm.event], MODELS[arm.entry]
+    z1, z2 = simulation.observed["z1"], simulation.observed["z2"]
+    try:
+        with collected_warnings():
+            result = fit(
+                simulation.observed.assign(z1_squared=z1**2, z1_times_z2=z1 * z2),
+                event="event",
+                covariates=_RIGHT,
+                event_covariates=event_covariates,
+                entry_covariates=entry_covariates,
+                censoring=simulation.censoring,
+                methods=arm.methods,
+                event_model=event_model,
+                entry_model=entry_model,
+                censoring_model=arm.censoring_model,
+                folds="auto" if arm.folds else None,
+                bootstrap=0 if "forest" in arm.event + arm.entry + arm.censoring_model else replicates,
+                monotone=study.monotone,
+                random_state=seed,
+                progress=False,
+            )
+    except DataError as error:
+        yield from ({"method": method, "models": arm.models_of(method), "error": str(error)} for method in arm.methods)
+        return
+    for method, inference in result._inference.items():
+        names = {"method": method, "models": arm.models_of(method), "failed_replicates": result.n_bootstrap_failed}
+        yield names | _record(inference, simulation.time)
+
+
+def run_task(study: Study, task: Task) -> list[Record]:
+    """A data set depends on the seed and the task alone, so every arm and every preset sees the same one."""
+    key = list(DESIGNS).index(task.design), task.n, task.number
+    simulation = simulate(task.design, task.n, child_seed(study.seed, "study", *key))
+    seed = child_seed(study.seed, "study", *key, 1)
+    replicates = study.bootstrap * (task.number < study.bootstrap_datasets)
+    records: dict[tuple[str, str], Record] = {}
+    for arm in study.arms:
+        for record in _arm_records(study, arm, simulation, replicates, seed) if arm.design == task.design else ():
+            records.setdefault((record["method"], record["models"]), record)
+    return [*records.values(), _oracle(simulation, replicates, seed)]
