@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import subprocess
 
 import pytest
 
@@ -20,6 +21,9 @@ def examples(page):
 def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys, ltdr_command):
     if page.name == "r.md":
         need("survival")
+    if page.name == "tutorial.md":
+        need("survival")
+        subprocess.run(["Rscript", "-e", 'write.csv(survival::flchain, "flchain.csv")'], cwd=tmp_path, check=True)
     monkeypatch.chdir(tmp_path)
     names, printed = {}, None
     for kind, code in examples(page):

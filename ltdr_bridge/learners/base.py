@@ -19,8 +19,17 @@ from .inputs import read_new_rows, read_times, read_training
 
 Self = TypeVar("Self", bound="BaseLearner")
 
-# The layout of a pickled learner's attributes. Raise it with any change, and migrate in __setstate__.
+# The layout of pickled learners and fits, with the classes inside them. Raise it with any change
+# to those, and migrate older states in __setstate__.
 PICKLE_FORMAT = 1
+
+
+def checked_state(state: dict[str, Any]) -> dict[str, Any]:
+    if state["format_version"] > PICKLE_FORMAT:
+        raise DataError(
+            f"This was saved in format {state['format_version']}, by a newer ltdr_bridge. Upgrade to open it."
+        )
+    return {name: value for name, value in state.items() if name != "format_version"}
 
 
 class Learner(Protocol):
@@ -137,8 +146,4 @@ class BaseLearner:
         return {**vars(self), "format_version": PICKLE_FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        version = state.pop("format_version")
-        if version > PICKLE_FORMAT:
-            raise DataError(f"This model was saved in format {version}, by a newer ltdr_bridge. Upgrade to open it.")
-        vars(self).update(state)
+        vars(self).update(checked_state(state))

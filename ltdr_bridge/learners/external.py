@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import copy
 import inspect
+from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._arrays import Floats
 from ..data.columns import design_to_frame
@@ -39,16 +41,14 @@ class External(BaseLearner):
             raise DataError(f"{self!r}.fit must set times_, the times at which its curves jump.")
         self.times_ = np.unique(np.asarray(self.model.times_, dtype=np.float64))
 
+    def _predict(self, frame: pd.DataFrame, rows: slice, times: Floats) -> Floats:
+        values = np.asarray(self.model.predict_survival(frame.iloc[rows], times), dtype=np.float64)
+        shape = (rows.stop - rows.start, len(times))
+        if values.shape != shape:
+            raise DataError(f"{self!r}.predict_survival gave the shape {values.shape}, not {shape}.")
+        if not ((values >= -1e-9) & (values <= 1 + 1e-9)).all() or (np.diff(values) > 1e-9).any():
+            raise DataError(f"{self!r}.predict_survival must give probabilities that never rise with time.")
+        return np.clip(values, 0, 1)
+
     def _curves(self, design: Design) -> Curves:
-        frame = design_to_frame(design.numeric())
-
-        def predict(rows: slice, times: Floats) -> Floats:
-            values = np.asarray(self.model.predict_survival(frame.iloc[rows], times), dtype=np.float64)
-            shape = (rows.stop - rows.start, len(times))
-            if values.shape != shape:
-                raise DataError(f"{self!r}.predict_survival gave the shape {values.shape}, not {shape}.")
-            if not ((values >= -1e-9) & (values <= 1 + 1e-9)).all() or (np.diff(values) > 1e-9).any():
-                raise DataError(f"{self!r}.predict_survival must give probabilities that never rise with time.")
-            return np.clip(values, 0, 1)
-
-        return PredictedCurves(self.times_, predict)
+        return PredictedCurves(self.times_, partial(self._predict, design_to_frame(design.numeric())))

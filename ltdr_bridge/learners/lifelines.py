@@ -7,6 +7,7 @@ import threading
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -116,7 +117,8 @@ class _Parametric(BaseLearner):
         with _translated():
             self.fitter.fit(frame, **columns)
 
-    def _survival(self, x: Floats, times: Floats) -> Floats:
+    def _survival(self, every_x: Floats, rows: slice, times: Floats) -> Floats:
+        x = every_x[rows]
         at = np.maximum(np.append(times, self._earliest), self._earliest) - self._origin
         hazard = np.zeros((len(x), len(at)))
         if at.any():
@@ -125,8 +127,7 @@ class _Parametric(BaseLearner):
         return np.exp(hazard[:, -1:] - hazard[:, :-1])
 
     def _curves(self, design: Design) -> Curves:
-        x = design.numeric().values
-        return PredictedCurves(self.times_, lambda rows, times: self._survival(x[rows], times))
+        return PredictedCurves(self.times_, partial(self._survival, design.numeric().values))
 
 
 def _adapter(fitter: Any) -> Any:
@@ -184,5 +185,5 @@ class Lifelines(BaseLearner):
         if not isinstance(self._inner, _Parametric):
             return self._tabulate(self._curves(design), len(design), times)
         x, at = design.numeric().values, read_times(times)
-        parts = [self._inner._survival(x[rows], at) for rows in blocks(len(x), len(at), 1 << 20)]
+        parts = [self._inner._survival(x, rows, at) for rows in blocks(len(x), len(at), 1 << 20)]
         return np.vstack([np.empty((0, len(at))), *parts])

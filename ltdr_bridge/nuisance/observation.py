@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from .._arrays import Floats, Ints, blocks, kernel
@@ -26,7 +28,7 @@ def _index_jumps(jumps: Floats) -> Ints:
 
 
 @kernel
-def _follow_up_steps(time: float, entries: Floats, jumps: Floats, index: Ints, tolerance: float, steps: Ints) -> int:
+def _follow_up_steps(time: float, entries: Floats, jumps: Floats, index: Ints, tolerance: float, steps: Any) -> int:
     """For the descending `entries` below `time`, the jumps of K before time - entry. `jumps` ends in infinity.
 
     Fills `steps` from the returned position, that of the first such entry.
@@ -65,19 +67,18 @@ def _convolve(
     """Subjects run along the last axis of `masses`, `curves` and the result. Four entries at a time save stores."""
     result = np.zeros((len(times), masses.shape[1]))
     steps = np.empty(len(entries), dtype=np.uint32)
+    size = masses.shape[1]
     for t in range(len(times)):
-        total = result[t]
         begin = _follow_up_steps(times[t], entries, jumps, index, tolerance, steps)
         end = len(entries) - (len(entries) - begin) % 4
         for q in range(begin, end, 4):
-            a, b, c, d = curves[steps[q]], curves[steps[q + 1]], curves[steps[q + 2]], curves[steps[q + 3]]
-            for i in range(len(total)):
-                total[i] += (
-                    masses[q, i] * a[i] + masses[q + 1, i] * b[i] + masses[q + 2, i] * c[i] + masses[q + 3, i] * d[i]
-                )
+            a, b, c, d = steps[q], steps[q + 1], steps[q + 2], steps[q + 3]
+            for i in range(size):
+                pair = masses[q, i] * curves[a, i] + masses[q + 1, i] * curves[b, i]
+                result[t, i] += pair + masses[q + 2, i] * curves[c, i] + masses[q + 3, i] * curves[d, i]
         for q in range(end, len(entries)):
-            for i in range(len(total)):
-                total[i] += masses[q, i] * curves[steps[q], i]
+            for i in range(size):
+                result[t, i] += masses[q, i] * curves[steps[q], i]
     return result
 
 

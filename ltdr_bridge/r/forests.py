@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,10 @@ class _Forest(RLearner):
     def _curves(self, design: Design) -> Curves:
         numbers = self._leaf_numbers(design) if len(design) else np.empty((len(self._first_leaf), 0), dtype=int)
         leaves = np.ascontiguousarray(numbers.T + self._first_leaf, dtype=np.int32)
-        return ForestCurves(self.times_, lambda rows, steps: self._leaves.survival(leaves[rows], steps))
+        return ForestCurves(self.times_, partial(self._survival, leaves))
+
+    def _survival(self, leaves: Ints, rows: slice, steps: Ints) -> Floats:
+        return self._leaves.survival(leaves[rows], steps)
 
 
 class RelativeRiskForest(_Forest):

@@ -20,6 +20,7 @@ from ..estimators.curve import Curve
 from ..inference.bands import band
 from ..inference.bootstrap import Bootstrap
 from ..inference.estimands import Estimates, Inference
+from ..learners.base import PICKLE_FORMAT, checked_state
 from ..learners.external import External
 from ..learners.inputs import read_times
 from .files import check_destination, write_whole
@@ -246,3 +247,9 @@ class Fit(Summarised):
 
         check_destination(path)
         write_whole(path, page(self, times, self.diagnostics(strata)).encode(errors="replace"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "format_version": PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(checked_state(state))

@@ -65,7 +65,12 @@ def test_bad_input_exits_with_2(ltdr_command, arguments, message):
 def test_every_keyword_is_a_flag(ltdr_command):
     text = ltdr_command("estimate", "--help")[1]
     assert [
-        name for name in list(inspect.signature(ltdr.fit).parameters)[1:] if f"--{name.replace('_', '-')}" not in text
+        name
+        for name in [
+            *list(inspect.signature(ltdr.fit).parameters)[1:],
+            *list(inspect.signature(ltdr.read_cohort).parameters)[1:],
+        ]
+        if f"--{name.replace('_', '-')}" not in text
     ] == []
 
 

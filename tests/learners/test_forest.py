@@ -251,3 +251,10 @@ def test_forests_on_the_command_line_are_seeded_for_any_number_of_workers(ltdr_c
 def test_bad_parameters_are_named(options):
     with pytest.raises(ltdr.DataError, match=next(iter(options))):
         Forest(**options).fit(TRAIN[Z], TRAIN)
+
+
+def test_rows_that_share_a_curve_get_the_one_they_would_alone():
+    data = cohort().round({"z1": 0})
+    forest = Forest(10, random_state=0).fit(data[Z], data)
+    alone = [forest.predict_survival(data.iloc[[row]], TIMES)[0] for row in range(8)]
+    close(forest.predict_survival(data, TIMES)[:8], alone, 0)

@@ -1,7 +1,10 @@
+import pickle
+
 import numpy as np
+import pytest
 
 import ltdr_bridge as ltdr
-from tests.support import CHANNING, close, cohort, quick_fit
+from tests.support import CHANNING, DATA, close, cohort, quick_fit
 
 
 def test_the_summary_states_what_was_estimated():
@@ -37,3 +40,17 @@ def test_the_plot_shows_each_curve_its_interval_and_the_number_at_risk():
     counts = {text.xy[0]: text.get_text() for text in ax.texts}
     assert counts[2] == str(((data.entry < 2) & (data.exit >= 2)).sum())
     assert fit.plot(ax) is ax
+
+
+@pytest.mark.parametrize("model", ["cox", "forest", "weibull"])
+def test_a_fit_pickles(model):
+    fit = quick_fit(cohort(), event_model=model, folds=2)
+    close(pickle.loads(pickle.dumps(fit)).rmst(3).se, fit.rmst(3).se, 0)
+
+
+def test_fits_pickled_in_format_1_still_open():
+    stored = pickle.loads((DATA / "fits_format_1.pickle").read_bytes())
+    assert len(stored) == 2
+    for fit, values in stored:
+        close(fit.rmst(3)[["estimate", "se"]], values, 1e-10)
+        assert "Subjects" in fit.summary() and len(fit.diagnostics(draws=100))

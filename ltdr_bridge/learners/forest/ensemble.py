@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from ...data.outcome import Outcome
 from .growing import grow_tree
 from .leaves import ForestCurves, Leaves, Rows
 from .trees import Trees
+
+
+_LARGEST_SHARED = 1 << 23
 
 
 class Growth(NamedTuple):
@@ -34,6 +38,10 @@ def _in_threads(function: Callable[[Any], Any], items: Iterable[Any], threads: i
         return list(map(function, items))
     with ThreadPoolExecutor(threads) as pool:
         return list(pool.map(function, items))
+
+
+def _look_up(table: Floats, position: Ints, rows: slice, steps: Ints) -> Floats:
+    return table[position[rows, None], steps]
 
 
 @dataclass(frozen=True)
@@ -73,23 +81,27 @@ class Ensemble:
             sampled[members, tree] = True
         return sampled
 
+    def _survival(self, x: Floats, threads: int, skip: Bools | None, rows: slice, steps: Ints) -> Floats:
+        def part(index: Ints) -> Floats:
+            leaves = self.trees.apply(x[index])
+            if skip is not None:
+                leaves[skip[index]] = -1
+            return self.leaves.survival(leaves, steps)
+
+        count = rows.stop - rows.start
+        parts = np.array_split(np.arange(rows.start, rows.stop), max(count // 256, min(threads, count)))
+        return np.concatenate(_in_threads(part, parts, threads))
+
     def curves(self, x: Floats, threads: int, skip: Bools | None = None) -> ForestCurves:
         """`skip` marks, as (rows, trees), the trees that a row must not use."""
-
-        def survival(rows: slice, steps: Ints) -> Floats:
-            def part(index: Ints) -> Floats:
-                leaves = self.trees.apply(x[index])
-                if skip is not None:
-                    leaves[skip[index]] = -1
-                return self.leaves.survival(leaves, steps)
-
-            count = rows.stop - rows.start
-            parts = np.array_split(
-                np.arange(rows.start, rows.stop), count // 256 + 1 if count > 256 else min(threads, count)
-            )
-            return np.concatenate(_in_threads(part, parts, threads))
-
-        return ForestCurves(self.outcome.intervals.times, survival)
+        times = self.outcome.intervals.times
+        if skip is None:
+            # Discrete covariates make huge leaves, which are slow to read; but then many rows share a curve.
+            distinct, position = np.unique(x, axis=0, return_inverse=True)
+            if 0 < 2 * len(distinct) <= len(x) and len(distinct) * len(times) <= _LARGEST_SHARED:
+                table = self._survival(distinct, threads, None, slice(0, len(distinct)), np.arange(len(times) + 1))
+                return ForestCurves(times, partial(_look_up, table, position.ravel()))
+        return ForestCurves(times, partial(self._survival, x, threads, skip))
 
     def as_arrays(self) -> dict[str, Any]:
         """For storage: plain values, which no later change to these classes can break."""
