@@ -101,6 +101,10 @@ class AfterEntry:
         self.entries = -entry.times[(self.cuts[:-1] + self.cuts[1:] - 1) // 2]
         jumps = np.maximum(follow_up.times[(self.steps[:-1] + self.steps[1:] - 1) // 2], 1e-300)
         self.lookup = self.entries, np.append(jumps, np.inf), _index_jumps(jumps), tolerance
+        if not follow_up.shared:
+            self.origin = self.entries[-1] - tolerance
+            since = self.entries[::-1] - self.origin
+            self.by_parts = np.append(jumps[::-1], 0.0), np.append(since, np.inf), _index_jumps(since), tolerance
         self.matrix: Floats | None = None
         self.basis = entry.basis() if follow_up.shared else None
         if self.basis is not None:
@@ -129,7 +133,15 @@ class AfterEntry:
         masses = self._masses(self.entry, rows)
         if self.follow_up.shared:
             return self._with_shared(masses)
-        curves = np.ascontiguousarray(self.follow_up.table(rows, self.steps).T)
-        masses = np.ascontiguousarray(np.broadcast_to(masses.T, (len(self.entries), curves.shape[1])))
-        result = _convolve(self.times, *self.lookup, masses, curves)
+        curves = self.follow_up.table(rows, self.steps).T
+        masses = np.broadcast_to(masses.T, (len(self.entries), curves.shape[1]))
+        times, lookup = self.times, self.lookup
+        if len(self.steps) < len(self.entries):
+            # Summed by parts, the sum runs over the jumps of K, which are fewer: dK(c) * G((t - c)-), from dK(0) = 1.
+            times, lookup = self.times - self.origin, self.by_parts
+            masses, curves = (
+                np.diff(curves, axis=0, prepend=0)[::-1],
+                np.pad(np.cumsum(masses[::-1], axis=0), ((1, 0), (0, 0))),
+            )
+        result = _convolve(times, *lookup, np.ascontiguousarray(masses), np.ascontiguousarray(curves))
         return np.ascontiguousarray(result.T)
