@@ -20,7 +20,8 @@ def cohort(name="dropout"):
 
 
 def quick_fit(data, **options):
-    return ltdr.fit(data, **{"event": "event", "covariates": Z, "bootstrap": 0, "monotone": False, **options})
+    defaults = {"event": "event", "covariates": Z, "bootstrap": 0, "monotone": False, "random_state": 0}
+    return ltdr.fit(data, **defaults | options)
 
 
 def estimates(fit, times=(2, 3, 4), column="estimate"):

@@ -28,9 +28,14 @@ def test_one_seed_gives_one_result_for_any_number_of_workers():
     def run(**options):
         return quick_fit(cohort(), bootstrap=12, folds=2, **options)
 
-    first = run()
+    first = run(random_state=0)
     pd.testing.assert_frame_equal(run(random_state=first.seed, n_jobs=2).survival(), first.survival(), check_exact=True)
     assert not run(random_state=first.seed + 1).survival().equals(first.survival())
+
+
+def test_a_drawn_seed_is_kept_and_repeats_the_run():
+    first = quick_fit(cohort(), bootstrap=3, random_state=None)
+    close(quick_fit(cohort(), bootstrap=3, random_state=first.seed).survival(3).se, first.survival(3).se, 0)
 
 
 class NeedsRow:
@@ -67,7 +72,7 @@ def test_when_every_replicate_fails_the_influence_curve_takes_over():
 
 def test_defaults_and_progress(capsys):
     assert ltdr.fit(cohort(), event="event", covariates=Z).n_bootstrap == 200
-    assert ltdr.fit(cohort(), event="event", covariates=Z, folds=2).n_bootstrap == 0
+    assert ltdr.fit(cohort(), event="event", covariates=Z, folds=2, random_state=0).n_bootstrap == 0
     assert capsys.readouterr() == ("", "")
     quick_fit(cohort(), bootstrap=3, progress=True)
     assert "Bootstrap" in capsys.readouterr().err

@@ -152,7 +152,9 @@ def test_time_varying_covariates():
     close(curves.loc[["late", "never"]], np.exp(-np.array([[0.2, 0.4, 1.2], [0, 0.2, 0.4]])), 0.03)
     off, on = forest.predict_survival(pd.DataFrame({"on": [0, 1]}), [2, 3])
     close(curves.loc["late", 3], off[0] * on[1] / on[0])
-    assert forest.brier_score() < Forest(30, max_depth=0, random_state=0).fit(data[["on"]], data).brier_score()
+    few = data[data.id < 600]
+    split, flat = (Forest(30, max_depth=depth, random_state=0).fit(few[["on"]], few) for depth in (None, 0))
+    assert split.brier_score() < flat.brier_score()
     with pytest.raises(ltdr.DataError, match="overlap"):
         forest.fit(data[["on"]], data.assign(id=data.id // 2))
 
