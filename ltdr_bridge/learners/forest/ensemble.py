@@ -17,7 +17,6 @@ from .growing import grow_tree
 from .leaves import ForestCurves, Leaves, Rows
 from .trees import Trees
 
-
 _LARGEST_SHARED = 1 << 23
 
 
