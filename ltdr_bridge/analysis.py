@@ -91,8 +91,13 @@ class Analysis:
             learner = self.plan.learners.get(f"{role}_published", self.plan.learners.get(role))
             return trim or (0.05 if learner is not None and learner._is_forest else 1e-7)
 
-        # The other folds' censoring curve can reach 0 before a held-out event; the whole sample's cannot.
-        return Floors(floor("event"), floor("entry"), max(trim or 1e-7, 0 if self.folds is None else 1 / size))
+        # K can reach 0 at the last exit. A Cox model has next to no mass there, but a forest has, and under
+        # cross-fitting a held-out event can lie beyond it; either would get a weight that swamps the rest.
+        survival, entry_cdf = floor("event"), floor("entry")
+        uncensored = max(survival, entry_cdf)
+        if self.folds is not None:
+            uncensored = max(uncensored, 1 / size if trim else 1 / np.sqrt(size))
+        return Floors(survival, entry_cdf, uncensored)
 
     def _published(self, parts: Sequence[Part], counts: Floats, trim: float | None) -> dict[str, Curve]:
         outcome, methods = self.sample.outcome, set(self.plan.methods)

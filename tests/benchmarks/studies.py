@@ -80,7 +80,7 @@ def forest_bias():
 
 
 def forest_cns():
-    """The CNS lymphoma cohort with 2,000 trees and 10 folds, over 20 seeds; needs LTDR_CNS_DATA"""
+    """The CNS lymphoma cohort with 2,000 trees and 10 folds, over 10 seeds; needs LTDR_CNS_DATA"""
     if "LTDR_CNS_DATA" not in os.environ:
         return
     data = pd.read_csv(os.environ["LTDR_CNS_DATA"], sep="\t").query("relapse == 1").eval("chemo = chemo == 1")
@@ -96,7 +96,7 @@ def forest_cns():
         forest = ltdr.RelativeRiskForest(2000, max_features=2, aggregate=aggregate)
         options |= {"event_model": forest, "entry_model": forest, "methods": ["dr", "dr_published"]}
         table = pd.concat(
-            ltdr.fit(data, **options, random_state=seed).survival([36, 60, 120, 180]) for seed in range(20)
+            ltdr.fit(data, **options, random_state=seed).survival([36, 60, 120, 180]) for seed in range(10)
         )
         print(aggregate, table.groupby(["method", "time"]).estimate.agg(["mean", "std"]).unstack().round(3), sep="\n")
 

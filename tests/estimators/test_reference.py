@@ -89,3 +89,13 @@ def test_weights_that_add_up_to_less_than_nothing_are_refused():
     assert slow.terms(data, np.array([3.0]), "before_entry", ltdr.Cox, False, folds, 0.1)[0].sum() < 0
     with pytest.raises(ltdr.DataError, match="do not add up to a positive number"):
         quick_fit(data, censoring="before_entry", censoring_model="cox", folds=folds, trim=0.1)
+
+
+@pytest.mark.parametrize(("model", "folds"), [("forest", None), ("forest", 5), ("cox", 5)])
+def test_a_censoring_curve_that_ends_at_zero_does_not_swamp_the_published_methods(model, folds):
+    data, _, truth, time, censoring = ltdr.simulate("censored_before_entry", 1000, 0)
+    longest = data.exit.nlargest(2).index
+    data.loc[longest, "event"] = [0, 0] if folds is None else [1, 0]
+    labels = folds and data.exit.rank().to_numpy() % folds
+    fit = quick_fit(data, censoring=censoring, event_model=model, folds=labels, methods=["dr_published", "reg_t2"])
+    close(estimates(fit, [time]), truth, 0.07)  # three times the SD of these estimators
