@@ -91,8 +91,7 @@ class Analysis:
             learner = self.plan.learners.get(f"{role}_published", self.plan.learners.get(role))
             return trim or (0.05 if learner is not None and learner._is_forest else 1e-7)
 
-        # K can reach 0 at the last exit. A Cox model has next to no mass there, but a forest has, and under
-        # cross-fitting a held-out event can lie beyond it; either would get a weight that swamps the rest.
+        # Under cross-fitting a held-out event can lie where the other folds' K is 0, and would swamp the rest.
         survival, entry_cdf = floor("event"), floor("entry")
         uncensored = max(survival, entry_cdf)
         if self.folds is not None:

@@ -112,7 +112,8 @@ published_terms <- function(i, d, m, times, trim) {
   q <- d$entry[i]
   x <- d$exit[i]
   v <- g$time[q < g$time & g$time < x]
-  mass <- -diff(c(1, s$value)) / if (before) floored(at(m$k, s$time)) else 1
+  last_positive <- min(1, m$k$value[m$k$value > 0])
+  mass <- -diff(c(1, s$value)) / if (before) floored(pmax(at(m$k, s$time), last_positive)) else 1
   inverse_k <- 1 / floored(m$k_exit[i])
   factor <- d$event[i] * if (before) 1 else inverse_k
   terms <- t(vapply(c(-Inf, times), function(time) {

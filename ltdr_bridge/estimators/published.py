@@ -103,6 +103,11 @@ def _masses(
     return result
 
 
+def _held_above_zero(uncensored: Floats) -> Floats:
+    """K, kept at its last positive value. If the last exit is censored K is 0 there, where F still has mass."""
+    return np.maximum(uncensored, np.where(uncensored > 0, uncensored, 1).min(axis=1, keepdims=True))
+
+
 def _beyond(mass: Floats) -> Floats:
     """The mass strictly after each time, along the last axis."""
     tail = np.zeros_like(mass)
@@ -136,7 +141,7 @@ class PublishedForms:
             for block in blocks(len(members), size):
                 rows = members[block]
                 if uncensored_of is not None:
-                    inflation = 1 / np.maximum(uncensored_of(block), self.floors.uncensored)
+                    inflation = 1 / np.maximum(_held_above_zero(uncensored_of(block)), self.floors.uncensored)
                 masses = np.zeros((len(rows) * keep, size))
                 survival, cdf = survival_of(block), entry_cdf_of(block)
                 subjects = self.first[rows], self.last[rows], factor[rows], self.own[rows]

@@ -91,7 +91,7 @@ def test_weights_that_add_up_to_less_than_nothing_are_refused():
         quick_fit(data, censoring="before_entry", censoring_model="cox", folds=folds, trim=0.1)
 
 
-@pytest.mark.parametrize(("model", "folds"), [("forest", None), ("forest", 5), ("cox", 5)])
+@pytest.mark.parametrize(("model", "folds"), [("cox", None), ("forest", None), ("forest", 5), ("cox", 5)])
 def test_a_censoring_curve_that_ends_at_zero_does_not_swamp_the_published_methods(model, folds):
     data, _, truth, time, censoring = ltdr.simulate("censored_before_entry", 1000, 0)
     longest = data.exit.nlargest(2).index
