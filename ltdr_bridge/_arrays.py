@@ -34,6 +34,11 @@ def blocks(rows: int, columns: int, cells: int = BLOCK_CELLS) -> Iterator[slice]
         yield slice(begin, min(begin + size, rows))
 
 
+def evenly_spaced(size: int, most: int) -> Ints:
+    """At most `most` of the positions below `size`, with both ends."""
+    return np.unique(np.linspace(0, size - 1, most).round().astype(int))
+
+
 def running_total(values: Floats) -> Floats:
     """The cumulative sum with a leading zero."""
     return np.concatenate(([0.0], np.cumsum(values)))

@@ -1,6 +1,7 @@
 """Data and shortcuts shared by the tests."""
 
 import json
+import time
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,13 @@ def estimates(fit, times=(2, 3, 4), column="estimate"):
 
 def close(actual, expected, tolerance=1e-10):
     np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
+
+
+def until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
 
 
 def random_cohort(seed, n=60, tied=False, censored=True):

@@ -17,7 +17,9 @@ def run(options: Namespace) -> None:
 
         write_whole(options.plot, picture(checks.plot(Figure()), picture_format(options.plot), 100))
     if options.report:
-        result.to_html(options.report, strata=options.strata)
+        from ..report.page import write_page
+
+        write_page(options.report, result, None, checks)
     content = {name: {"reading": c.reading, "flagged": c.flagged, "table": c.table} for name, c in checks.items()}
     readings = pd.DataFrame(
         [(name, c.flagged, c.reading) for name, c in checks.items()], columns=["check", "flagged", "reading"]

@@ -89,6 +89,12 @@ class _Terms:
         return pairs
 
 
+def _status(dat: pd.DataFrame, name: Hashable) -> Floats:
+    event = as_events(find_column(dat, name, "status_name"))
+    require_finite(event, name, dat.index)
+    return event
+
+
 def _ratios(pairs: dict[str, list[Floats]], weights: Any = 1.0) -> dict[str, float]:
     return {key: float((top * weights).sum() / (bottom * weights).sum()) for key, (top, bottom) in pairs.items()}
 
@@ -124,8 +130,7 @@ def truncAIPW_cen1(
 ) -> dict[str, float]:
     """With censoring that can precede entry. `Sc` is the censoring survival function; F is that of the exit."""
     terms = _Terms(dat, Fuz_mx, Gvz_mx, X_name, Q_name, trim)
-    event = as_events(find_column(dat, status_name, "status_name"))
-    require_finite(event, status_name, dat.index)
+    event = _status(dat, status_name)
     own, at_jumps = (terms.inverse(apply_to_times(Sc, times)) for times in (terms.exit, terms.F.times))
     return _ratios(terms.pairs(nu, event * own, at_jumps, event))
 
@@ -142,8 +147,7 @@ def truncAIPW_cen2(
     trim: float = 1e-7,
 ) -> dict[str, float]:
     """With censoring only after entry. `wd` holds the weights event / S_D(X - Q)."""
-    event = as_events(find_column(dat, status_name, "status_name"))
-    require_finite(event, status_name, dat.index)
+    event = _status(dat, status_name)
     weights = read_weights(np.asarray(wd), len(dat))
     assert weights is not None
     if ((weights > 0) & (event == 0)).any():

@@ -14,14 +14,19 @@ from ..learners.cox import Cox
 from ..learners.inputs import read_times
 
 
-def _cox(
+def _cox_matrix(
     data: pd.DataFrame,
+    rows: pd.DataFrame | None,
+    time_eval: Any,
     model: str,
     names: tuple[Hashable, Hashable, Hashable],
     covariates: Any,
+    *,
     reverse: bool,
-    weights: Any,
-) -> Cox:
+    weights: Any = None,
+) -> pd.DataFrame:
+    """The curves of `rows` from a Cox model of `data`. With `reverse`, time runs backwards."""
+    rows, times = data if rows is None else rows, read_times(time_eval, "time_eval")
     if model != "Cox":
         raise DataError(f'Only model="Cox" is available, not {model!r}. ltdr_bridge.fit takes other learners.')
     exit, entry, event = (find_column(data, name, "in dat_fit") for name in names)
@@ -30,7 +35,10 @@ def _cox(
         for name in ([covariates] if isinstance(covariates, str) else covariates)
     ]
     y = {"entry": -exit, "exit": -entry} if reverse else {"entry": entry, "exit": exit}
-    return Cox().fit(data[columns], {**y, "event": event}, weights)
+    cox = Cox().fit(data[columns], {**y, "event": event}, weights)
+    curves = cox._curves(cox._new_rows(rows))
+    survival = curves.table(slice(None), curves.steps_at(-times if reverse else times))
+    return pd.DataFrame(np.broadcast_to(survival, (len(rows), len(times))), index=rows.index, columns=times)
 
 
 def F_est(
@@ -46,11 +54,9 @@ def F_est(
     formula_survPen: None = None,
 ) -> pd.DataFrame:
     """P(T <= t | Z) from a Cox model, at most 1 - `trim`, for the rows of `dat_est` (default: `dat_fit`)."""
-    rows, times = dat_fit if dat_est is None else dat_est, read_times(time_eval, "time_eval")
-    cox = _cox(dat_fit, model, (time_name, Q_name, event_name), cov_names, False, None)
-    curves = cox._curves(cox._new_rows(rows))
-    survival = np.broadcast_to(curves.table(slice(None), curves.steps_at(times)), (len(rows), len(times)))
-    return pd.DataFrame(np.minimum(1 - survival, 1 - trim), index=rows.index, columns=times)
+    names = time_name, Q_name, event_name
+    survival = _cox_matrix(dat_fit, dat_est, time_eval, model, names, cov_names, reverse=False)
+    return np.minimum(1 - survival, 1 - trim)
 
 
 def G_est(
@@ -67,8 +73,6 @@ def G_est(
     formula_survPen: None = None,
 ) -> pd.DataFrame:
     """P(Q < t | Z) from a Cox model in reversed time, at least `trim`. Note the strict inequality."""
-    rows, times = dat_fit if dat_est is None else dat_est, read_times(time_eval, "time_eval")
-    cox = _cox(dat_fit, model, (time_name, Q_name, event_name), cov_names, True, weights)
-    curves = cox._curves(cox._new_rows(rows))
-    cdf = np.broadcast_to(curves.table(slice(None), curves.steps_at(-times)), (len(rows), len(times)))
-    return pd.DataFrame(np.maximum(cdf, trim), index=rows.index, columns=times)
+    names = time_name, Q_name, event_name
+    cdf = _cox_matrix(dat_fit, dat_est, time_eval, model, names, cov_names, reverse=True, weights=weights)
+    return np.maximum(cdf, trim)

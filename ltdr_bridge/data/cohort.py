@@ -56,12 +56,12 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, Terms],
     }
     for name in dict.fromkeys(name for part in terms.values() for name in part.columns + part.strata):
         column = data[name]
-        missing = column.isna().to_numpy(dtype=bool)
-        if column.dtype.kind == "f":
-            missing = ~np.isfinite(as_numbers(column))
-        checks.setdefault(name, missing)
         if column.dtype.kind in "iuf":
-            warn_of_codes(as_numbers(column), name, data.index)
+            values = as_numbers(column)
+            checks.setdefault(name, ~np.isfinite(values))
+            warn_of_codes(values, name, data.index)
+        else:
+            checks.setdefault(name, column.isna().to_numpy(dtype=bool))
     for name, values in ((times.entry_name, times.entry), (times.exit_name, times.exit)):
         warn_of_codes(values, name, data.index)
     problems = [

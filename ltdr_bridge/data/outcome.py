@@ -68,6 +68,14 @@ class Outcome:
     def exit(self) -> Floats:
         return self.clock[self.exit_rank]
 
+    @property
+    def n_subjects(self) -> int:
+        return len(self) if self.subject is None else len(np.unique(self.subject))
+
+    def subject_numbers(self) -> Ints:
+        """Each row's subject, counted from 0 without gaps, in the order of `subject`."""
+        return np.arange(len(self)) if self.subject is None else np.unique(self.subject, return_inverse=True)[1]
+
     @cached_property
     def intervals(self) -> RiskIntervals:
         """The risk intervals on the distinct event times."""

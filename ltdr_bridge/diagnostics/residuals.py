@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from .._arrays import Floats, Ints, blocks
+from .._arrays import Floats, Ints, blocks, evenly_spaced
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..estimators.risk_sets import product_limit_hazard
@@ -58,9 +58,7 @@ class Residuals:
         self.hazard, self.relief = by_time @ terms, by_time @ (terms * gone[:, None])
         mean = by_time @ means / counts[:, None]
         self.schoenfeld = (self.x - mean[self.own_time]) * (fitted.weights * fitted.event)[:, None]
-        subject = (
-            np.arange(len(outcome)) if outcome.subject is None else np.unique(outcome.subject, return_inverse=True)[1]
-        )
+        subject = outcome.subject_numbers()
         self.subject, self.by_subject = subject, _tally(subject, subject.max() + 1)
         self.moves, self.slopes = np.zeros((subject.max() + 1, 0)), np.zeros((size, self.x.shape[1], 0))
 
@@ -108,13 +106,14 @@ class Residuals:
         """Chi-square, degrees of freedom and p of the score test that a group's coefficients follow the trend."""
         trend = self.trend()
         flat, score = np.ones(len(trend)), trend[self.own_time] @ self.schoenfeld
-        absorbed = np.linalg.solve(self.information(flat), self.information(trend))
+        cross = self.information(trend)
+        absorbed = np.linalg.solve(self.information(flat), cross)
         variance: Floats
         if self.weighted:
             adjusted = self.scores(trend) - self.scores(flat) @ absorbed
             variance = adjusted.T @ adjusted
         else:
-            variance = self.information(trend**2) - self.information(trend) @ absorbed
+            variance = self.information(trend**2) - cross @ absorbed
         tests = []
         for group in groups:
             values, axes = np.linalg.eigh(variance[np.ix_(group, group)])
@@ -129,7 +128,7 @@ class Residuals:
         fitted, (n, p) = self.likelihood, self.x.shape
         size, flat = len(fitted.times), np.ones(len(fitted.times))
         times = np.unique(fitted.times)
-        times = times[np.unique(np.linspace(0, len(times) - 1, _MOST_TIMES).round().astype(int))]
+        times = times[evenly_spaced(len(times), _MOST_TIMES)]
         onto_grid = _tally(np.searchsorted(times, fitted.times), len(times))
         joining = (_tally(fitted.first, size + 1) - _tally(fitted.last, size + 1))[:size]
         dying = _tally(self.own_time, size).multiply(fitted.event).tocsr()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Floats
+from .._arrays import Floats, evenly_spaced
 from ..errors import DataError
 from .estimands import Estimates, Inference, logit_limits
 from .parallel import one_thread
@@ -18,7 +18,7 @@ def band(inference: Inference, times: Floats, rng: np.random.Generator, draws: i
     if not len(at):
         return Estimates(estimate, se, estimate - se, estimate + se)
     knots = np.unique(at if curve.spread is None else curve.spread.cell[at])
-    knots = knots[np.unique(np.linspace(0, len(knots) - 1, _MOST_TIMES).round().astype(int))]
+    knots = knots[evenly_spaced(len(knots), _MOST_TIMES)]
     if inference.replicates is not None:
         deviations = inference.replicates[:, knots] - inference.replicates[:, knots].mean(axis=0)
     elif curve.influence is not None:

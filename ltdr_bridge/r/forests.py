@@ -50,7 +50,7 @@ class _Forest(RLearner):
         design.require_variation()
 
     def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
-        if outcome.subject is not None and np.bincount(outcome.subject).max() > 1:
+        if outcome.n_subjects < len(outcome):
             raise DataError("The R forests take one row a subject here. ltdr.RelativeRiskForest takes several.")
         # R needs positive times. As in the paper, reversed time starts one unit before the last exit.
         earliest = outcome.entry.min()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import hashlib
 import importlib.metadata
+import os
 import platform
 import sys
 from collections.abc import Callable
@@ -17,7 +18,7 @@ from matplotlib.axes import Axes
 
 from .._version import __version__
 from ..diagnostics.check import Diagnostics
-from .files import picture
+from .files import picture, write_whole
 from .plots import offscreen_axes
 from .text import Alert, Facts, Heading, as_html
 
@@ -75,7 +76,7 @@ def _recipe(fit: Fit) -> list[str]:
     return [as_html(block) for block in (Heading("Options"), Facts(options), Heading("Versions"), Facts(versions))]
 
 
-def page(fit: Fit, times: Any, diagnostics: Diagnostics) -> str:
+def _page(fit: Fit, times: Any, diagnostics: Diagnostics) -> str:
     times = fit._default_times() if times is None else times
     extras = [Heading("Restricted mean"), fit.rmst(np.max(times))]
     if fit.groups:
@@ -111,3 +112,7 @@ def page(fit: Fit, times: Any, diagnostics: Diagnostics) -> str:
         + "\n".join(parts)
         + "\n</body></html>\n"
     )
+
+
+def write_page(path: str | os.PathLike[str], fit: Fit, times: Any, diagnostics: Diagnostics) -> None:
+    write_whole(path, _page(fit, times, diagnostics).encode(errors="replace"))

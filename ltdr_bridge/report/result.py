@@ -23,7 +23,7 @@ from ..inference.estimands import Estimates, Inference
 from ..learners.base import PICKLE_FORMAT, checked_state
 from ..learners.external import External
 from ..learners.inputs import read_times
-from .files import check_destination, write_whole
+from .files import check_destination
 from .summary import round_times, summarise
 from .text import Summarised, Summary
 
@@ -243,10 +243,10 @@ class Fit(Summarised):
 
     def to_html(self, path: str | os.PathLike[str], times: Any = None, *, strata: Any = None) -> None:
         """Write one self-contained page with the estimates, the diagnostics, and what is needed to repeat them."""
-        from .page import page
+        from .page import write_page
 
         check_destination(path)
-        write_whole(path, page(self, times, self.diagnostics(strata)).encode(errors="replace"))
+        write_page(path, self, times, self.diagnostics(strata))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "format_version": PICKLE_FORMAT}

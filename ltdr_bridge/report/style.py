@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from .._arrays import Floats
+from .._arrays import Floats, evenly_spaced
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
@@ -19,4 +17,4 @@ def literal(text: object) -> str:
 
 def thinned(values: Floats) -> Floats:
     """At most as many values as a plot can show, with both ends."""
-    return values[np.unique(np.linspace(0, len(values) - 1, _MOST_POINTS).round().astype(int))]
+    return values[evenly_spaced(len(values), _MOST_POINTS)]

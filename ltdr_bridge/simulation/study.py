@@ -18,6 +18,7 @@ from ..plan import METHODS, USE_ENTRY_MODEL, USE_EVENT_MODEL
 from .designs import DESIGNS, Simulation, simulate
 
 Record = dict[str, Any]
+Z_95 = 1.959964
 _RIGHT = ["z1", "z2"]
 MODELS: dict[str, tuple[Any, list[str]]] = {
     "cox1": ("cox", _RIGHT),
@@ -118,7 +119,7 @@ def _oracle(simulation: Simulation, replicates: int, seed: int) -> Record:
     }
     if replicates:
         se = float((np.random.default_rng(seed).binomial(size, share, replicates) / size).std(ddof=1))
-        record |= {"boot_se": se, "normal": [share - 1.959964 * se, share + 1.959964 * se]}
+        record |= {"boot_se": se, "normal": [share - Z_95 * se, share + Z_95 * se]}
     return record
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..errors import warn
 from .designs import DESIGNS, true_survival
-from .study import Record, Task
+from .study import Z_95, Record, Task
 
 KEYS = ["design", "n", "method", "models"]
 COVERAGES = {"boot_coverage": "normal", "logit_coverage": "logit", "percentile_coverage": "percentile"}
@@ -43,7 +43,7 @@ def _row(records: Sequence[Record], truth: float) -> dict[str, float]:
         "sd": sd,
         "sd_mcse": sd / np.sqrt(2 * max(len(worked) - 1, 1)),
         "se": _mean([record["se"] for record in with_se]),
-        "coverage": _mean([abs(record["estimate"] - truth) <= 1.959964 * record["se"] for record in with_se]),
+        "coverage": _mean([abs(record["estimate"] - truth) <= Z_95 * record["se"] for record in with_se]),
         "bootstrapped": len(resampled),
         "failed_replicates": sum(record.get("failed_replicates", 0) for record in resampled),
         "boot_se": _mean([record["boot_se"] for record in resampled]),

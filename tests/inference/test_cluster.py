@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 
 import pandas as pd
 import psutil
@@ -13,17 +12,10 @@ import pytest
 from distributed import Client
 
 import ltdr_bridge as ltdr
-from tests.support import ROOT, cohort, quick_fit
+from tests.support import ROOT, cohort, quick_fit, until
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 LONG_RUN = ["-m", "ltdr_bridge", "estimate", "--example", "channing", "--bootstrap", "100000"]
-
-
-def until(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
 
 
 @pytest.fixture

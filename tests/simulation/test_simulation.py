@@ -15,8 +15,7 @@ from ltdr_bridge.simulation.designs import DESIGNS
 from ltdr_bridge.simulation.runner import run_study
 from ltdr_bridge.simulation.study import Arm, Study, Task
 from ltdr_bridge.simulation.tables import beside_the_paper, summarise_study
-from tests.inference.test_cluster import until
-from tests.support import DATA, ROOT, close
+from tests.support import DATA, ROOT, close, until
 
 # The paper's true values, from 10^7 draws, and its shares truncated.
 PAPER = {

@@ -150,7 +150,7 @@ def _check_quotes(frame: pd.DataFrame, delimiter: str) -> None:
     """A stray quote swallows the rows up to the next one, into one cell."""
     for _, column in frame.select_dtypes(object).items():
         for cell in column.unique():
-            if isinstance(cell, str) and ("\n" in cell or "\r" in cell):
+            if isinstance(cell, str) and "\n" in cell:
                 lines = cell.splitlines()
                 if max(a.count(delimiter) for a in [lines[0] + lines[-1], *lines]) >= frame.shape[1] - 1 and re.search(
                     rf"\d[{re.escape(delimiter)}] ?-?\d", cell

@@ -57,9 +57,7 @@ class Ensemble:
     ) -> Ensemble:  # fmt: skip
         """Each tree has its own seed, so the forest is the same for any number of threads."""
         rows = Rows.of(outcome, weights)
-        subject = (
-            np.arange(len(outcome)) if outcome.subject is None else np.unique(outcome.subject, return_inverse=True)[1]
-        )
+        subject = outcome.subject_numbers()
         n_levels = np.array([len(levels or ()) for levels in design.levels], dtype=np.int64)
         columns, totals, size = (
             np.ascontiguousarray(design.values.T),

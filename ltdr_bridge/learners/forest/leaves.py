@@ -120,7 +120,7 @@ class Rows(NamedTuple):
     def of(cls, outcome: Outcome, weights: Floats | None) -> Rows:
         times, first, last = outcome.intervals
         weights = np.ones(len(outcome)) if weights is None else weights
-        subject = np.arange(len(outcome)) if outcome.subject is None else outcome.subject
+        subject = outcome.subject_numbers()
         baseline, _ = product_limit_hazard(first, last, outcome.event, weights, len(times))
         # Interpolated between event times, so that a row between two events has some exposure too.
         knots = np.concatenate(([outcome.entry.min()], times[:-1], [outcome.exit.max()]))

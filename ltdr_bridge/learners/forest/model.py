@@ -101,8 +101,7 @@ class RelativeRiskForest(BaseLearner):
         )
 
     def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
-        n_subjects = len(outcome) if outcome.subject is None else len(np.unique(outcome.subject))
-        growth = self._growth(n_subjects, len(design.names))
+        growth = self._growth(outcome.n_subjects, len(design.names))
         self._seed = check_seed(self.random_state)
         seeds = np.random.default_rng(self._seed).integers(
             2**63, size=check_count("n_estimators", self.n_estimators, 1)

@@ -28,7 +28,7 @@ class Paths(NamedTuple):
 
     @classmethod
     def of(cls, rows: Outcome) -> Paths:
-        subject = np.arange(len(rows)) if rows.subject is None else rows.subject
+        subject = rows.subject_numbers()
         order = np.lexsort((rows.entry_rank, subject))
         return cls(rows, order, np.flatnonzero(np.diff(subject[order], prepend=-1)))
 
@@ -83,7 +83,7 @@ class BrierScore:
         self.rows, self.times = replace(rows, subject=None), _scoring_times(rows) if times is None else times
         entry, exit = rows.entry[:, None], rows.exit[:, None]
         lost = (self.rows if before_entry else rows.since_entry()).censoring()
-        varying = rows.subject is not None and np.bincount(rows.subject).max() > 1 and lost.event.any()
+        varying = rows.n_subjects < len(rows) and lost.event.any()
         x = x.beside(Design(entry, ("entry",), (None,)))
         curves = (flexible if varying else ProductLimit())._train(x, lost, weights)._curves(x)
 
