@@ -1,7 +1,9 @@
 """Each form of one small cohort must give the clean file's estimate, or an error that says what to do."""
 
+import bz2
 import gzip
 import io
+import lzma
 import pickle
 import subprocess
 import sys
@@ -80,6 +82,8 @@ TEXT_FORMS = {
     "pandas' index": CLEAN.to_csv(),
     "all quoted": CLEAN.assign(note='a "b",\nc').to_csv(index=False, quoting=1),
     "gzip": gzip.compress(TEXT.encode()),
+    **{f"bzip2 -{level}": bz2.compress(TEXT.encode(), level) for level in (1, 6, 9)},
+    "xz": lzma.compress(TEXT.encode()),
     "header spelling": TEXT.replace("entry,exit,died", " Entry ,EXIT,Died", 1),
     "label spelling": TEXT.replace("placebo", "Placebo ", 3),
     "a category called None": TEXT.replace("placebo", "None"),

@@ -19,7 +19,11 @@ MAX_BYTES = 2 << 30
 MAX_COLUMNS = 50_000
 MAX_CELLS = 500_000_000
 
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ\x00": lzma.open}
+_PACKERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ\x00": lzma.open,
+}
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",
     b"PAR1": "parquet",
