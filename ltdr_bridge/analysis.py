@@ -15,7 +15,7 @@ from .data.outcome import Outcome
 from .errors import DataError, collected_warnings, warn
 from .estimators.classical import product_limit_curve
 from .estimators.curve import Curve
-from .estimators.hazard import HazardForm
+from .estimators.doubly_robust import DoublyRobust
 from .estimators.parts import Part
 from .estimators.published import Floors, PublishedForms, censoring_weights, entry_weights
 from .inference.parallel import SERIAL, Executor
@@ -51,8 +51,9 @@ class Analysis:
         return [fold for fold, _ in fitted]
 
     def parts(self, folds: Sequence[Fold], published: bool = False) -> list[Part]:
+        earliest = float(self.sample.outcome.entry.min())
         return [
-            Part(rows, distributions(models, self._of(rows), self.plan.censoring, published)) for rows, models in folds
+            Part(rows, distributions(models, self._of(rows), self.plan, earliest, published)) for rows, models in folds
         ]
 
     def _of(self, rows: Ints) -> Sample:
@@ -63,10 +64,12 @@ class Analysis:
         outcome, plan = self.sample.outcome, self.plan
         counts = np.ones(len(outcome)) if self.counts is None else self.counts.astype(np.float64)
         trim = None if plan.trim is None else max(plan.trim, _SMALLEST_TRIM)
+        if not outcome.event[outcome.beyond(plan.start)].any():
+            raise DataError("There are no events after the start.")
         curves: dict[str, Curve] = {}
         with np.errstate(all="ignore"):  # a breakdown is reported below, by name
             if "dr" in plan.methods:
-                curves["dr"] = HazardForm(outcome, counts, self.parts(folds), trim, plan.exact).curve()
+                curves["dr"] = DoublyRobust(outcome, counts, self.parts(folds), trim, plan.exact, plan.start).curve()
             if set(plan.methods) - {"dr", "product_limit", "naive"}:
                 curves |= self._published(self.parts(folds, published=True), counts, trim)
             for method in {"product_limit", "naive"} & set(plan.methods):
@@ -84,7 +87,7 @@ class Analysis:
         return {method: curves[method] for method in plan.methods}
 
     def _weighted(self, outcome: Outcome, weights: Floats, counts: Floats) -> Curve:
-        return product_limit_curve(outcome, weights, counts, with_errors=self.counts is None)
+        return product_limit_curve(outcome, weights, counts, self.counts is None, self.plan.start)
 
     def _floors(self, trim: float | None, size: float) -> Floors:
         def floor(role: str) -> float:
@@ -103,7 +106,8 @@ class Analysis:
         floors = self._floors(trim, counts.sum())
         curves: dict[str, Curve] = {}
         if methods & {"dr_published", "reg_t1", "reg_t2"}:
-            forms = PublishedForms(outcome, counts, parts, floors, self.plan.censoring == "before_entry")
+            before_entry = self.plan.censoring == "before_entry"
+            forms = PublishedForms(outcome, counts, parts, floors, before_entry, self.plan.start)
             curves = forms.curves(with_errors="dr_published" in methods and self.counts is None)
         if methods & {"ipw_q", "cw"}:
             weights, everybody = entry_weights(outcome, parts, floors.entry_cdf), outcome.without_entry()

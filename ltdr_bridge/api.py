@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -123,6 +123,18 @@ def fit(
     check_flag("monotone", monotone)
     if not 0 < check_number("level", level) < 1:
         raise DataError(f"level must lie between 0 and 1, such as 0.95; not {level!r}.")
+    for name in (
+        "covariates",
+        "event_covariates",
+        "entry_covariates",
+        "censoring_covariates",
+        "methods",
+        "event_value",
+        "folds",
+    ):
+        if isinstance(options[name], Iterator):  # it can be read only once
+            options[name] = list(options[name])
+    event_value = options["event_value"]
     options["start"] = None if start is None else check_number("start", start)
     options["random_state"] = check_seed(random_state)
     executor = Executor(

@@ -6,14 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .data.cohort import Cohort
 from .data.outcome import Outcome
 from .errors import warn
+from .estimators.classical import product_limit_curve
 from .estimators.curve import Curve
 from .plan import ENOUGH_REACH, PUBLISHED, Plan
-
-
-def is_small(effective_size: float, size: int) -> bool:
-    return effective_size < max(0.15 * size, 20)
+from .stability import TRIM_FACTOR, Stability
 
 
 def safer_start(outcome: Outcome, after: float = -np.inf) -> float | None:
@@ -49,46 +48,110 @@ def about_risk_set(outcome: Outcome) -> None:
 
 
 def about_follow_up(plan: Plan, reach: float) -> None:
-    affected = [m for m in plan.methods if m in PUBLISHED or (m == "cw" and plan.censoring == "after_entry")]
+    affected = [method for method in plan.methods if method in PUBLISHED]
     if affected and reach < ENOUGH_REACH:
         warn(
             f"Follow-up is too short for {', '.join(affected)}: it could have seen only {reach:.0%} of the events, "
             'and these methods assume that it can see all. They may be badly biased; use methods="dr".'
         )
+    if "cw" in plan.methods and plan.censoring == "after_entry":
+        warn(
+            "cw is biased when censoring can only come after entry, because the time of censoring then depends on "
+            'the time of entry. Use methods="dr".'
+        )
+    if (regression := {"dr_published", "reg_t1", "reg_t2"} & set(plan.methods)) and plan.censoring == "before_entry":
+        warn(
+            f"With censoring before entry, the event model protects {', '.join(sorted(regression))} from bias only if "
+            'being censored is unrelated to the time of exit, given the covariates. That is rare; use methods="dr".'
+        )
 
 
 def weights_remedy(outcome: Outcome, weights: np.ndarray) -> str:
-    """Say whether the heaviest subjects are late entrants or early events."""
+    """Say whether the subjects with the largest weights are late entrants or early events."""
     heaviest = np.argsort(-np.abs(weights))[:5]
-    share = weights[heaviest] ** 2
-    if share @ (outcome.entry[heaviest] > np.median(outcome.entry)) > share.sum() / 2:
-        late = outcome.entry[heaviest][outcome.entry[heaviest] > np.median(outcome.entry)].min()
+    share, late = weights[heaviest] ** 2, outcome.entry[heaviest] > np.median(outcome.entry)
+    if share @ late > share.sum() / 2:
         return (
-            f"The heaviest entered late, from time {late:g} on, when few like them are still alive. Refit without "
-            "the latest entrants (which changes the population to those who would enter earlier), or with a "
-            "larger trim, and compare."
+            f"The subjects with the largest weights entered late, from time {outcome.entry[heaviest][late].min():g} "
+            "on, when few people like them are still alive. Refit without the latest entrants, which narrows the "
+            "population to people who would enter earlier, or with a later start."
         )
-    return "The heaviest were at risk when few had entered. Refit with a later start or a larger trim, and compare."
+    return (
+        "The subjects with the largest weights were at risk at a time when few people had entered. Refit with a "
+        "later start."
+    )
 
 
-def about_weights(outcome: Outcome, curves: Mapping[str, Curve]) -> None:
-    size = len(outcome)
-    small = {m: curve for m, curve in curves.items() if is_small(curve.effective_sample_size, size)}
-    if small:
-        first = next(iter(small.values()))
-        sizes = ", ".join(f"{curve.effective_sample_size:.0f} for {method}" for method, curve in small.items())
-        cause = f"A few subjects carry most of the weight. {weights_remedy(outcome, first.weights)}"
-        if first.effective_sample_size > size / 2:
-            cause = "The cohort is small."
+def overlap_text(outcome: Outcome, curve: Curve, found: Stability) -> str:
+    """Why the overlap is poor, and what to do."""
+    parts = []
+    if found.unstable:
+        evidence = (
+            f"a trim {TRIM_FACTOR:g} times the automatic one moves it by {found.shift_with_trim:.1f} standard errors"
+            if found.shift_with_trim > 1
+            else f"its standard error is {found.error_ratio:.0f} times that of the product-limit curve"
+        )
+        parts.append(f"The dr curve is unstable, because some people had almost no chance of being seen: {evidence}.")
+        if found.heavy_covariate is not None:
+            parts.append(f"They differ from the others most of all in {found.heavy_covariate!r}.")
+        parts.append(weights_remedy(outcome, curve.weights))
+    if found.extrapolates and (found.unseen_covariate is not None or not found.unstable):
+        parts.append(
+            f"An estimated {found.unseen:.0%} of the population have their event at a time when almost nobody with "
+            "their covariates is under observation, so that part of the dr curve rests on the event model alone."
+        )
+        if found.unseen_covariate is not None:
+            parts.append(
+                f"The cause is {found.unseen_covariate!r}, which nearly fixes the time of entry. Consider leaving it out."
+            )
+    return " ".join(parts)
+
+
+def about_overlap(outcome: Outcome, curve: Curve, found: Stability, resampled: bool) -> None:
+    if found.poor_overlap:
+        narrow = (
+            " The intervals are too narrow: they come from the influence curve, which leaves out the uncertainty of "
+            "the models' predictions for such people. Use bootstrap=200."
+        )
+        warn(overlap_text(outcome, curve, found) + narrow * (not resampled))
+    if found.shift_from_automatic > 1:
         warn(
-            f"The effective sample size is small: {sizes}, of {size:,} subjects. The curve is unstable and its "
-            f"intervals may be too narrow. {cause}"
+            f"The trim of {curve.trim:g} moves the dr curve by {found.shift_from_automatic:.1f} standard errors from "
+            "where the automatic trim puts it. A larger trim leaves out more of the people who are rarely seen, so "
+            "the curve describes another population, and its intervals do not allow for that."
+        )
+
+
+def has_heavy_weights(followed: Outcome, curve: Curve) -> bool:
+    """Whether the weights are far more uneven than truncation alone makes those of the product-limit curve."""
+    ones = np.ones(len(followed))
+    size = curve.effective_sample_size
+    return (
+        size < 0.15 * len(followed)
+        and 3 * size < product_limit_curve(followed, ones, ones, False).effective_sample_size
+    )
+
+
+def about_weights(cohort: Cohort, curves: Mapping[str, Curve]) -> None:
+    size, first = len(cohort.followed), next(iter(curves.values()))
+    if size < 100 and first.effective_sample_size < 20:
+        warn(
+            f"The effective sample size is small: {first.effective_sample_size:.0f}, of {size} subjects. The curve "
+            "is unstable and its intervals may be too narrow."
+        )
+    heavy = {m: curve for m, curve in curves.items() if m != "dr" and has_heavy_weights(cohort.followed, curve)}
+    if heavy:
+        sizes = ", ".join(f"{curve.effective_sample_size:.0f} for {method}" for method, curve in heavy.items())
+        warn(
+            f"A few of the {size:,} subjects carry most of the weight: the effective sample size is {sizes}. The "
+            "curve is unstable and its intervals may be too narrow. "
+            + weights_remedy(cohort.sample.outcome, next(iter(heavy.values())).weights)
         )
     for method, curve in curves.items():
         if curve.values.min() < -0.1 or curve.values.max() > 1.1:
             warn(
                 f"The raw {method} curve runs from {curve.values.min():.3g} to {curve.values.max():.3g}, well "
-                "outside [0, 1]: some subjects had almost no chance of being seen. Use a later start or a larger trim."
+                "outside [0, 1]: some subjects had almost no chance of being seen. Use a later start or fewer covariates."
             )
 
 

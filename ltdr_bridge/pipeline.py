@@ -25,9 +25,12 @@ from .nuisance.folds import assign_folds, fold_labels
 from .plan import Plan, needed_models, role_of
 from .report.groups import GroupedFit, group_title
 from .report.result import Fit
-from .settings import EXACT_UP_TO, is_auto, read_bootstrap, read_methods, read_trim, settle
+from .settings import EXACT_UP_TO, effective_start, is_auto, read_bootstrap, read_methods, read_trim, settle
+from .stability import assess
 
 MOST_GROUPS = 50
+# Too large for the default bootstrap, but the influence curve would understate the error.
+REPLICATES_FOR_POOR_OVERLAP = 50
 
 
 def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, options: dict[str, Any]) -> Terms:
@@ -53,7 +56,8 @@ def fit_cohort(data: pd.DataFrame, times: Times, options: dict[str, Any], execut
     cohort = build_cohort(data, times, terms, censoring, options["start"], options["invalid"] == "drop")
     sample, size = cohort.sample, len(cohort.positions)
     exact = size <= EXACT_UP_TO if is_auto(options["exact"]) else check_flag("exact", options["exact"])
-    draft = Plan(methods, censoring, roles, read_trim(options["trim"]), options["monotone"], exact, impute=False)
+    start = effective_start(sample.outcome, options["start"])
+    draft = Plan(methods, censoring, roles, read_trim(options["trim"]), options["monotone"], exact, False, start)
 
     folds = options["folds"]
     if is_auto(folds):
@@ -63,16 +67,24 @@ def fit_cohort(data: pd.DataFrame, times: Times, options: dict[str, Any], execut
     replicates = read_bootstrap(options["bootstrap"], options["interval"], size, folds is not None)
 
     plan, reach = settle(draft, sample, seed)
-    doubts.about_risk_set(sample.outcome)
+    doubts.about_risk_set(cohort.followed)
     doubts.about_follow_up(plan, reach)
     analysis = Analysis(sample, plan, folds, seed)
     fitted = analysis.fit(executor)
     curves = analysis.curves(fitted)
-    doubts.about_weights(sample.outcome, curves)
+    doubts.about_weights(cohort, curves)
+    stability = assess(cohort, curves["dr"]) if "dr" in curves else None
+    if stability and stability.poor_overlap and is_auto(options["bootstrap"]) and folds is None:
+        replicates = replicates or REPLICATES_FOR_POOR_OVERLAP
     resampled = run_bootstrap(analysis, fitted, curves, replicates, executor) if replicates else None
-    if resampled is None or not resampled.curves:
+    has_replicates = resampled is not None and bool(resampled.curves)
+    if stability:
+        doubts.about_overlap(sample.outcome, curves["dr"], stability, has_replicates)
+    if not has_replicates:
         doubts.about_errors(curves)
-    return Fit(data, cohort, analysis, fitted, curves, resampled, reach, options)
+    result = Fit(data, cohort, analysis, fitted, curves, resampled, reach, options)
+    result._stability = stability
+    return result
 
 
 def fit_groups(data: pd.DataFrame, times: Times, options: dict[str, Any], executor: Executor) -> Fit:

@@ -24,7 +24,8 @@ class Plan:
 
     `learners` has an unfitted learner for each model to fit: "event", "entry" and "censoring", and
     "event_published" or "entry_published" where the published methods fit theirs to other rows
-    than `dr` does. `impute` makes `dr` fit its entry model to imputed exits.
+    than `dr` does. `impute` makes `dr` fit its entry model to imputed exits. `start` is None unless
+    somebody entered before it.
     """
 
     methods: tuple[str, ...]
@@ -34,6 +35,7 @@ class Plan:
     monotone: bool
     exact: bool
     impute: bool
+    start: float | None = None
 
 
 def needed_models(methods: tuple[str, ...], censoring: str, impute: bool) -> list[str]:

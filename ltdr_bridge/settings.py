@@ -9,6 +9,7 @@ import numpy as np
 
 from ._checks import check_choice, check_count, check_number
 from .data.cohort import Sample
+from .data.outcome import Outcome
 from .errors import DataError, collected_warnings, labelled
 from .estimators.classical import product_limit_curve
 from .learners.base import BaseLearner
@@ -50,8 +51,9 @@ def read_bootstrap(bootstrap: object, interval: str, size: int, cross_fitted: bo
 def follow_up_reach(plan: Plan, sample: Sample, seed: int) -> float:
     """The share of events that follow-up is long enough to see."""
     if plan.censoring == "before_entry":
-        ones = np.ones(len(sample.outcome))
-        return float(1 - product_limit_curve(sample.outcome, ones, ones, with_errors=False).values[-1])
+        followed = sample.outcome.from_start(plan.start)
+        ones = np.ones(len(followed))
+        return float(1 - product_limit_curve(followed, ones, ones, with_errors=False).values[-1])
     if plan.censoring == "none":
         return 1.0
     only_censoring = replace(plan, learners={"censoring": plan.learners["censoring"]})
@@ -77,3 +79,11 @@ def settle(plan: Plan, sample: Sample, seed: int) -> tuple[Plan, float]:
             f'{roles["entry"]!r} takes none. Use methods="dr", or another entry model.'
         )
     return replace(plan, impute=impute, learners={name: roles[role_of(name)] for name in needed}), reach
+
+
+def effective_start(outcome: Outcome, start: float | None) -> float | None:
+    """The start as a time of the cohort's clock where it is tied with one; None if nobody entered before it."""
+    if start is None or start <= outcome.entry.min() + outcome.tolerance:
+        return None
+    nearest = outcome.clock[np.searchsorted(outcome.clock, start + outcome.tolerance, side="right") - 1]
+    return float(nearest if nearest >= start - outcome.tolerance else start)

@@ -41,5 +41,6 @@ fit_product_limit <- function(entry, exit, event, weight) {
   data <- data.frame(entry = entry, exit = exit, event = event, weight = weight)
   model <- survival::survfit(survival_formula(NULL), data = data, weights = weight, robust = FALSE, timefix = FALSE)
   jumps <- model$n.event > 0
-  list(model = model, time = model$time[jumps], survival = model$surv[jumps])
+  hazard <- model$n.event[jumps] / model$n.risk[jumps]
+  list(model = model, time = model$time[jumps], survival = model$surv[jumps], hazard = hazard)
 }

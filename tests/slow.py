@@ -36,28 +36,28 @@ def fit_models(train, censoring, censoring_model, impute):
             for share in (0.1, 0.3, 0.5, 0.7, 0.9):
                 rows.append((row.z1, row.z2, row.entry, min(event.times_[ratio <= share], default=99), 0.2))
     table = pd.DataFrame(rows, columns=[*Z, "entry", "exit", "weight"])
-    entry = ltdr.Cox().fit(table[Z], outcome(-table.exit, -table.entry, 1), table.weight)
+    entry = ltdr.Cox().fit(table[Z], outcome(-table.exit, -table.entry, table.entry > table.entry.min()), table.weight)
     return event, entry, uncensored
 
 
-def subject_terms(row, models, grid, times, censoring, trim):
+def subject_terms(row, models, grid, times, censoring, trim, earliest):
     z = row[Z].to_frame().T
     event, entry, uncensored = (lambda t, m=model: m.predict_survival(z, t)[0] for model in models)
-    entries = -models[1].times_[::-1]
+    entries = np.append(earliest, -models[1].times_[::-1])
     masses = np.diff(entry(-entries - JUST), prepend=0)
-    k = uncensored(row.entry)[0] if censoring == "before_entry" else 1
-    weight, passed = 1 / max(event(row.entry)[0] * k, trim), np.zeros(len(times))
+    factor = uncensored if censoring == "before_entry" else lambda t: np.ones(np.size(t))
+    kept = masses * np.minimum(1, event(entries) * factor(entries) / trim)
+    weight, passed = 1 / max(event(row.entry)[0] * factor(row.entry)[0], trim), np.zeros(len(times))
     for t in grid[(grid > row.entry) & (grid <= row.exit)]:
         now, before = event([t, t - JUST])
-        cdf = entry(-t)[0]
         if censoring == "before_entry":
-            observed = cdf * uncensored(t - JUST)[0]
+            observed = entry(-t)[0] * uncensored(t - JUST)[0]
         else:
             observed = masses[entries < t] @ uncensored(t - entries[entries < t] - JUST)
-        d = ((t == row.exit and row.event) - (1 - now / before)) / (max(now, trim) * max(observed, trim))
-        weight += (1 - cdf) * d
+        d = ((t == row.exit and row.event) - (1 - now / before)) / (now * max(observed, trim))
+        weight += kept[entries >= t].sum() * d
         passed += d * (t <= times)
-    return weight, event(times) * (weight - passed)
+    return weight, event(times) * (weight - kept.sum() * passed)
 
 
 def terms(data, times, censoring, censoring_model, impute, folds, trim):
@@ -66,5 +66,7 @@ def terms(data, times, censoring, censoring_model, impute, folds, trim):
     for fold in [None] if folds is None else np.unique(folds):
         train, test = (data, data) if folds is None else (data[folds != fold], data[folds == fold])
         models = fit_models(train, censoring, censoring_model, impute)
-        found += [subject_terms(row, models, grid, times, censoring, trim) for _, row in test.iterrows()]
+        found += [
+            subject_terms(row, models, grid, times, censoring, trim, data.entry.min()) for _, row in test.iterrows()
+        ]
     return np.array([w for w, _ in found]), np.array([n for _, n in found])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Cohort:
-    """The rows used: their arrays, their `positions` in the table, and their index `labels`."""
+    """The valid rows: their arrays, their `positions` in the table, and their index `labels`.
+
+    The models are fitted to all of them, those that end by the `start` too.
+    """
 
     sample: Sample
     positions: Ints
@@ -43,6 +47,12 @@ class Cohort:
     n_invalid: int
     n_before_start: int
     time_label: str
+    start: float | None = None
+
+    @cached_property
+    def followed(self) -> Outcome:
+        """The rows that are at risk after the start, from then on."""
+        return self.sample.outcome.from_start(self.start)
 
 
 def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, Terms], drop: bool) -> Bools:
@@ -82,18 +92,6 @@ def _not_after_entry(times: Times, index: pd.Index, rows: Bools) -> str:
     return f"Exit ({times.exit_name!r}) is not after entry ({times.entry_name!r}) in {where(index, rows)}."
 
 
-def _from_start(outcome: Outcome, start: float) -> tuple[Outcome, Bools]:
-    """Those who survive `start`, entering no earlier than it."""
-    survives = outcome.exit > start + outcome.tolerance
-    if not survives.any():
-        raise DataError(
-            f"Nobody is under observation after start={start:g}: the last exit is at {outcome.clock[-1]:g}."
-        )
-    kept = outcome.take(survives)
-    entry = np.where(kept.entry > start + outcome.tolerance, kept.entry, start)
-    return Outcome.from_times(entry, kept.exit, kept.event, outcome.tolerance), survives
-
-
 def build_cohort(
     data: pd.DataFrame,
     times: Times,
@@ -102,7 +100,7 @@ def build_cohort(
     start: float | None,
     drop: bool,
 ) -> Cohort:
-    """Check the rows, apply `start`, and evaluate each model's covariates on the rows that remain."""
+    """Check the rows, and evaluate each model's covariates on the rows that remain."""
     invalid = _unusable_rows(data, times, terms, drop)
     if invalid.all():
         raise DataError(f"None of the {len(data):,} rows has complete values and an exit after its entry.")
@@ -117,16 +115,17 @@ def build_cohort(
         outcome, positions = outcome.take(~instant), positions[~instant]
     if invalid.any():
         warn(f"Dropped {where(data.index, invalid)} with a missing value or an exit not after entry.")
-    n_valid = len(positions)
-    if start is not None:
-        outcome, survives = _from_start(outcome, start)
-        positions = positions[survives]
-    if not outcome.event.any():
+    beyond = outcome.beyond(start)
+    if not beyond.any():
         raise DataError(
-            f"There are no events in column {times.event_name!r} among the {len(outcome):,} rows used. "
+            f"Nobody is under observation after start={start:g}: the last exit is at {outcome.clock[-1]:g}."
+        )
+    if not outcome.event[beyond].any():
+        raise DataError(
+            f"There are no events in column {times.event_name!r} among the {beyond.sum():,} rows used. "
             "Check its coding; event_value= states the code that means an event."
         )
-    if len(outcome) < 2:
+    if beyond.sum() < 2:
         raise DataError("Only 1 row can be used; a curve needs at least 2.")
 
     used = data if len(positions) == len(data) else data.iloc[positions]
@@ -144,4 +143,4 @@ def build_cohort(
     if not outcome.event.all():
         censored = (outcome.since_entry() if censoring == "after_entry" else outcome).censoring()
     sample = Sample(outcome, censored, {role: designs[part] for role, part in terms.items()})
-    return Cohort(sample, positions, used.index, int(invalid.sum()), n_valid - len(positions), times.label)
+    return Cohort(sample, positions, used.index, int(invalid.sum()), int((~beyond).sum()), times.label, start)

@@ -110,14 +110,31 @@ class Outcome:
         return replace(self, entry_rank=np.full(len(self), self.entry_rank.min()))
 
     def reversed(self) -> Outcome:
-        """Time runs backwards: a row enters at -exit and has its event at -entry."""
+        """Time runs backwards: a row enters at -exit and has its event at -entry.
+
+        At the earliest entry everybody still at risk has the event, which says nothing about the
+        covariates and would shrink their effects as one huge tie. Those rows are censored instead.
+        """
         top = len(self.clock) - 1
         return replace(
-            self.all_events(),
+            self,
             clock=-self.clock[::-1],
             entry_rank=top - self.exit_rank,
             exit_rank=top - self.entry_rank,
+            event=self.entry_rank > self.entry_rank.min(),
         )
+
+    def beyond(self, start: float | None) -> Bools:
+        """The rows that are still followed after `start`."""
+        return self.exit > (-np.inf if start is None else start + self.tolerance)
+
+    def from_start(self, start: float | None) -> Outcome:
+        """The rows that are followed after `start`, entering no earlier than it."""
+        if start is None:
+            return self
+        kept = self.take(self.beyond(start))
+        entry = np.where(kept.entry > start + self.tolerance, kept.entry, start)
+        return Outcome.from_times(entry, kept.exit, kept.event, self.tolerance)
 
     def since_entry(self) -> Outcome:
         """The same rows on the clock of time since entry."""

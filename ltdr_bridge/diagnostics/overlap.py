@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ..data.design import Design
-from ..doubts import about_risk_set, is_small, safer_start, weights_remedy
+from ..doubts import about_risk_set, has_heavy_weights, overlap_text, safer_start, weights_remedy
 from ..errors import collected_warnings
+from ..estimators.curve import read_steps
 from ..learners.product_limit import ProductLimit
 from ..nuisance.fitting import distributions
 from ..plan import ENOUGH_REACH, PUBLISHED, role_of
 from ..report.summary import round_times
+from ..stability import TRIM_FACTOR, probe_times
 from . import drawing
 from .check import Check
 
@@ -34,7 +36,9 @@ def overlap(fit: Fit) -> Check:
     found = np.empty((len(outcome), 3))
     for rows, models in fit._folds:
         own = analysis.sample.take(rows)
-        curves = distributions(models, own, analysis.plan.censoring, published="dr" not in fit.methods)
+        curves = distributions(
+            models, own, analysis.plan, float(outcome.entry.min()), published="dr" not in fit.methods
+        )
         entry, exit = own.outcome.entry, own.outcome.exit
         found[rows, 0] = curves.survival(np.minimum(exit, last_entry)[:, None])[:, 0]
         found[rows, 1] = curves.entry_cdf(np.maximum(entry, first_exit))
@@ -61,11 +65,42 @@ def weights(fit: Fit) -> Check:
     values, size = fit.weights.to_numpy(), fit.effective_sample_size
     table = pd.DataFrame([{name: np.quantile(values, q) for name, q in _QUANTILES.items()}])
     table = table.assign(effective_size=size, trimmed=fit.n_trimmed)
-    small = is_small(size, fit.n_subjects)
     reading = f"The {fit.n_subjects:,} subjects count for {size:,.0f} of equal weight; {fit.n_trimmed:,} were trimmed."
-    if small:
-        reading += f" That is few. {weights_remedy(fit._cohort.sample.outcome, values)}"
-    return Check(f"Weights of {fit.methods[0]}", reading, small, table, partial(drawing.weights, values))
+    curve = fit._inference[fit.methods[0]].curve
+    if fit.methods[0] == "dr" and fit._stability:
+        heavy = fit._stability.unstable
+    else:
+        heavy = has_heavy_weights(fit._cohort.followed, curve)
+    if heavy:
+        reading += f" That is few. {weights_remedy(fit._cohort.sample.outcome, curve.weights)}"
+    return Check(f"Weights of {fit.methods[0]}", reading, heavy, table, partial(drawing.weights, values))
+
+
+def trim(fit: Fit) -> Check | None:
+    """The estimates of dr from the same models, over a range of trims."""
+    if fit._stability is None:
+        return None
+    curve, found = fit._inference["dr"].curve, fit._stability
+    assert curve.trimming is not None and curve.trim is not None
+    times = probe_times(fit._cohort.followed)[::2]
+    trims = np.minimum(curve.trimming.automatic * TRIM_FACTOR ** np.arange(-2.0, 3), 0.5)
+    rows = []
+    for value in np.union1d(trims, [curve.trim]):
+        other = curve if value == curve.trim else curve.trimming.curve_at(value)
+        assert other.se is not None and other.trimmed is not None
+        estimates = read_steps(other.times, other.reported(fit._analysis.plan.monotone), times)
+        columns = {"time": times, "estimate": estimates, "se": read_steps(other.times, other.se, times, 0.0)}
+        rows.append(pd.DataFrame({"trim": value, "trimmed": int(other.trimmed.sum()), **columns}))
+    table = pd.concat(rows).sort_values(["time", "trim"], ignore_index=True)
+    reading = (
+        f"The curve hardly depends on the trim: one {TRIM_FACTOR:g} times the automatic trim moves it by at most "
+        f"{found.shift_with_trim:.2f} standard errors."
+    )
+    if found.poor_overlap:
+        reading = overlap_text(fit._cohort.sample.outcome, curve, found)
+    return Check(
+        "Dependence on the trim", reading, found.poor_overlap, table, partial(drawing.trims, table, curve.trim)
+    )
 
 
 def influence(fit: Fit) -> Check | None:
@@ -99,7 +134,7 @@ def influence(fit: Fit) -> Check | None:
 
 
 def at_risk(fit: Fit) -> Check:
-    outcome = fit._cohort.sample.outcome
+    outcome = fit._cohort.followed
     times = round_times(fit.conditional_on, fit._horizon, 10)
     so_far = {"entered": outcome.entry, "events": outcome.exit[outcome.event], "censored": outcome.exit[~outcome.event]}
     table = pd.DataFrame({"time": times, "at_risk": outcome.at_risk(times)})
@@ -124,10 +159,12 @@ def follow_up(fit: Fit) -> Check:
     table = table.assign(longest_follow_up=lengths.exit.max(), reach=fit.reach)
     short = fit.reach < ENOUGH_REACH
     reading = f"Follow-up could have seen {min(fit.reach, 1):.0%} of the events, "
-    reading += "too few for the published methods; dr allows for it" if short else "enough for every method"
+    reading += (
+        "too few for the published methods; dr allows for it" if short else "enough for the published methods too"
+    )
     reading += ", leaning more on the event model." if short and plan.impute else "."
     lost = ProductLimit()._train(Design.empty(len(outcome)), lengths.censoring(), None)
     times = np.concatenate(([0], lost.times_, [lengths.exit.max()]))
     values = np.append(1, lost.survival_)[np.minimum(np.arange(len(times)), len(lost.times_))]
     draw = partial(drawing.steps, times, values, ("Time since entry", "Chance of still being followed"))
-    return Check("Reach of follow-up", reading, short and bool(set(fit.methods) & {*PUBLISHED, "cw"}), table, draw)
+    return Check("Reach of follow-up", reading, short and bool(set(fit.methods) & set(PUBLISHED)), table, draw)

@@ -22,6 +22,7 @@ def diagnose(fit: Fit, strata: Any, draws: int) -> Diagnostics:
             "quasi_independence": quasi_independence(fit, strata),
             "overlap": overlap.overlap(fit) if fit.models else None,
             "weights": overlap.weights(fit),
+            "trim": overlap.trim(fit),
             "influence": overlap.influence(fit),
             "at_risk": overlap.at_risk(fit),
             "follow_up": overlap.follow_up(fit),

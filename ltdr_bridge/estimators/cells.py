@@ -4,11 +4,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints
+from .._arrays import Floats, Ints, evenly_spaced
 
 EVENT_CELLS = 400
 ENTRY_MARKS = 100
 SINGLE_TIMES = 150
+MOST_CHANGES = 650
+
+
+class Grid(NamedTuple):
+    """The cells of `dr`, by the times at which they end and those that stand for them.
+
+    The first `early` cells end by the start. Of the others, `reported` end at a jump of the curve.
+    """
+
+    ends: Floats
+    middles: Floats
+    entry_marks: Floats | None
+    early: int
+    reported: Ints | slice
 
 
 class Cells(NamedTuple):
@@ -45,3 +59,26 @@ def coarse_cells(times: Floats, entry: Floats) -> Cells:
     knots = np.unique(np.concatenate((_tail_heavy_ranks(len(times), EVENT_CELLS), at_marks[at_marks >= 0], last)))
     begins = np.concatenate(([0], knots[:-1] + 1))
     return Cells(knots, (begins + knots) // 2, marks)
+
+
+def cells_for(times: Floats, entry: Floats, changes: Floats, start: float | None, exact: bool) -> Grid:
+    """Cells for the jump `times` of S. The start and the `changes` of k end cells too, though S is flat there."""
+    stretches = [times] if start is None else [times[times <= start], times[times > start]]
+    found = [every_time(part) if exact else coarse_cells(part, entry) for part in stretches]
+    jumps = np.concatenate([part[cells.knots] for part, cells in zip(stretches, found, strict=True)])
+    middles = np.concatenate([part[cells.middles] for part, cells in zip(stretches, found, strict=True)])
+    marks = next((cells.entry_marks for cells in found if cells.entry_marks is not None), None)
+
+    first = -np.inf if start is None else start
+    changes = np.unique(changes[(changes > first) & (changes <= entry.max())])
+    if marks is not None:
+        changes = changes[:0]  # k is then held constant over a cell, as G and R are
+    elif not exact and len(changes) > MOST_CHANGES:
+        changes = changes[evenly_spaced(len(changes), MOST_CHANGES)]
+    ends = np.union1d(jumps, changes if start is None else np.append(changes, start))
+    if len(ends) == len(jumps):
+        return Grid(jumps, middles, marks, int(np.searchsorted(ends, first, side="right")), slice(None))
+    at, early = np.searchsorted(ends, jumps), int(np.searchsorted(ends, first, side="right"))
+    standing_for = ends.copy()
+    standing_for[at] = middles
+    return Grid(ends, standing_for, marks, early, at[at >= early] - early)

@@ -51,9 +51,15 @@ class ProductLimitInfluence:
         return self.curve * np.sqrt(np.maximum(left + present, 0))
 
 
-def product_limit_curve(outcome: Outcome, weights: Floats, counts: Floats, with_errors: bool) -> Curve:
-    times, first, last = outcome.intervals
-    hazard, at_risk = product_limit_hazard(first, last, outcome.event, weights * counts, len(times))
+def product_limit_curve(
+    outcome: Outcome, weights: Floats, counts: Floats, with_errors: bool, start: float | None = None
+) -> Curve:
+    (times, first, last), event = outcome.intervals, outcome.event
+    if start is not None:
+        passed, beyond = np.searchsorted(times, start, side="right"), outcome.beyond(start)
+        times, first, last = times[passed:], np.maximum(first - passed, 0), np.maximum(last - passed, 0)
+        event, weights = event & beyond, weights * beyond
+    hazard, at_risk = product_limit_hazard(first, last, event, weights * counts, len(times))
     values = np.cumprod(1 - hazard)
     at_entry = np.concatenate(([1.0], values))[first]
     stands_for = weights / np.maximum(at_entry, 1 / counts.sum())
@@ -61,5 +67,5 @@ def product_limit_curve(outcome: Outcome, weights: Floats, counts: Floats, with_
         return Curve(times, values, stands_for)
     survivors = at_risk * (1 - hazard)
     per_survivor = np.divide(1, survivors, out=np.zeros(len(times)), where=survivors > 0)
-    influence = ProductLimitInfluence(first, last, outcome.event, weights, hazard, per_survivor, values)
+    influence = ProductLimitInfluence(first, last, event, weights, hazard, per_survivor, values)
     return Curve(times, values, stands_for, influence.standard_errors(), influence)

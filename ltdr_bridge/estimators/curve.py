@@ -23,6 +23,15 @@ class Influence(Protocol):
         ...
 
 
+class Trimming(Protocol):
+    """A curve's dependence on its trim. `least_chance` is the smallest probability that a trim could raise."""
+
+    automatic: float
+    least_chance: float
+
+    def curve_at(self, trim: float) -> Curve: ...
+
+
 @dataclass(frozen=True)
 class RatioInfluence:
     """For a curve sum(N) / sum(W). `numerators()` yields rows and their block of N."""
@@ -88,7 +97,8 @@ class Curve:
     """P(T > t) at its jump `times`, before any projection; it is 1 ahead of them.
 
     `weights` says how many people of the population each subject stands for. Without a `spread`,
-    every time is a knot.
+    every time is a knot. `unseen` is each subject's chance of having the event at a time when
+    people like them are hardly ever under observation.
     """
 
     times: Floats
@@ -99,6 +109,8 @@ class Curve:
     trim: float | None = None
     trimmed: Bools | None = None
     spread: Spread | None = None
+    unseen: Floats | None = None
+    trimming: Trimming | None = None
 
     @property
     def knot_times(self) -> Floats:

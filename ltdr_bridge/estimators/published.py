@@ -46,6 +46,7 @@ def _masses(
     last: Ints,
     factor: Floats,
     own: Floats,
+    reached: Floats,
     floor_s: float,
     floor_g: float,
     sums: Floats,
@@ -53,7 +54,7 @@ def _masses(
 ) -> Floats:
     """Add each subject's masses, times `factor`, to `sums`: a row each for dr, reg_t1 and reg_t2.
 
-    `keep`, unless empty, receives the unscaled masses of dr. Returns a row each of the three
+    `reached` is the chance of living from entry to the start. `keep`, unless empty, receives the unscaled masses of dr. Returns a row each of the three
     unscaled totals, 1 / S(entry), 1 / G(exit-) and a flag for a floor that was met.
     """
     size = survival.shape[1]
@@ -72,6 +73,10 @@ def _masses(
         for t in range(size - 1):
             mass[t + 1] = (curve[t] - curve[t + 1]) * inflate[t + 1]
 
+        if b < 0:  # it ends by the start, and only the prediction of reg_t2 is left
+            sum_t2 += share * reached[i] * mass
+            result[i, 2] = reached[i] * mass.sum()
+            continue
         at_exit = later = 1 / max(cdf[b], floor_g)
         robust[b] = total = own[i] * at_exit
         augmentation = 0.0
@@ -89,7 +94,7 @@ def _masses(
         for t in range(b + 1):
             sum_dr[t] += share * robust[t]
         for t in range(size):
-            sum_t2[t] += share * odds * mass[t]
+            sum_t2[t] += share * odds * reached[i] * mass[t]
         if len(keep):
             keep[i, : b + 1] = robust[: b + 1]
 
@@ -98,6 +103,7 @@ def _masses(
         else:
             early, whole = mass[:a].sum(), mass.sum()
         result[i, 0], result[i, 1], result[i, 2] = total + unseen * early, own[i] + odds * early, odds * whole
+        result[i, 2] *= reached[i]
         result[i, 3], result[i, 4] = odds, at_exit
         result[i, 5] = (b > 0 and curve[b - 1] < floor_s) or cdf[a] < floor_g
     return result
@@ -116,13 +122,25 @@ def _beyond(mass: Floats) -> Floats:
 
 
 class PublishedForms:
-    """With `before_entry`, the survival curves of `parts` must be those of the exit, censored or not."""
+    """With `before_entry`, the survival curves of `parts` must be those of the exit, censored or not.
+
+    With a `start`, each term counts only the times after it, for which S is needed only from then on.
+    """
+
+    start: float | None = None
+    reached: Floats | None = None
 
     def __init__(
-        self, outcome: Outcome, counts: Floats, parts: Sequence[Part], floors: Floors, before_entry: bool
-    ) -> None:
+        self, outcome: Outcome, counts: Floats, parts: Sequence[Part], floors: Floors, before_entry: bool,
+        start: float | None,
+    ) -> None:  # fmt: skip
         self.parts, self.counts, self.floors, self.before_entry = parts, counts, floors, before_entry
         self.times = with_jumps(outcome.intervals.times, parts)
+        if start is not None:
+            self.start, self.times = start, self.times[self.times > start]
+            span = np.column_stack((np.minimum(outcome.entry, start), np.full(len(outcome), start)))
+            hazard = pooled(parts, len(outcome), lambda rows, nuisance: nuisance.cumulative_hazard(span[rows]))
+            self.reached = np.exp(hazard[:, 0] - hazard[:, 1])
         steps = np.searchsorted(self.times, outcome.clock, side="right")
         self.first, self.last = steps[outcome.entry_rank], steps[outcome.exit_rank]
         weights = censoring_weights(outcome, parts, floors.uncensored)
@@ -134,8 +152,9 @@ class PublishedForms:
     def _terms(self, sums: Floats, keep: bool) -> Iterator[tuple[Ints, Floats, Floats]]:
         size = len(self.times)
         factor, inflation = self.factor * self.counts, np.ones((1, size))
+        reached = np.ones(len(factor)) if self.reached is None else self.reached
         for members, nuisance in self.parts:
-            survival_of = nuisance.survival_table(self.times)
+            survival_of = nuisance.survival_table(self.times, self.start)
             entry_cdf_of = nuisance.entry_cdf_before_table(self.times)
             uncensored_of = nuisance.uncensored_table(self.times) if self.before_entry else None
             for block in blocks(len(members), size):
@@ -144,7 +163,7 @@ class PublishedForms:
                     inflation = 1 / np.maximum(_held_above_zero(uncensored_of(block)), self.floors.uncensored)
                 masses = np.zeros((len(rows) * keep, size))
                 survival, cdf = survival_of(block), entry_cdf_of(block)
-                subjects = self.first[rows], self.last[rows], factor[rows], self.own[rows]
+                subjects = self.first[rows], self.last[rows], factor[rows], self.own[rows], reached[rows]
                 each = _masses(survival, cdf, inflation, *subjects, *self.floors[:2], sums, masses)
                 terms = _beyond(masses) * self.factor[rows, None] if keep else masses
                 yield rows, terms, each * self.factor[rows, None]
@@ -169,7 +188,7 @@ class PublishedForms:
             scale = float(self.own @ inverse_cdf)
             se = np.sqrt(ratio_variance(moments, float(robust @ robust), values)) / scale
             influence = RatioInfluence(self.numerators, robust, values, scale)
-        t2 = t2 if self.before_entry else odds
+        t2 = t2 if self.before_entry or self.start is not None else odds
         trim = max(self.floors.survival, self.floors.entry_cdf)
         return {
             "dr_published": Curve(self.times, values, robust, se, influence, trim, floored > 0),

@@ -7,7 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints, blocks, kernel
+from .._arrays import Floats, Ints, blocks, kernel, running_total
+
+# Stands for a chance of 0 under a logarithm.
+LEAST_CHANCE = 1e-300
 
 
 @kernel
@@ -28,6 +31,14 @@ class Basis(NamedTuple):
     loadings: Callable[[slice], Floats]
 
 
+def _at_own_steps(table: Callable[[slice, Ints], Floats], steps: Ints) -> Floats:
+    values = np.empty(steps.shape)
+    for rows in blocks(len(steps), 256):
+        needed, position = np.unique(steps[rows], return_inverse=True)
+        values[rows] = np.take_along_axis(table(rows, needed), position.reshape(-1, steps.shape[1]), 1)
+    return values
+
+
 class Curves:
     """Step functions that start at 1 and jump at `times`. Step k is the value after k jumps."""
 
@@ -40,11 +51,18 @@ class Curves:
 
     def each(self, steps: Ints) -> Floats:
         """Row i at its own `steps[i, :]`."""
-        values = np.empty(steps.shape)
-        for rows in blocks(len(steps), 256):
-            needed, position = np.unique(steps[rows], return_inverse=True)
-            values[rows] = np.take_along_axis(self.table(rows, needed), position.reshape(-1, steps.shape[1]), 1)
-        return values
+        return _at_own_steps(self.table, steps)
+
+    def hazard_table(self, rows: slice, steps: Ints) -> Floats:
+        """Minus the log of `table`, kept finite. A model that knows its hazard after its curve reaches 0 goes on."""
+        return -np.log(np.maximum(self.table(rows, steps), LEAST_CHANCE))
+
+    def hazard_each(self, steps: Ints) -> Floats:
+        return _at_own_steps(self.hazard_table, steps)
+
+    def surviving(self, rows: slice, steps: Ints) -> Floats:
+        """The chance of surviving to each of the ascending `steps` from the one before it."""
+        return np.exp(-np.diff(self.hazard_table(rows, steps), prepend=0.0))
 
     def crossings(self, steps: Ints, ratios: Floats) -> Ints:
         """For row i, the first later step at which the curve is `ratios[i, :]` of its value at `steps[i]`.
@@ -56,6 +74,10 @@ class Curves:
         for rows in blocks(len(steps), len(every), 1 << 20):
             table = np.broadcast_to(self.table(rows, every), (rows.stop - rows.start, len(every)))
             for i, curve in zip(range(rows.start, rows.stop), table, strict=True):
+                if curve[steps[i]] == 0:
+                    hazard = self.hazard_table(slice(i, i + 1), every)[0]
+                    found[i] = np.searchsorted(hazard, hazard[steps[i]] - np.log(ratios[i]))
+                    continue
                 above = np.searchsorted(curve[::-1], ratios[i] * curve[steps[i]], side="right")
                 found[i] = len(every) - above
         return np.maximum(found, steps[:, None] + 1)
@@ -71,13 +93,16 @@ class Curves:
 
 
 class SharedCurve(Curves):
-    """One curve for every row."""
+    """One curve for every row. Its `hazards`, if known, carry on where the curve has reached 0."""
 
     shared = True
 
-    def __init__(self, times: Floats, survival: Floats) -> None:
+    def __init__(self, times: Floats, survival: Floats, hazards: Floats | None = None) -> None:
         self.times = times
         self.values = np.concatenate(([1.0], survival))
+        self.hazard = -np.log(np.maximum(self.values, LEAST_CHANCE))
+        if hazards is not None and self.values[-1] == 0:
+            self.hazard = running_total(-np.log(np.maximum(1 - hazards, LEAST_CHANCE)))
 
     def table(self, rows: slice, steps: Ints) -> Floats:
         return self.values[steps][None, :]
@@ -85,9 +110,24 @@ class SharedCurve(Curves):
     def each(self, steps: Ints) -> Floats:
         return self.values[steps]
 
+    def hazard_table(self, rows: slice, steps: Ints) -> Floats:
+        return self.hazard[steps][None, :]
+
+    def hazard_each(self, steps: Ints) -> Floats:
+        return self.hazard[steps]
+
     def crossings(self, steps: Ints, ratios: Floats) -> Ints:
         found = np.searchsorted(-self.values, -ratios * self.values[steps, None], side="left")
+        if (ended := self.values[steps] == 0).any():
+            found[ended] = np.searchsorted(self.hazard, self.hazard[steps[ended], None] - np.log(ratios[ended]))
         return np.maximum(found, steps[:, None] + 1)
+
+    def restarted(self, time: float) -> SharedCurve:
+        """If the curve is 0 by `time`, the one that starts afresh after its last fall to 0 before then."""
+        falls = np.flatnonzero(np.diff(self.hazard[: self.steps_at(np.array([time]))[0] + 1]) > 600)
+        if not len(falls):
+            return self
+        return SharedCurve(self.times, np.exp(np.minimum(self.hazard[falls[-1] + 1] - self.hazard[1:], 0)))
 
 
 class ProportionalCurves(Curves):
@@ -105,6 +145,18 @@ class ProportionalCurves(Curves):
 
     def each(self, steps: Ints) -> Floats:
         return np.exp(-self.risk[:, None] * self.hazard[steps])
+
+    def hazard_table(self, rows: slice, steps: Ints) -> Floats:
+        return _negated_outer(self.risk[rows], -self.hazard[steps])
+
+    def hazard_each(self, steps: Ints) -> Floats:
+        return self.risk[:, None] * self.hazard[steps]
+
+    def surviving(self, rows: slice, steps: Ints) -> Floats:
+        hazard = self.hazard[steps]
+        hazard[1:] -= hazard[:-1]
+        values = _negated_outer(self.risk[rows], hazard)
+        return np.exp(values, out=values)
 
     def crossings(self, steps: Ints, ratios: Floats) -> Ints:
         needed = self.hazard[steps, None] - np.log(ratios) / self.risk[:, None]
@@ -149,16 +201,22 @@ class StratifiedCurves(Curves):
         return hazard[np.searchsorted(own_steps, steps, side="right")]
 
     def table(self, rows: slice, steps: Ints) -> Floats:
-        present, position = np.unique(self.stratum[rows], return_inverse=True)
-        hazards = np.array([self._hazard(stratum, steps) for stratum in present])
-        return np.exp(-self.risk[rows, None] * hazards[position])
+        return np.exp(-self.hazard_table(rows, steps))
 
     def each(self, steps: Ints) -> Floats:
+        return np.exp(-self.hazard_each(steps))
+
+    def hazard_table(self, rows: slice, steps: Ints) -> Floats:
+        present, position = np.unique(self.stratum[rows], return_inverse=True)
+        hazards = np.array([self._hazard(stratum, steps) for stratum in present])
+        return self.risk[rows, None] * hazards[position]
+
+    def hazard_each(self, steps: Ints) -> Floats:
         hazards = np.empty(steps.shape)
         for stratum in np.unique(self.stratum):
             rows = self.stratum == stratum
             hazards[rows] = self._hazard(stratum, steps[rows])
-        return np.exp(-self.risk[:, None] * hazards)
+        return self.risk[:, None] * hazards
 
     def crossings(self, steps: Ints, ratios: Floats) -> Ints:
         found = np.empty(ratios.shape, dtype=np.int64)

@@ -17,6 +17,7 @@ class ProductLimit(BaseLearner):
     """
 
     _uses_covariates = False
+    _hazards: Floats | None = None
 
     def __init__(self) -> None:
         pass
@@ -24,8 +25,8 @@ class ProductLimit(BaseLearner):
     def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         self.times_, first, last = outcome.intervals
         weights = np.ones(len(outcome)) if weights is None else weights
-        hazard, _ = product_limit_hazard(first, last, outcome.event, weights, len(self.times_))
-        self.survival_ = np.cumprod(1 - hazard)
+        self._hazards, _ = product_limit_hazard(first, last, outcome.event, weights, len(self.times_))
+        self.survival_ = np.cumprod(1 - self._hazards)
 
     def _curves(self, design: Design) -> Curves:
-        return SharedCurve(self.times_, self.survival_)
+        return SharedCurve(self.times_, self.survival_, self._hazards)

@@ -21,6 +21,7 @@ class Distributions:
     """`entry` runs in reversed time, so G(t-) is its value at -t.
 
     `censoring` runs on the cohort's clock if `before_entry`, and on time since entry otherwise.
+    What the entry curves leave below their last jump is the chance of entering at `earliest`.
     """
 
     event: Curves
@@ -28,6 +29,7 @@ class Distributions:
     censoring: Curves
     before_entry: bool
     tolerance: float
+    earliest: float | None = None
 
     @property
     def jump_times(self) -> Floats:
@@ -35,6 +37,13 @@ class Distributions:
 
     def survival(self, times: Floats) -> Floats:
         return self.event.each(self.event.steps_at(times))
+
+    @property
+    def entry_factor_jumps(self) -> Floats:
+        return self.censoring.times if self.before_entry else NO_JUMPS.times
+
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        return self.event.hazard_each(self.event.steps_at(times))
 
     def entry_cdf_before(self, times: Floats) -> Floats:
         return self.entry.each(self.entry.steps_at(-times)[:, None])[:, 0]
@@ -51,8 +60,25 @@ class Distributions:
         times = exit if self.before_entry else exit - entry - self.tolerance
         return self.censoring.each(self.censoring.steps_before(times)[:, None])[:, 0]
 
-    def survival_table(self, grid: Floats) -> Table:
-        return partial(self.event.table, steps=self.event.steps_at(grid))
+    def survival_table(self, grid: Floats, start: float | None = None) -> Table:
+        if start is None:
+            return partial(self.event.table, steps=self.event.steps_at(grid))
+        steps = self.event.steps_at(np.append(start, grid))
+
+        def given_start(rows: slice) -> Floats:
+            hazard = self.event.hazard_table(rows, steps)
+            return np.exp(hazard[:, :1] - hazard[:, 1:])
+
+        return given_start
+
+    def surviving_table(self, grid: Floats) -> Table:
+        return partial(self.event.surviving, steps=self.event.steps_at(grid))
+
+    def entry_factor_table(self, grid: Floats) -> Table:
+        if self.before_entry:
+            return self.uncensored_table(grid)
+        ones = np.ones((1, len(grid)))
+        return lambda rows: ones
 
     def entry_cdf_before_table(self, grid: Floats) -> Table:
         return partial(self.entry.table, steps=self.entry.steps_at(-grid))
@@ -64,6 +90,6 @@ class Distributions:
         if not len(self.censoring.times):
             return lambda rows, entry_cdf: entry_cdf
         if not self.before_entry:
-            return AfterEntry(self.entry, self.censoring, grid, self.tolerance, entry_marks)
+            return AfterEntry(self.entry, self.censoring, grid, self.tolerance, entry_marks, self.earliest)
         steps = self.censoring.steps_before(grid)
         return lambda rows, entry_cdf: entry_cdf * self.censoring.table(rows, steps)

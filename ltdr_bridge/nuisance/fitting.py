@@ -13,7 +13,7 @@ from ..data.cohort import Sample
 from ..data.outcome import Outcome
 from ..errors import DataError, labelled
 from ..learners.base import BaseLearner
-from ..learners.curves import Curves
+from ..learners.curves import Curves, SharedCurve
 from ..plan import Plan, role_of
 from .distributions import NO_JUMPS, Distributions
 
@@ -32,13 +32,17 @@ def curves_of(models: Mapping[str, BaseLearner], name: str, sample: Sample) -> C
 
 
 def distributions(
-    models: Mapping[str, BaseLearner], sample: Sample, censoring: str, published: bool = False
+    models: Mapping[str, BaseLearner], sample: Sample, plan: Plan, earliest: float, published: bool = False
 ) -> Distributions:
+    """The curves of the subjects of `sample`, who may be only some of a cohort whose first entry is `earliest`."""
     event, entry, uncensored = (
         curves_of(models, f"{name}_published" if published and f"{name}_published" in models else name, sample)
         for name in ("event", "entry", "censoring")
     )
-    return Distributions(event, entry, uncensored, censoring == "before_entry", sample.outcome.tolerance)
+    before_entry = plan.censoring == "before_entry"
+    if before_entry and plan.start is not None and isinstance(uncensored, SharedCurve):
+        uncensored = uncensored.restarted(plan.start)
+    return Distributions(event, entry, uncensored, before_entry, sample.outcome.tolerance, earliest)
 
 
 def uncensored_weights(models: Mapping[str, BaseLearner], sample: Sample) -> Floats:

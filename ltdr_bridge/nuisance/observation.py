@@ -10,6 +10,7 @@ from .._arrays import Floats, Ints, blocks, kernel
 from ..learners.curves import Curves
 
 _LARGEST_KEPT = 1 << 22
+_LAST_JUMPS = 40
 
 
 @kernel
@@ -86,9 +87,13 @@ class AfterEntry:
     """R at `times`, from the reversed-time `entry` curves and the curves of `follow_up` length.
 
     With `marks`, the entries between neighbouring marks and times are pooled at their middle one.
+    What G leaves below its first jump counts at `earliest` or, without it, at that jump.
     """
 
-    def __init__(self, entry: Curves, follow_up: Curves, times: Floats, tolerance: float, marks: Floats | None) -> None:
+    def __init__(
+        self, entry: Curves, follow_up: Curves, times: Floats, tolerance: float, marks: Floats | None,
+        earliest: float | None,
+    ) -> None:  # fmt: skip
         self.entry, self.follow_up, self.times = entry, follow_up, times
         size = len(entry.times)
         self.cuts = np.arange(size + 1)
@@ -97,8 +102,12 @@ class AfterEntry:
             inner = (entry.steps_at(-times), entry.steps_at(-marks), entry.steps_before(-marks))
             self.cuts = np.unique(np.concatenate(([0, size], *inner)))
             if not follow_up.shared:
-                self.steps = np.unique(np.linspace(0, len(follow_up.times), len(self.cuts)).astype(np.int64))
+                # The last jumps of K are the largest, and are kept apart.
+                even, last = np.linspace(0, self.steps[-1], len(self.cuts)), self.steps[-_LAST_JUMPS:]
+                self.steps = np.union1d(even.astype(np.int64), last)
         self.entries = -entry.times[(self.cuts[:-1] + self.cuts[1:] - 1) // 2]
+        if earliest is not None and (not size or earliest < self.entries[-1]):
+            self.cuts, self.entries = np.append(self.cuts, size), np.append(self.entries, earliest)
         jumps = np.maximum(follow_up.times[(self.steps[:-1] + self.steps[1:] - 1) // 2], 1e-300)
         self.lookup = self.entries, np.append(jumps, np.inf), _index_jumps(jumps), tolerance
         if not follow_up.shared:
@@ -112,7 +121,7 @@ class AfterEntry:
 
     def _masses(self, curves: Curves, rows: slice) -> Floats:
         cdf = curves.table(rows, self.cuts)
-        cdf[:, -1] = 0  # what G leaves below its first jump counts at that jump
+        cdf[:, -1] = 0
         return cdf[:, :-1] - cdf[:, 1:]
 
     def _with_shared(self, masses: Floats) -> Floats:

@@ -87,8 +87,8 @@ class _Forest(RLearner):
         leaves = np.ascontiguousarray(numbers.T + self._first_leaf, dtype=np.int32)
         return ForestCurves(self.times_, partial(self._survival, leaves))
 
-    def _survival(self, leaves: Ints, rows: slice, steps: Ints) -> Floats:
-        return self._leaves.survival(leaves[rows], steps)
+    def _survival(self, leaves: Ints, rows: slice, steps: Ints, as_hazard: bool = False) -> Floats:
+        return self._leaves.survival(leaves[rows], steps, as_hazard)
 
 
 class RelativeRiskForest(_Forest):

@@ -80,13 +80,14 @@ class ProductLimit(RLearner):
     """`survival::survfit` with delayed entry. It ignores covariates."""
 
     _uses_covariates = False
+    _hazards: Floats | None = None
 
     def __init__(self) -> None:
         pass
 
     def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         found = self._fit_in_r("fit_product_limit", **_outcome_arguments(outcome, weights))
-        self.times_, self.survival_ = found["time"], found["survival"]
+        self.times_, self.survival_, self._hazards = found["time"], found["survival"], found["hazard"]
 
     def _curves(self, design: Design) -> Curves:
-        return SharedCurve(self.times_, self.survival_)
+        return SharedCurve(self.times_, self.survival_, self._hazards)

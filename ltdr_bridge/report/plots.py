@@ -43,7 +43,7 @@ def _at_risk_table(ax: Axes, fits: Mapping[str, Fit]) -> None:
     for row, (name, fit) in enumerate(fits.items()):
         drop = -52 - 13 * row
         ax.annotate(literal(name), (0, 0), (-18, drop), xycoords="axes fraction", ha="right", **style)
-        for tick, count in zip(ticks, fit._cohort.sample.outcome.at_risk(ticks), strict=True):
+        for tick, count in zip(ticks, fit._cohort.followed.at_risk(ticks), strict=True):
             ax.annotate(f"{count:,}", (tick, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center", **style)
 
 

@@ -23,6 +23,7 @@ from ..inference.estimands import Estimates, Inference
 from ..learners.base import PICKLE_FORMAT, checked_state
 from ..learners.external import External
 from ..learners.inputs import read_times
+from ..stability import Stability
 from .files import check_destination
 from .summary import round_times, summarise
 from .text import Summarised, Summary
@@ -58,6 +59,8 @@ class Fit(Summarised):
     warnings : list of str
     """
 
+    _stability: Stability | None = None
+
     def __init__(
         self,
         data: pd.DataFrame,
@@ -70,7 +73,7 @@ class Fit(Summarised):
         options: Mapping[str, Any],
     ) -> None:
         self._cohort, self._analysis, self._folds, self._options = cohort, analysis, folds, options
-        outcome, lead = cohort.sample.outcome, next(iter(curves.values()))
+        outcome, lead = cohort.followed, next(iter(curves.values()))
         self._data = data.copy(deep=False)  # for the strata of diagnostics
         self.groups: dict[Hashable, Fit] = {}
         self.methods = tuple(curves)
@@ -98,8 +101,11 @@ class Fit(Summarised):
     @property
     def weights(self) -> pd.Series:
         """How many people of the population each subject stands for, by row label."""
-        weights = self._inference[self.methods[0]].curve.weights
-        return pd.Series(weights.copy(), index=self._cohort.labels, name="weight")
+        weights, rows = (
+            self._inference[self.methods[0]].curve.weights,
+            self._cohort.sample.outcome.beyond(self._cohort.start),
+        )
+        return pd.Series(weights[rows], index=self._cohort.labels[rows], name="weight")
 
     @contextmanager
     def _keeping_warnings(self) -> Iterator[None]:
@@ -186,9 +192,7 @@ class Fit(Summarised):
         return summarise(self, times)
 
     def _default_times(self) -> Floats:
-        return round_times(
-            self.conditional_on, float(np.quantile(self._cohort.sample.outcome.exit, 0.995, method="higher"))
-        )
+        return round_times(self.conditional_on, float(np.quantile(self._cohort.followed.exit, 0.995, method="higher")))
 
     def band(self, start: float | None = None, end: float | None = None, *, draws: int = 1000) -> pd.DataFrame:
         """The curve from `start` to `end`, with limits that hold at all those times at once.
@@ -196,7 +200,7 @@ class Fit(Summarised):
         By default they span the middle 90% of the event times. Without bootstrap replicates, the band
         comes from `draws` random sums of the influence curve.
         """
-        outcome = self._cohort.sample.outcome
+        outcome = self._cohort.followed
         first, last = np.quantile(outcome.exit[outcome.event], [0.05, 0.95], method="nearest")
         first = first if start is None else check_number("start", start)
         last = last if end is None else check_number("end", end)

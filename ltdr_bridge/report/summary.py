@@ -8,7 +8,6 @@ import numpy as np
 
 from .._arrays import Floats
 from ..data.columns import listing
-from ..doubts import is_small
 from ..plan import role_of
 from .text import Alert, Block, Facts, Heading, Summary
 
@@ -50,7 +49,6 @@ def facts(fit: Fit) -> list[tuple[str, str]]:
     dropped = f"{fit.n_dropped:,} invalid"
     if fit._options["start"] is not None:
         dropped += f", {fit.n_before_start:,} not followed beyond the start"
-    small = " - SMALL: the curve is unstable" if is_small(fit.effective_sample_size, fit.n_subjects) else ""
     rows = [
         ("Subjects", f"{fit.n_subjects:,}"),
         ("Events", f"{fit.n_events:,}"),
@@ -60,7 +58,7 @@ def facts(fit: Fit) -> list[tuple[str, str]]:
             f"survival to {fit.conditional_on:g}" + (f" ({label[0].lower()}{label[1:]})" if label != "Time" else ""),
         ),
         ("Share truncated", f"{fit.share_truncated:.1%}{by}"),
-        ("Effective sample size", f"{fit.effective_sample_size:,.0f}{by}{small}"),
+        ("Effective sample size", f"{fit.effective_sample_size:,.0f}{by}"),
     ]
     if lead.trim is not None:
         rows.append(("Trimmed", f"{fit.n_trimmed:,} subjects, at {lead.trim:.3g}{by}"))
@@ -75,6 +73,11 @@ def notes(fit: Fit) -> list[str]:
         found.append(
             "Note: the entry model is fitted to exits imputed from the event model for the censored, so dr is "
             "only partly protected against a wrong event model."
+        )
+    if fit._analysis.plan.learners and fit._inference[fit.methods[0]].replicates is None:
+        found.append(
+            "Note: the intervals come from the influence curve, and can be too narrow if one of the models is wrong. "
+            "Those of the bootstrap allow for that."
         )
     if fit.approximate:
         found.append("Note: dr approximates, by pooling neighbouring event times; exact=True turns that off.")

@@ -39,8 +39,8 @@ def _formatted(table: pd.DataFrame) -> pd.DataFrame:
             return [str(value) for value in column]
         if column.name in ("time", "quantile"):
             return [f"{value:.8g}" for value in column]
-        tiny = 0 < column.abs().max() < 1e-3 or column.abs().max() >= 1e9
-        decimals = 4 if column.abs().max() < 100 else 2
+        largest = column.abs().replace(float("inf"), 0).max()
+        tiny, decimals = 0 < largest < 1e-3 or largest >= 1e9, 4 if largest < 100 else 2
         return [f"{value:.3g}" if tiny or column.name == "p" else f"{value:.{decimals}f}" for value in column]
 
     return pd.DataFrame({name: cells(column) for name, column in table.items()})

@@ -1,4 +1,4 @@
-"""The paper's simulation designs, and four that leave its assumptions."""
+"""The paper's simulation designs, and others that leave its assumptions."""
 
 from __future__ import annotations
 
@@ -36,6 +36,17 @@ class Rayleigh:
 
     def survival(self, time: float, z1: float, z2: float) -> float:
         return math.exp(-self.rate(z1, z2) * time**2)
+
+
+@dataclass(frozen=True)
+class Exponential(Rayleigh):
+    """A waiting time with survival exp(-rate(z) * t)."""
+
+    def draw(self, rng: Rng, z1: Floats, z2: Floats) -> Floats:
+        return rng.exponential(size=len(z1)) / self.rate(z1, z2)
+
+    def survival(self, time: float, z1: float, z2: float) -> float:
+        return math.exp(-self.rate(z1, z2) * time)
 
 
 _COX = Rayleigh(lambda z1, z2: np.exp(_linear(z1, z2) - 2))
@@ -77,6 +88,21 @@ class Design:
     latest: float = math.inf
     target: float = 3
     whole_units: bool = False
+    start: float | None = None
+
+
+def _short(rng: Rng, entry: Floats, _: Floats) -> Floats:
+    return entry + rng.uniform(1, 3, len(entry))
+
+
+def _two_groups(tied_below: float, **others: Any) -> Design:
+    """Those with z2 = 0.5 die six times as fast, and tend to enter earlier. z1 is noise."""
+
+    def entry(rng: Rng, z1: Floats, z2: Floats) -> Floats:
+        times = 6 * rng.random(len(z2)) ** np.where(z2 > 0, 1 / 0.6, 1 / 2)
+        return np.where(times < tied_below, 0.0, times)
+
+    return Design(Exponential(lambda z1, z2: np.where(z2 > 0, 0.30, 0.05)), entry, onset=0, **others)
 
 
 def _scenario(wait: Rayleigh | MixedEvent, before_eight: Callable[[Rng, Floats, Floats], Floats]) -> Design:
@@ -99,9 +125,12 @@ DESIGNS = {
     ),
     "censored_after_entry": Design(censor=lambda rng, entry, _: entry + 4 * rng.weibull(2, len(entry))),
     "whole_units": Design(whole_units=True),
-    "short_follow_up": Design(censor=lambda rng, entry, _: entry + rng.uniform(1, 3, len(entry))),
+    "short_follow_up": Design(censor=_short),
     "informative_dropout": Design(censor=lambda rng, entry, eta: entry + rng.exponential(4 * np.exp(-3 * eta))),
     "early_dropout": Design(censor=lambda rng, entry, _: rng.exponential(6, len(entry)), censoring="before_entry"),
+    "two_groups": _two_groups(0, censor=_short, target=5, start=3),
+    "two_groups_tied": _two_groups(1.5, target=4),
+    "two_groups_tied_short": _two_groups(1.5, censor=_short, target=4),
 }
 
 
@@ -122,14 +151,27 @@ def true_survival(name: str, time: float) -> float:
     return float(sum(quad(given, -1, 1, args=(z2,), points=[-z2 * 5 / 3])[0] for z2 in (-0.5, 0.5)) / 4)
 
 
-class Simulation(NamedTuple):
-    """`truth` is P(T > `time`) in the population; `censoring` is the value to give to `fit`."""
+def true_value(name: str) -> float:
+    """What a design's estimates aim at: survival to its target time, given survival to its start if it has one."""
+    design = DESIGNS[name]
+    return true_survival(name, design.target) / (1 if design.start is None else true_survival(name, design.start))
 
+
+class _Drawn(NamedTuple):
     observed: pd.DataFrame
     full: pd.DataFrame
     truth: float
     time: float
     censoring: str
+
+
+class Simulation(_Drawn):
+    """`truth` is P(T > `time`) in the population, given T > `start` if that is not None.
+
+    `censoring` and `start` are the values to give to `fit`. The tuple unpacks without `start`.
+    """
+
+    start: float | None = None
 
 
 def _population(design: Design, size: int, rng: Rng) -> pd.DataFrame:
@@ -164,4 +206,6 @@ def simulate(design: str, n: int = 1000, random_state: Any = None) -> Simulation
     observed = rows[["entry", "z1", "z2"]].copy()
     observed.insert(1, "exit", np.minimum(rows["event_time"], rows["censoring_time"]))
     observed.insert(2, "event", (rows["event_time"] <= rows["censoring_time"]).astype(int))
-    return Simulation(observed, full, true_survival(design, chosen.target), chosen.target, chosen.censoring)
+    result = Simulation(observed, full, true_value(design), chosen.target, chosen.censoring)
+    result.start = chosen.start
+    return result

@@ -38,4 +38,14 @@ PRESETS = {
     "before_entry": _paper("censored_before_entry", forests=True),
     "after_entry": _paper("censored_after_entry", forests=False),
     "beyond": Study(tuple(arm for design in _BEYOND for arm in _beyond(design)), datasets=200),
+    "two_groups": Study(
+        (
+            Arm("two_groups", "cox1", "cox1", ("dr", "product_limit")),
+            Arm("two_groups_tied", "cox0", "cox1", ("dr", "product_limit")),
+            Arm("two_groups_tied_short", "cox0", "cox1", ("dr", "product_limit")),
+        ),
+        sizes=(1500,),
+        datasets=300,
+        bootstrap_datasets=300,
+    ),
 }

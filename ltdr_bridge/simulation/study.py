@@ -23,6 +23,7 @@ _RIGHT = ["z1", "z2"]
 MODELS: dict[str, tuple[Any, list[str]]] = {
     "cox1": ("cox", _RIGHT),
     "cox2": ("cox", ["z1_squared", "z1_times_z2"]),
+    "cox0": ("cox", []),
     "forest": ("forest", _RIGHT),
     "paper_forest": (RelativeRiskForest(100, max_features=2, aggregate="survival"), _RIGHT),
 }
@@ -110,7 +111,9 @@ def _record(inference: Inference, time: float) -> Record:
 
 def _oracle(simulation: Simulation, replicates: int, seed: int) -> Record:
     """The share alive in the full data. Resampling a share is drawing from a binomial."""
-    size, share = len(simulation.full), float((simulation.full["event_time"] > simulation.time).mean())
+    times = simulation.full["event_time"]
+    times = times if simulation.start is None else times[times > simulation.start]
+    size, share = len(times), float((times > simulation.time).mean())
     record: Record = {
         "method": "full",
         "models": "",
@@ -135,6 +138,7 @@ def _arm_records(study: Study, arm: Arm, simulation: Simulation, replicates: int
                 event_covariates=event_covariates,
                 entry_covariates=entry_covariates,
                 censoring=simulation.censoring,
+                start=simulation.start,
                 methods=arm.methods,
                 event_model=event_model,
                 entry_model=entry_model,

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import warn
-from .designs import DESIGNS, true_survival
+from .designs import true_value
 from .study import Z_95, Record, Task
 
 KEYS = ["design", "n", "method", "models"]
@@ -62,7 +62,7 @@ def summarise_study(results: Mapping[Task, Sequence[Record]]) -> pd.DataFrame:
             cells.setdefault((task.design, task.n, record["method"], record["models"]), []).append(record)
     rows = []
     for key, records in cells.items():
-        rows.append(dict(zip(KEYS, key, strict=True)) | _row(records, true_survival(key[0], DESIGNS[key[0]].target)))
+        rows.append(dict(zip(KEYS, key, strict=True)) | _row(records, true_value(key[0])))
         if errors := [record["error"] for record in records if "error" in record]:
             warn(
                 f"{len(errors)} of {len(records)} fits failed for {' '.join(map(str, key))}, and are left out. "

@@ -12,6 +12,9 @@ def assert_near(data, **options):
     assert near.approximate and not exact.approximate
     for ask in (lambda fit: fit.survival().iloc[1:], lambda fit: fit.rmst(3.5)):
         a, b = ask(exact), ask(near)
+        ended = a.se < 1e-15  # a curve that has reached 0 differs by rounding alone
+        close(b[ended][["estimate", "se"]], 0, 1e-15)
+        a, b = a[~ended], b[~ended]
         assert (np.abs(b.estimate - a.estimate) < 0.05 * a.se).all()
         np.testing.assert_allclose(b.se, a.se, rtol=0.02)
 

@@ -1,7 +1,5 @@
 """Equalities that follow from the algebra, whatever the data."""
 
-import itertools
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,53 +45,6 @@ def test_degenerate_models_leave_the_singly_robust_estimators(seed, tied, censor
     close(*halves(quick_fit(data, methods=["dr_published", "reg_t1"], entry_model=FLAT, censoring=censoring)))
 
 
-# Counts of each time, for z = 0 and z = 1. Censoring is a time since entry or, before entry, a time.
-EVENT = {0: {1: 1, 2: 1, 3: 1, 5: 1}, 1: {1: 2, 2: 0, 3: 1, 5: 1}}
-ENTRY = {0: {0: 1, 1: 1, 2: 2}, 1: {0: 2, 1: 1, 2: 1}}
-CENSORING = {"none": {9: 1}, "after_entry": {1: 1, 2: 1, 9: 2}, "before_entry": {1: 1, 3: 1, 9: 2}}
-WRONG_EVENT = {0: {1: 1, 2: 4, 3: 1, 5: 3}, 1: {1: 1, 2: 1, 3: 2, 5: 3}}
-WRONG_ENTRY = {0: {0: 5, 1: 1, 2: 1}, 1: {0: 1, 1: 3, 2: 1}}
-
-
-def known(laws, sign=1):
-    """A learner whose survival is that of sign * time under `laws`."""
-
-    def curve(X, times):
-        def survival(law):
-            return sum(count * (sign * at > times) for at, count in law.items()) / sum(law.values())
-
-        return np.array([survival(laws[z]) for z in X["z"]])
-
-    return Fixed(sorted(sign * at for at in laws[0]), curve)
-
-
-def whole_population(censoring):
-    rows = []
-    for z in (0, 1):
-        for (t, a), (q, b), (c, d) in itertools.product(
-            EVENT[z].items(), ENTRY[z].items(), CENSORING[censoring].items()
-        ):
-            c += q * (censoring == "after_entry")
-            rows += [(z, q, min(t, c), t <= c)] * (a * b * d * (q < min(t, c)))
-    return pd.DataFrame(rows, columns=["z", "entry", "exit", "event"])
-
-
-@pytest.mark.parametrize("censoring", CENSORING)
-def test_either_right_model_gives_the_truth_on_a_whole_population(censoring):
-    def estimate(event, entry):
-        models = {"event_model": known(event), "entry_model": known(entry, -1)}
-        design = censoring.replace("none", "after_entry")
-        return estimates(
-            quick_fit(whole_population(censoring), covariates=["z"], censoring=design, trim=0, **models),
-            [1, 2, 3],
-        )
-
-    truth = [5 / 8, 4 / 8, 2 / 8]
-    close(estimate(EVENT, WRONG_ENTRY), truth)
-    close(estimate(WRONG_EVENT, ENTRY), truth)
-    assert np.abs(estimate(WRONG_EVENT, WRONG_ENTRY) - truth).max() > 0.01
-
-
 @given(SEEDS, st.booleans(), DESIGNS, st.sampled_from([1e-9, 0.1, 365.25]), st.sampled_from([-7.3, 0, 2000.1]))
 def test_order_units_origin_and_scale_change_nothing(seed, tied, censoring, unit, shift):
     data = random_cohort(seed, tied=tied)
@@ -110,12 +61,20 @@ def test_rounding_noise_counts_as_a_tie():
     close(estimates(quick_fit(noisy, methods="all")), estimates(quick_fit(data, methods="all")))
 
 
-def test_start_drops_early_exits_and_moves_entries():
-    data = random_cohort(2, 200, tied=True)
-    by_hand = data[data.exit > 1.5].assign(entry=lambda d: d.entry.clip(lower=1.5))
-    fit = quick_fit(data, start=1.5, methods="all")
-    close(estimates(fit), estimates(quick_fit(by_hand, methods="all")))
-    assert (fit.conditional_on, fit.n_before_start) == (1.5, len(data) - len(by_hand))
+@given(SEEDS, st.booleans(), st.booleans(), DESIGNS)
+def test_start_gives_the_ratio_of_the_curve_to_its_value_there(seed, tied, censored, censoring):
+    data, times = random_cohort(seed, tied=tied, censored=censored), [1.5, 2.2, 3.1]
+    whole, later = (quick_fit(data, methods="all", censoring=censoring, trim=0, start=s) for s in (None, 1.5))
+    curves = estimates(whole, times).reshape(-1, 3)
+    close(estimates(later, times), (curves / curves[:, :1]).ravel(), 1e-7)
+
+
+def test_the_error_with_a_start_is_that_of_the_ratio():
+    data = random_cohort(2, 200)
+    whole, later = quick_fit(data, trim=0), quick_fit(data, trim=0, start=1.5)
+    at_start, at_3 = estimates(whole, [1.5, 3])
+    linearised = whole.mean(lambda t: ((t > 3) - at_3 / at_start * (t > 1.5)) / at_start)
+    close(later.survival(3).se, linearised.se)
 
 
 def test_ten_rows_by_hand():
@@ -133,7 +92,7 @@ def test_ten_rows_by_hand():
     models = {"event_model": "product_limit", "entry_model": "product_limit"}
     fit = ltdr.fit(data, event=None, methods="all", bootstrap=0, trim=0, **models)
     close(fit.models["event"][0].survival_, [2 / 3, 1 / 3, 0])
-    close(fit.models["entry"][0].predict_survival(None, [-1, 0]), [[1 / 2, 0]])
+    close(fit.models["entry"][0].predict_survival(None, [-1, 0]), [[1 / 2, 1 / 2]])
     close(fit.weights, [2, 2, 0.5, 0.5, 0.5, 0.5, 1.5, 1.5, 1.5, 1.5])
     close([fit.share_truncated, fit.effective_sample_size], [1 - 10 / 12, 12**2 / 18])
     close(estimates(fit, [1, 2, 3]), [2 / 3, 1 / 3, 0] * 7 + [0.8, 0.4, 0])

@@ -1,11 +1,12 @@
 """Values from a dense, literal implementation, and from the paper's application."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ltdr_bridge as ltdr
 from tests import slow
-from tests.support import CHANNING, EXPECTED, close, cohort, estimates, quick_fit
+from tests.support import CHANNING, EXPECTED, Fixed, close, cohort, estimates, quick_fit
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -19,6 +20,15 @@ def test_reference_cohorts(name, method):
 
 
 @pytest.mark.parametrize("name", EXPECTED)
+def test_reference_cohorts_with_a_trim_that_binds_and_with_a_start(name):
+    expected, censoring = EXPECTED[name], EXPECTED[name]["censoring"]
+    close(estimates(quick_fit(cohort(name), censoring=censoring, trim=0.3)), expected["dr_trim_0.3"], 1e-7)
+    if censoring == "after_entry":
+        later = quick_fit(cohort(name), start=2, trim=1e-9)
+        close(estimates(later, [3, 4]), expected["dr_start_2_trim_1e-9_at_3_4"], 1e-7)
+
+
+@pytest.mark.parametrize("name", EXPECTED)
 def test_a_method_does_not_depend_on_its_company(name):
     options = {"censoring": EXPECTED[name]["censoring"]}
     together = quick_fit(cohort(name), methods="all", **options)
@@ -26,14 +36,21 @@ def test_a_method_does_not_depend_on_its_company(name):
     close(estimates(together), np.concatenate(alone), 0)
 
 
+class EveryEntryAnEvent(ltdr.Cox):
+    """truncAIPW's entry model, in which the earliest entries are events too."""
+
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(X, y.assign(event=1), sample_weight)
+
+
 def test_sandwich_error_of_ipw_matches_truncaipw():
-    fit = quick_fit(cohort("whole_units"), methods="ipw_q")
+    fit = quick_fit(cohort("whole_units"), methods="ipw_q", entry_model=EveryEntryAnEvent())
     close(estimates(fit, [3], "se"), EXPECTED["whole_units"]["truncAIPW_at_3"]["SE_IPW.Q"], 1e-9)
 
 
 def test_channing():
-    fit = ltdr.fit(ltdr.load_channing(), **CHANNING, methods=["dr", "product_limit"], monotone=False, bootstrap=0)
-    close(estimates(fit, [900, 1000, 1100]), [0.848695, 0.580450, 0.199058, 0.848992, 0.582457, 0.197406], 5e-7)
+    fit = quick_fit(ltdr.load_channing(), **CHANNING, methods=["dr", "product_limit"], trim=1e-9)
+    close(estimates(fit, [900, 1000, 1100]), [0.849550, 0.581076, 0.199604, 0.848992, 0.582457, 0.197406], 5e-7)
     assert (fit.n_subjects, fit.n_dropped, fit.n_before_start, fit.conditional_on) == (451, 5, 6, 816)
 
 
@@ -85,10 +102,11 @@ def test_censoring_models_and_folds_match_the_slow_sums(name, censoring_model, c
 
 
 def test_weights_that_add_up_to_less_than_nothing_are_refused():
-    data, folds = cohort("early_dropout").head(60), np.arange(60) % 3
-    assert slow.terms(data, np.array([3.0]), "before_entry", ltdr.Cox, False, folds, 0.1)[0].sum() < 0
+    """Each subject outlives a time at which the model gives S = 0.01 and G = 0.01, so W is about -10,000."""
+    data = pd.DataFrame({"entry": [0, 0, 0], "exit": [5, 6, 7], "event": 1})
+    models = {"event_model": Fixed([1], lambda X, t: 0.01), "entry_model": Fixed([-2], lambda X, t: 0.01)}
     with pytest.raises(ltdr.DataError, match="do not add up to a positive number"):
-        quick_fit(data, censoring="before_entry", censoring_model="cox", folds=folds, trim=0.1)
+        quick_fit(data, covariates=None, trim=0, **models)
 
 
 @pytest.mark.parametrize(("model", "folds"), [("cox", None), ("forest", None), ("forest", 5), ("cox", 5)])

@@ -43,6 +43,12 @@ def _look_up(table: Floats, position: Ints, rows: slice, steps: Ints) -> Floats:
     return table[position[rows, None], steps]
 
 
+def _look_up_in(
+    tables: tuple[Floats, Floats], position: Ints, rows: slice, steps: Ints, as_hazard: bool = False
+) -> Floats:
+    return _look_up(tables[as_hazard], position, rows, steps)
+
+
 @dataclass(frozen=True)
 class Ensemble:
     trees: Trees
@@ -78,12 +84,14 @@ class Ensemble:
             sampled[members, tree] = True
         return sampled
 
-    def _survival(self, x: Floats, threads: int, skip: Bools | None, rows: slice, steps: Ints) -> Floats:
+    def _survival(
+        self, x: Floats, threads: int, skip: Bools | None, rows: slice, steps: Ints, as_hazard: bool = False
+    ) -> Floats:
         def part(index: Ints) -> Floats:
             leaves = self.trees.apply(x[index])
             if skip is not None:
                 leaves[skip[index]] = -1
-            return self.leaves.survival(leaves, steps)
+            return self.leaves.survival(leaves, steps, as_hazard)
 
         count = rows.stop - rows.start
         parts = np.array_split(np.arange(rows.start, rows.stop), max(count // 256, min(threads, count)))
@@ -96,8 +104,9 @@ class Ensemble:
             # Discrete covariates make huge leaves, which are slow to read; but then many rows share a curve.
             distinct, position = np.unique(x, axis=0, return_inverse=True)
             if 0 < 2 * len(distinct) <= len(x) and len(distinct) * len(times) <= _LARGEST_SHARED:
-                table = self._survival(distinct, threads, None, slice(0, len(distinct)), np.arange(len(times) + 1))
-                return ForestCurves(times, partial(_look_up, table, position.ravel()))
+                everything = slice(0, len(distinct)), np.arange(len(times) + 1)
+                tables = partial(self._survival, distinct, threads, None, *everything)
+                return ForestCurves(times, partial(_look_up_in, (tables(False), tables(True)), position.ravel()))
         return ForestCurves(times, partial(self._survival, x, threads, skip))
 
     def as_arrays(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import numpy as np
 from ..._arrays import Bools, Floats, Ints, kernel, running_total
 from ...data.outcome import Outcome
 from ...estimators.risk_sets import product_limit_hazard
-from ..curves import Curves
+from ..curves import LEAST_CHANCE, Curves
 
 
 @kernel
@@ -69,11 +69,12 @@ def _averaged(
 @kernel
 def _pooled(
     leaves: Ints, starts: Ints, members: Ints, first: Ints, last: Ints, event: Bools, weights: Floats,
-    sums: Floats, baseline: Floats, smoothing: float, steps: Ints,
+    sums: Floats, baseline: Floats, smoothing: float, steps: Ints, as_hazard: bool,
 ) -> Floats:  # fmt: skip
     size = len(baseline)
     result = np.empty((len(leaves), len(steps)))
     at_risk, events, curve = np.zeros(size + 1), np.zeros(size + 1), np.ones(size + 1)
+    falls = np.zeros(size + 1)
     for i in range(len(leaves)):
         prior = observed = expected = 0.0
         for leaf in leaves[i]:
@@ -98,10 +99,14 @@ def _pooled(
             dying = events[t + 1] * whole + extra * risk * baseline[t]
             curve[t + 1] = max(1 - dying / (max(at_risk[t] + extra, 1e-100) * whole), 0.0)
             at_risk[t], events[t + 1] = 0.0, 0.0
+        # After a fall to 0 the product starts afresh, and `falls` counts how often it has.
         for t in range(size):
-            curve[t + 1] *= curve[t]
+            product = curve[t] * curve[t + 1]
+            curve[t + 1], falls[t + 1] = (product, falls[t]) if product > LEAST_CHANCE else (1.0, falls[t] + 1)
         for j in range(len(steps)):
-            result[i, j] = curve[steps[j]] if prior else np.nan
+            value, count = curve[steps[j]], falls[steps[j]]
+            value = -np.log(value) - count * np.log(LEAST_CHANCE) if as_hazard else value * (count == 0)
+            result[i, j] = value if prior else np.nan
     return result
 
 
@@ -175,18 +180,23 @@ class Leaves:
         starts = np.concatenate(([0], np.cumsum(np.bincount(leaf, minlength=offsets[-1]))))
         return cls(Rows.of(outcome, None), starts, row[np.argsort(leaf, kind="stable")], aggregate), offsets[:-1]
 
-    def survival(self, leaves: Ints, steps: Ints) -> Floats:
-        """For rows with a leaf in each tree (-1 to skip the tree), survival after `steps` event times."""
-        rows = self.rows
-        if self.aggregate == "survival":
-            held = self.starts, self.members
-            return _averaged(leaves, *held, rows.last, self.drops, self.remaining, len(rows.baseline), steps)
-        return _pooled(leaves, self.starts, self.members, *rows[:4], self.sums, rows.baseline, self.smoothing, steps)
+    def survival(self, leaves: Ints, steps: Ints, as_hazard: bool = False) -> Floats:
+        """For rows with a leaf in each tree (-1 to skip the tree), survival after `steps` event times, or minus its log."""
+        rows, held = self.rows, (self.starts, self.members)
+        if self.aggregate == "hazard":
+            return _pooled(leaves, *held, *rows[:4], self.sums, rows.baseline, self.smoothing, steps, as_hazard)
+        values = _averaged(leaves, *held, rows.last, self.drops, self.remaining, len(rows.baseline), steps)
+        return -np.log(np.maximum(values, LEAST_CHANCE)) if as_hazard else values
 
 
 class ForestCurves(Curves):
-    def __init__(self, times: Floats, survival: Callable[[slice, Ints], Floats]) -> None:
+    """`survival(rows, steps, as_hazard)` gives the curves, or minus their log."""
+
+    def __init__(self, times: Floats, survival: Callable[..., Floats]) -> None:
         self.times, self.survival = times, survival
 
     def table(self, rows: slice, steps: Ints) -> Floats:
         return self.survival(rows, steps)
+
+    def hazard_table(self, rows: slice, steps: Ints) -> Floats:
+        return self.survival(rows, steps, True)

@@ -1,0 +1,224 @@
+"""`dr`: the doubly robust estimator written as a martingale in the event time.
+
+With the trim e, each subject has
+
+    m(t) = 1(at risk at t) * (event at t - hazard(t)) / max(R(t), e)
+    B(s) = sum over t <= s of m(t) * S(s) / S(t)
+    u(q) = dG(q) * k(q) / max(S(q) * k(q), e)
+    W    = 1 / max(S(entry) * k(entry), e) + sum over q of u(q) * B(q)
+    N(s) = S(s) * W - B(s) * sum over q of u(q) * S(q)
+
+and the curve is sum(N(s)) / sum(W). These are the sums of docs/methods.md, taken in the other order,
+so that S is never a divisor: B moves from one time to the next by the chance of surviving between them.
+Over a cell of several times G and R are held constant, and the sum of m then telescopes.
+
+With a start, S counts from there. The sum B up to the start, with R / G in place of R, corrects the
+first term of W for those who were censored before it.
+"""
+
+import copy
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Bools, Floats, Ints, blocks, kernel, totals_by
+from ..data.outcome import Outcome
+from .cells import cells_for
+from .curve import Curve, RatioInfluence, Spread, ratio_variance
+from .parts import Part, pooled, with_jumps
+from .risk_sets import sum_at_risk
+
+
+class Tables(NamedTuple):
+    """A row per subject, or one row for all, and a column per cell."""
+
+    surviving: Floats  # the chance of surviving the cell, if alive at its beginning
+    entered: Floats  # G just before the middle of the cell
+    observed: Floats  # R at the middle of the cell
+    uncensored: Floats  # k at the end of the cell
+    rare: Floats  # one row: the R below which an event in the cell counts as unseen
+
+
+class Subjects(NamedTuple):
+    """A value per subject. An entry or exit after the last cell has the number of cells as its cell."""
+
+    entry_cell: Ints
+    exit_cell: Ints
+    after_entry: Floats  # S(end of the entry's cell) / S(entry)
+    after_exit: Floats  # S(end of the exit's cell) / S(exit)
+    event: Bools
+    first_term: Floats  # of W
+    copies: Floats
+
+    def take(self, rows: Ints) -> "Subjects":
+        return Subjects(*(values[rows] for values in self))
+
+
+class Terms(NamedTuple):
+    """What the sums give for each subject."""
+
+    numerators: Floats  # N, with a column per cell after the start
+    weight: Floats  # W
+    own_jump: Floats  # how far N falls at the subject's event
+    least_observed: Floats  # the smallest R while the subject was at risk
+    unseen: Floats  # the chance of having the event at a time when R is rare
+
+
+@kernel
+def _surprise(subjects: Subjects, i: int, cell: int, surviving: float) -> float:
+    """The sum over the cell's times t of 1(at risk) * (event - hazard) * S(end of the cell) / S(t)."""
+    if cell < subjects.entry_cell[i] or cell > subjects.exit_cell[i]:
+        return 0.0
+    from_beginning = subjects.after_entry[i] if cell == subjects.entry_cell[i] else surviving
+    if cell < subjects.exit_cell[i]:
+        return from_beginning - 1
+    return from_beginning if subjects.event[i] else from_beginning - subjects.after_exit[i]
+
+
+@kernel
+def _subject_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: float, sums: Floats) -> Terms:
+    """The first `early_cells` end by the start. Adds the sums of N, N^2 and N * W to `sums`."""
+    n, size = len(subjects.event), tables.surviving.shape[1]
+    terms = Terms(np.empty((n, size - early_cells)), np.empty(n), np.zeros(n), np.empty(n), np.empty(n))
+    s_by_cell, b_by_cell = np.empty(size - early_cells), np.empty(size - early_cells)
+    sum_n, sum_nn, sum_nw = sums[0], sums[1], sums[2]
+    for i in range(n):
+        surviving = tables.surviving[min(i, len(tables.surviving) - 1)]
+        entered = tables.entered[min(i, len(tables.entered) - 1)]
+        observed = tables.observed[min(i, len(tables.observed) - 1)]
+        uncensored = tables.uncensored[min(i, len(tables.uncensored) - 1)]
+        first, last = subjects.entry_cell[i], subjects.exit_cell[i]
+
+        b = 0.0
+        for c in range(first, early_cells):
+            followed = observed[c] / entered[c] if entered[c] > 0 else 1.0
+            b = b * surviving[c] + _surprise(subjects, i, c, surviving[c]) / max(followed, trim)
+        weight = subjects.first_term[i] - b
+
+        s, b, kept, unseen, least = 1.0, 0.0, entered[early_cells], 0.0, 1.0
+        for c in range(early_cells, size):
+            unseen += s * (1 - surviving[c]) * (observed[c] < tables.rare[c])
+            s, b = s * surviving[c], b * surviving[c]
+            if first <= c <= last:
+                surprise = _surprise(subjects, i, c, surviving[c])
+                b += surprise / max(observed[c], trim)
+                least = min(least, observed[c]) if surprise != 0 else least
+            entering = (entered[c + 1] if c + 1 < size else 1.0) - entered[c]
+            u = entering * uncensored[c] / max(s * uncensored[c], trim)
+            weight, kept = weight + u * b, kept + u * s
+            s_by_cell[c - early_cells], b_by_cell[c - early_cells] = s, b
+
+        numerator, copies = terms.numerators[i], subjects.copies[i]
+        for c in range(size - early_cells):
+            value = numerator[c] = s_by_cell[c] * weight - b_by_cell[c] * kept
+            sum_n[c] += copies * value
+            sum_nn[c] += copies * value * value
+            sum_nw[c] += copies * value * weight
+        terms.weight[i], terms.least_observed[i], terms.unseen[i] = weight, least, unseen
+        if subjects.event[i] and last < size:
+            terms.own_jump[i] = kept / max(observed[last], trim)
+    return terms
+
+
+def automatic_trim(chance_seen: Floats, counts: Floats) -> float:
+    """The overall chance of being seen over sqrt(n), which caps 1 / (S * k) at sqrt(n) times its mean."""
+    n = counts.sum()
+    return float(np.sqrt(n) / (counts @ (1 / np.maximum(chance_seen, 1 / n))))
+
+
+class DoublyRobust:
+    """The terms of `dr`. `counts` says how often each subject appears in a resample."""
+
+    def __init__(
+        self, outcome: Outcome, counts: Floats, parts: Sequence[Part], trim: float | None, exact: bool,
+        start: float | None,
+    ) -> None:  # fmt: skip
+        self.parts, self.counts = parts, counts
+        entry, exit = outcome.entry, outcome.exit
+        times = with_jumps(outcome.intervals.times, parts)
+        changes = np.concatenate([nuisance.entry_factor_jumps for _, nuisance in parts])
+        self.cells = cells = cells_for(times, entry, changes, start, exact)
+        self.times = times if start is None else times[times > start]
+        self.event_step = np.where(
+            outcome.event, np.searchsorted(self.times, outcome.clock, "right")[outcome.exit_rank], 0
+        )
+
+        entry_cell = np.searchsorted(cells.ends, outcome.clock, side="right")[outcome.entry_rank]
+        exit_cell = np.searchsorted(cells.ends, outcome.clock, side="left")[outcome.exit_rank]
+        ends = np.append(cells.ends, np.inf)
+        points = [entry, ends[entry_cell], exit, ends[exit_cell]]
+        if start is not None:
+            points.append(np.full(len(entry), start))
+        at = np.column_stack(points)
+        hazard = pooled(parts, len(entry), lambda rows, nuisance: nuisance.cumulative_hazard(at[rows])).T
+        uncensored = pooled(parts, len(entry), lambda rows, nuisance: nuisance.uncensored_at_entry(entry[rows]))
+
+        # S counts from the start, so it is above 1 for an earlier entry, and the trim then applies to k alone.
+        since_start = hazard[0] if start is None else hazard[0] - hazard[4]
+        to_start, at_entry = np.exp(np.minimum(since_start, 0)), np.exp(-np.maximum(since_start, 0)) * uncensored
+        self.automatic = automatic_trim(at_entry / np.maximum(to_start, 1e-300), counts)
+        self.trim, self.to_start, self.at_entry = self.automatic if trim is None else trim, to_start, at_entry
+        self.least_chance = float(at_entry.min())
+        # Where hardly anybody at all is at risk, the standard error already shows it.
+        at_risk = sum_at_risk(entry_cell, np.minimum(exit_cell + 1, len(cells.ends)), counts, len(cells.ends))
+        self.rare = self.automatic * (at_risk >= 2 * np.sqrt(counts.sum()))
+        self.subjects = Subjects(
+            entry_cell=entry_cell,
+            exit_cell=exit_cell,
+            after_entry=np.exp(hazard[0] - hazard[1]),
+            after_exit=np.exp(hazard[2] - hazard[3]),
+            event=outcome.event,
+            first_term=to_start / np.maximum(at_entry, self.trim),
+            copies=counts,
+        )
+
+    def _terms(self, sums: Floats) -> Iterator[tuple[Ints, Terms]]:
+        cells = self.cells
+        for members, nuisance in self.parts:
+            surviving_of = nuisance.surviving_table(cells.ends)
+            entered_of = nuisance.entry_cdf_before_table(cells.middles)
+            observed_of = nuisance.observed_table(cells.middles, cells.entry_marks)
+            uncensored_of = nuisance.entry_factor_table(cells.ends)
+            for block in blocks(len(members), len(cells.ends)):
+                rows, entered = members[block], entered_of(block)
+                observed = observed_of(block, entered)
+                tables = Tables(surviving_of(block), entered, observed, uncensored_of(block), self.rare)
+                yield rows, _subject_terms(tables, self.subjects.take(rows), cells.early, self.trim, sums)
+
+    def _no_sums(self) -> Floats:
+        return np.zeros((3, len(self.cells.ends) - self.cells.early))
+
+    def numerators(self) -> Iterator[tuple[Ints, Floats]]:
+        for rows, terms in self._terms(self._no_sums()):
+            yield rows, terms.numerators[:, self.cells.reported]
+
+    def curve_at(self, trim: float) -> Curve:
+        """The curve from the same models with another trim."""
+        other = copy.copy(self)
+        other.trim = trim
+        other.subjects = self.subjects._replace(first_term=self.to_start / np.maximum(self.at_entry, trim))
+        with np.errstate(all="ignore"):
+            return other.curve()
+
+    def curve(self) -> Curve:
+        sums, (weights, jumps, least, unseen) = self._no_sums(), np.empty((4, len(self.counts)))
+        for rows, terms in self._terms(sums):
+            weights[rows], jumps[rows], least[rows], unseen[rows] = terms[1:]
+        sums, total = sums[:, self.cells.reported], float(self.counts @ weights)
+        values = sums[0] / total
+        variance = ratio_variance(sums, float(self.counts @ weights**2), values)
+        influence = RatioInfluence(self.numerators, weights, values, total)
+        spread = None
+        if len(values) < len(self.times):
+            # Inside a cell the curve moves almost wholly by its events' own jumps, which are known.
+            knots = np.searchsorted(self.times, self.cells.ends[self.cells.early :][self.cells.reported])
+            mass, squares = (
+                totals_by(self.event_step, self.counts * jumps**power, len(self.times) + 1)[1:] for power in (1, 2)
+            )
+            spread = Spread.by_mass(knots, mass)
+            values, variance = spread.extend(values, 1.0), Spread.by_mass(knots, squares).extend(variance, 0.0)
+        se = np.sqrt(np.maximum(variance, 0)) / abs(total)
+        least = np.minimum(least, self.at_entry)
+        self.least_chance = float(least.min())
+        return Curve(self.times, values, weights, se, influence, self.trim, least < self.trim, spread, unseen, self)

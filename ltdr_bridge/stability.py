@@ -1,0 +1,105 @@
+"""Whether `dr` depends on people who were hardly ever seen, and which covariate is behind that."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ._arrays import Floats
+from .data.cohort import Cohort
+from .data.design import Design
+from .data.outcome import Outcome
+from .estimators.classical import product_limit_curve
+from .estimators.curve import Curve, read_steps
+
+# The automatic trim is compared with one this many times larger.
+TRIM_FACTOR = 4.0
+MOST_UNSEEN = 0.025
+
+
+class Stability(NamedTuple):
+    """Each measure is the largest over `probe_times`. Shifts count standard errors."""
+
+    shift_with_trim: float  # from the automatic trim to a larger one
+    shift_from_automatic: float  # from the automatic trim to the one that the user set
+    error_ratio: float  # the standard error over that of the product-limit curve
+    unseen: float  # the share of the population whose event comes when nobody like them is under observation
+    heavy_covariate: Hashable | None
+    unseen_covariate: Hashable | None
+
+    @property
+    def unstable(self) -> bool:
+        return self.shift_with_trim > 1 or self.error_ratio > 4
+
+    @property
+    def extrapolates(self) -> bool:
+        return self.unseen > MOST_UNSEEN
+
+    @property
+    def poor_overlap(self) -> bool:
+        return self.unstable or self.extrapolates
+
+
+def probe_times(followed: Outcome) -> Floats:
+    """Five times that spread over the events."""
+    return np.unique(np.quantile(followed.exit[followed.event], [0.1, 0.3, 0.5, 0.7, 0.9], method="lower"))
+
+
+def _errors(curve: Curve, times: Floats) -> Floats:
+    assert curve.se is not None
+    return np.maximum(read_steps(curve.times, curve.se, times, 0.0), 1e-6)
+
+
+def _shift(curve: Curve, other: Curve, times: Floats) -> float:
+    gap = read_steps(curve.times, curve.values, times) - read_steps(other.times, other.values, times)
+    return float(np.nan_to_num(np.abs(gap) / _errors(curve, times), nan=np.inf).max())
+
+
+def _ranked(designs: Iterable[Design]) -> dict[Hashable, list[Floats]]:
+    """Each covariate's standardised ranks; for categories, those of an indicator for each."""
+    found: dict[Hashable, list[Floats]] = {}
+    for design in designs:
+        for name, levels, values in zip(design.names, design.levels, design.values.T, strict=True):
+            if name not in found and np.ptp(values) > 0:
+                columns = [values] if levels is None else [values == code for code in np.unique(values)[:20]]
+                ranks = [pd.Series(column).rank().to_numpy() for column in columns]
+                found[name] = [(rank - rank.mean()) / rank.std() for rank in ranks]
+    return found
+
+
+def _most_shifted(covariates: dict[Hashable, list[Floats]], emphasis: Floats, least: float) -> Hashable | None:
+    """The covariate whose mean, by these weights that add up to 1 in size, is furthest from 0, if beyond `least`."""
+    shifts = {name: max(abs(emphasis @ column) for column in columns) for name, columns in covariates.items()}
+    return max(shifts, key=shifts.__getitem__) if shifts and max(shifts.values()) > least else None
+
+
+def assess(cohort: Cohort, curve: Curve) -> Stability:
+    """For the curve of `dr`. Other trims are tried only if they would touch somebody."""
+    trimming, times = curve.trimming, probe_times(cohort.followed)
+    assert trimming is not None and curve.trim is not None and curve.unseen is not None
+    larger = min(TRIM_FACTOR * trimming.automatic, 0.5)
+    automatic = curve
+    if curve.trim != trimming.automatic and trimming.least_chance < max(curve.trim, larger):
+        automatic = trimming.curve_at(trimming.automatic)
+    shift = _shift(automatic, trimming.curve_at(larger), times) if trimming.least_chance < larger else 0.0
+    ones = np.ones(len(cohort.followed))
+    ratio = _errors(curve, times) / _errors(product_limit_curve(cohort.followed, ones, ones, True), times)
+    weights = np.maximum(automatic.weights, 0)
+    found = Stability(
+        shift_with_trim=shift,
+        shift_from_automatic=_shift(curve, automatic, times),
+        error_ratio=float(np.median(ratio)),
+        unseen=float(weights @ curve.unseen / weights.sum()),
+        heavy_covariate=None,
+        unseen_covariate=None,
+    )
+    if not found.poor_overlap:
+        return found
+    covariates = _ranked(cohort.sample.designs.values())
+    entry = pd.Series(cohort.sample.outcome.entry).rank().to_numpy()
+    heavy = _most_shifted(covariates, weights**2 / (weights @ weights), 0.6)
+    fixes_entry = _most_shifted(covariates, (entry - entry.mean()) / max(entry.std(), 1e-9) / len(entry), 0.6)
+    return found._replace(heavy_covariate=heavy, unseen_covariate=fixes_entry)

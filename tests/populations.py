@@ -1,0 +1,83 @@
+"""Small discrete populations, written out person by person, on which a consistent estimator gives the truth exactly."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+
+import ltdr_bridge as ltdr
+from tests.support import Fixed
+
+# Counts of each time, for z = 0 and z = 1. Censoring is a time since entry or, before entry, a time.
+EVENT = {0: {1: 1, 2: 1, 3: 1, 4: 1, 6: 2}, 1: {1: 2, 2: 1, 3: 1, 4: 1, 6: 1}}
+ENTRY = {0: {0: 1, 1: 1, 2: 0, 3: 2}, 1: {0: 1, 1: 1, 2: 1, 3: 1}}
+MOSTLY_AT_ZERO = {0: {0: 2, 1: 0, 2: 1, 3: 2}, 1: {0: 4, 1: 0, 2: 0, 3: 1}}
+SAME_ENTRY = {0: ENTRY[0], 1: ENTRY[0]}
+CENSORING = {
+    "none": {9: 1},
+    "after_entry": {1: 1, 2: 1, 9: 2},
+    "short_follow_up": {1: 1, 3: 1},
+    "before_entry": {1: 1, 3: 1, 9: 2},
+}
+WRONG_EVENT = {0: {1: 1, 2: 4, 3: 1, 4: 1, 6: 3}, 1: {1: 1, 2: 1, 3: 2, 4: 3, 6: 3}}
+WRONG_ENTRY = {0: {0: 5, 1: 1, 2: 1, 3: 1}, 1: {0: 1, 1: 3, 2: 1, 3: 1}}
+
+
+def censoring_option(kind):
+    return "before_entry" if kind == "before_entry" else "after_entry"
+
+
+def known(laws, sign=1):
+    """A learner whose survival is that of sign * time under `laws`."""
+
+    def curve(X, times):
+        curves = {
+            z: sum(n * (sign * at > times) for at, n in law.items()) / sum(law.values()) for z, law in laws.items()
+        }
+        return np.array([curves[z] for z in X["z"]])
+
+    return Fixed(sorted(sign * at for at in laws[0]), curve)
+
+
+class Saturated:
+    """A product-limit curve for each combination of the covariates, which is right whatever the population."""
+
+    def fit(self, X, y, sample_weight=None):
+        weights = np.ones(len(X)) if sample_weight is None else sample_weight
+        self.curves = {
+            key: ltdr.ProductLimit().fit(None, y.iloc[rows], weights[rows]) if y.event.iloc[rows].any() else None
+            for key, rows in self._cells(X).items()
+        }
+        self.times_ = np.unique(y.exit[y.event == 1])
+        return self
+
+    @staticmethod
+    def _cells(X):
+        keys, cell = np.unique(X.to_numpy(), axis=0, return_inverse=True)
+        return {tuple(key): np.flatnonzero(cell.ravel() == k) for k, key in enumerate(keys)}
+
+    def predict_survival(self, X, times):
+        values = np.ones((len(X), len(times)))
+        for key, rows in self._cells(X).items():
+            if self.curves[key] is not None:
+                values[rows] = self.curves[key].predict_survival(None, times)
+        return values
+
+
+def whole_population(censoring, entry=ENTRY, event=EVENT):
+    """Those who are seen."""
+    rows = []
+    for z in (0, 1):
+        for (t, a), (q, b), (c, d) in itertools.product(
+            event[z].items(), entry[z].items(), CENSORING[censoring].items()
+        ):
+            c += q * (censoring != "before_entry")
+            rows += [(z, q, min(t, c), t <= c)] * (a * b * d * (q < min(t, c)))
+    return pd.DataFrame(rows, columns=["z", "entry", "exit", "event"])
+
+
+def true_survival(times, start=None, event=EVENT):
+    def alive(time):
+        return sum(count for law in event.values() for at, count in law.items() if at > time)
+
+    return np.array([alive(time) / alive(start or 0) for time in times])
