@@ -9,8 +9,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-R_PACKAGES = ["survival", "boot", "jsonlite", "timereg"]
-DEBIAN = ["r-base-dev", "libtirpc-dev", *(f"r-cran-{name}" for name in R_PACKAGES)]
+R_PACKAGES = ["survival", "boot", "jsonlite", "timereg", "Epi"]
+DEBIAN = ["r-base-dev", "libtirpc-dev", *(f"r-cran-{name.lower()}" for name in R_PACKAGES)]
 
 
 def r_is_complete():

@@ -17,7 +17,7 @@ def test_schoenfeld_matches_cox_zph(times, ties, strata):
     data, model = cohort(times), ltdr.Cox(ties=ties, strata=strata)
     options = {"covariates": ["z1", "arm"], "event_model": model, "entry_model": model, "censoring": "before_entry"}
     checks = quick_fit(data, **options).diagnostics(draws=100)
-    for role, response in (("event", "entry, exit, event"), ("entry", "-exit, -entry, w > 0")):
+    for role, response in (("event", "entry, exit, event"), ("entry", "-exit, -entry, entry > min(entry)")):
         formula = f"Surv({response}) ~ z1 + arm" + " + strata(site)" * bool(strata)
         expected = numbers(f't(cox.zph(coxph({formula}, d, ties = "{ties}", model = TRUE, {CONTROL}))$table)', d=data)
         close(checks[f"{role}_schoenfeld"].table[["chisq", "df", "p"]].to_numpy().ravel(), expected, 1e-6)
@@ -27,7 +27,9 @@ def test_a_weighted_entry_model_has_sandwich_errors():
     data = reference_cohort()
     fit, seen = quick_fit(data), data[data.event == 1]
     seen = seen.assign(w=1 / fit.models["censoring"][0].predict_survival(None, seen.exit - seen.entry - 1e-6)[0])
-    model = f"coxph(Surv(-exit, -entry, event) ~ z1 + z2, d, weights = w, cluster = seq_along(w), {CONTROL})"
+    model = (
+        f"coxph(Surv(-exit, -entry, entry > min(entry)) ~ z1 + z2, d, weights = w, cluster = seq_along(w), {CONTROL})"
+    )
     close(fit.diagnostics()["entry_coefficients"].table.se, numbers(f"sqrt(diag(vcov({model})))", d=seen), 1e-8)
 
 
@@ -47,7 +49,6 @@ def test_cumulative_residuals_agree_with_timereg():
 def test_mgus2_says_that_a_few_old_entrants_carry_the_weight():
     data, options = real_cohort("mgus2")
     fit = quick_fit(data, **options)
-    assert fit.n_subjects == 1276 and fit.effective_sample_size < 50
-    opening = " ".join(fit.summary().split("Subjects")[0].split())
-    assert "effective sample size is small" in opening and "entered late" in opening and "Refit without" in opening
-    assert fit.diagnostics(draws=100)["weights"].flagged
+    opening, checks = " ".join(fit.summary().split("Subjects")[0].split()), fit.diagnostics(draws=100)
+    assert fit.n_subjects == 1276 and "unstable" in opening and "entered late" in opening and "Refit without" in opening
+    assert checks["weights"].flagged and checks["trim"].flagged

@@ -45,6 +45,24 @@ def test_simulated_cohorts(name):
     for method in set(table.index) & set(expected):
         close(table.estimate[method], expected[method], 1e-7)
     close(table.se["dr"], expected["dr_influence_se"], 1e-7)
+    trimmed = in_plain_r(path, [2, 3, 4], covariates=Z, censoring=expected["censoring"], trim=0.3)
+    close(trimmed.estimate[:3], expected["dr_trim_0.3"], 1e-7)
+    later = assert_all_agree(
+        cohort(name), path, [3, 4], covariates=Z, censoring=expected["censoring"], start=2, trim=1e-9
+    )
+    if expected["censoring"] == "after_entry":
+        close(later.estimate["dr"], expected["dr_start_2_trim_1e-9_at_3_4"], 1e-7)
+
+
+def test_channing_in_plain_r(tmp_path):
+    real_cohort("channing")[0].to_csv(tmp_path / "cohort.csv", index=False)
+    table = in_plain_r(tmp_path / "cohort.csv", [900, 1000, 1100], covariates="sex", start=816, trim=1e-9)
+    close(table.estimate[:3], [0.849550, 0.581076, 0.199604], 1e-6)
+
+
+def test_a_trim_that_binds_beside_a_start_and_censoring_before_entry():
+    path = DATA / "cohorts" / "early_dropout.csv"
+    assert_all_agree(cohort("early_dropout"), path, [3, 4], covariates=Z, censoring="before_entry", start=1.7, trim=0.4)
 
 
 @pytest.mark.parametrize(
@@ -52,6 +70,7 @@ def test_simulated_cohorts(name):
 )
 def test_real_cohorts(name, times, tmp_path):
     data, options = real_cohort(name)
+    data = data.iloc[:: len(data) // 700 + 1]  # the plain R code is quadratic
     data.to_csv(tmp_path / "cohort.csv", index=False)
     assert_all_agree(data, tmp_path / "cohort.csv", times, **options)
 

@@ -48,7 +48,18 @@ def real_cohort(name):
         need("boot")
         data = from_r(run_r("boot::channing")).rename(columns={"cens": "event"})
         return data.query("exit > entry"), {"covariates": ["sex"], "start": 816}
+    if name in ("TRACE", "DMlate"):
+        package = "timereg" if name == "TRACE" else "Epi"
+        need(package)
+        data = from_r(run_r(f'utils::data({name}, package = "{package}", envir = environment()); {name}'))
+        if name == "TRACE":
+            return data.assign(entry=data.age, exit=data.age + data.time, event=data.status != 0), {}
+        data = data.assign(entry=data.dodm - data.dobth, exit=data.dox - data.dobth, event=data.dodth.notna())
+        return data.query("exit > entry"), {}
     data = from_r(run_r(f"survival::{name}"))
+    if name == "nafld1":
+        data = data.assign(entry=data.age, exit=data.age + data.futime / 365.25, event=data.status)
+        return data.dropna(subset="bmi"), {}
     if name == "flchain":
         data = data.assign(entry=data.age, exit=data.age + data.futime / 365.25, event=data.death)
         return data.query("exit > entry"), {"covariates": ["sex", "mgus"]}

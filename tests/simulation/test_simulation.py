@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.estimators import hazard
+from ltdr_bridge.estimators import doubly_robust
 from ltdr_bridge.inference.parallel import SERIAL
 from ltdr_bridge.simulation.designs import DESIGNS
 from ltdr_bridge.simulation.runner import run_study
@@ -33,9 +33,10 @@ PAPER = {
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_designs(design):
-    observed, full, truth, time, _ = ltdr.simulate(design, 30000, 0)
+    observed, full, truth, time, _ = drawn = ltdr.simulate(design, 30000, 0)
     assert len(observed) == full.observed.sum() == 30000 and (observed.entry < observed.exit).all()
-    close((full.event_time > time).mean(), truth, 4 * np.sqrt(truth * (1 - truth) / len(full)))
+    alive = full.event_time[full.event_time > (drawn.start or 0)]
+    close((alive > time).mean(), truth, 4 * np.sqrt(truth * (1 - truth) / len(alive)))
     if design in PAPER:
         close(truth, PAPER[design][0], 5e-4)
         close(1 - full.observed.mean(), PAPER[design][1], 0.02)
@@ -50,9 +51,9 @@ def bias_with_a_wrong_event_model():
 def test_the_augmentation_term_rescues_a_wrong_event_model(monkeypatch):
     """The paper has -0.002 with it, and -0.029 for the regression estimator that is left without it."""
     assert abs(bias_with_a_wrong_event_model()) < 0.01
-    whole = hazard._subject_terms
+    whole = doubly_robust._subject_terms
     monkeypatch.setattr(
-        hazard, "_subject_terms", lambda s, g, observed, *rest: whole(s, g, observed * 0 + np.inf, *rest)
+        doubly_robust, "_subject_terms", lambda t, *rest: whole(t._replace(observed=t.observed + np.inf), *rest)
     )
     assert abs(bias_with_a_wrong_event_model()) > 0.02
 
