@@ -32,6 +32,14 @@ def checked_state(state: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in state.items() if name != "format_version"}
 
 
+def with_weight(design: Design, outcome: Outcome, weights: Floats | None) -> tuple[Design, Outcome, Floats | None]:
+    """The rows whose weight is not 0."""
+    if weights is None or weights.all():
+        return design, outcome, weights
+    kept = weights > 0
+    return design.take(kept), outcome.take(kept), weights[kept]
+
+
 class Learner(Protocol):
     """A model of P(T > t | X) from rows at risk on (entry, exit].
 
@@ -61,6 +69,7 @@ class BaseLearner:
     _takes_weights = True
     _uses_covariates = True
     _is_forest = False
+    _on_resample = False  # `fit` is being given a fold or resample of rows that have been checked
 
     def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         raise NotImplementedError
@@ -75,9 +84,7 @@ class BaseLearner:
         """Refuse covariates that this model cannot use. Folds and resamples are not checked."""
 
     def _train(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
-        if weights is not None and not weights.all():
-            kept = weights > 0
-            design, outcome, weights = design.take(kept), outcome.take(kept), weights[kept]
+        design, outcome, weights = with_weight(design, outcome, weights)
         self._names, self._levels, self._tolerance = design.names, design.levels, outcome.tolerance
         self._fit(design, outcome, weights)
         return self
@@ -103,8 +110,9 @@ class BaseLearner:
         if sample_weight is not None and not self._takes_weights:
             raise DataError(f"{type(self).__name__} takes no case weights.")
         covariates = X if self._uses_covariates else None
-        design, outcome, weights = read_training(covariates, y, sample_weight, self._strata())
-        self._check(design)
+        design, outcome, weights = read_training(covariates, y, sample_weight, self._strata(), self._on_resample)
+        if not self._on_resample:
+            self._check(design)
         return self._train(design, outcome, weights)
 
     def predict_survival(self, X: Any, times: Any) -> Floats:

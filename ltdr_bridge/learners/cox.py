@@ -36,7 +36,8 @@ class Cox(ProportionalHazards):
     Attributes
     ----------
     terms_, coef_, covariance_ : names, shape (terms,) and shape (terms, terms)
-        The covariance is the inverse information, which treats weights as counts.
+        The covariance is the inverse information, which treats weights as counts. With sampling
+        weights, `coefficients()` has the robust errors.
     log_likelihood_, n_iter_, converged_, times_
     """
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import inspect
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -37,6 +38,9 @@ class External(BaseLearner):
     def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         extra = {} if weights is None else {"sample_weight": weights}
         self.model.fit(design_to_frame(design.numeric()), outcome_to_frame(outcome), **extra)
+        self._read_times()
+
+    def _read_times(self) -> None:
         if not hasattr(self.model, "times_"):
             raise DataError(f"{self!r}.fit must set times_, the times at which its curves jump.")
         self.times_ = np.unique(np.asarray(self.model.times_, dtype=np.float64))
@@ -52,3 +56,67 @@ class External(BaseLearner):
 
     def _curves(self, design: Design) -> Curves:
         return PredictedCurves(self.times_, partial(self._predict, design_to_frame(design.numeric())))
+
+
+def is_overridden(model: BaseLearner, method: str) -> bool:
+    """Whether `method` comes from a user's subclass or mixin."""
+    owner = next(cls for cls in type(model).__mro__ if method in vars(cls))
+    return owner.__module__.partition(".")[0] != __name__.partition(".")[0]
+
+
+def _accepts(function: Any, *arguments: Any, **keywords: Any) -> bool:
+    try:
+        inspect.signature(function).bind(*arguments, **keywords)
+    except TypeError:
+        return False
+    return True
+
+
+class Subclassed(External):
+    """A subclass of one of our learners with its own `fit` or `predict_survival`, which are called.
+
+    It keeps its parent's strata, checks and defaults, and gets categories as categories.
+    """
+
+    def __init__(self, model: BaseLearner) -> None:
+        self.model = model
+        self._by_keyword = _accepts(model.fit, None, None, sample_weight=None)
+        self._takes_weights = model._takes_weights and (self._by_keyword or _accepts(model.fit, None, None, None))
+        self._is_forest = model._is_forest
+
+    @property
+    def _inner(self) -> Any:
+        """The model whose form the diagnostics check."""
+        return getattr(self.model, "_inner", self.model)
+
+    def _fresh(self) -> Subclassed:
+        return Subclassed(copy.deepcopy(self.model))
+
+    def _strata(self) -> list[Hashable]:
+        return list(self.model._strata())
+
+    def _check(self, design: Design) -> None:
+        self.model._check(design)
+
+    def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
+        X, y = design_to_frame(design), outcome_to_frame(outcome)
+        if outcome.subject is not None:
+            y["id"] = outcome.subject
+        self.model._on_resample = True
+        try:
+            if weights is None:
+                self.model.fit(X, y)
+            elif self._by_keyword:
+                self.model.fit(X, y, sample_weight=weights)
+            else:
+                self.model.fit(X, y, weights)
+        finally:
+            self.model._on_resample = False
+        self._read_times()
+
+    def _curves(self, design: Design) -> Curves:
+        frame = design_to_frame(design)
+        if is_overridden(self.model, "predict_survival"):
+            return PredictedCurves(self.times_, partial(self._predict, frame))
+        curves: Curves = self.model._curves(self.model._new_rows(frame))
+        return curves

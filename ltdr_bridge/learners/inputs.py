@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -39,8 +40,11 @@ def as_outcome_frame(y: Any) -> pd.DataFrame:
     return frame
 
 
-def read_outcome(y: Any) -> Outcome:
-    """`y` has the fields entry, exit and event, and id if a subject has several rows."""
+def read_outcome(y: Any, resample: bool = False) -> Outcome:
+    """`y` has the fields entry, exit and event, and id if a subject has several rows.
+
+    The ids of a `resample` are our own: they keep their order, and the rows of one may overlap.
+    """
     frame = as_outcome_frame(y)
     entry, exit = (as_numbers(find_column(frame, name, "in y")) for name in ("entry", "exit"))
     event = as_events(find_column(frame, "event", "in y"))
@@ -52,14 +56,14 @@ def read_outcome(y: Any) -> Outcome:
         raise DataError(f"Exit is not after entry in {where(frame.index, backwards)}. Correct or remove them.")
     if "id" not in frame:
         return outcome
-    subject = pd.factorize(frame["id"])[0].astype(np.int64)
+    subject = pd.factorize(frame["id"], sort=resample)[0].astype(np.int64)
     require_finite(np.where(subject < 0, np.nan, 0), "id", frame.index)
     order = np.lexsort((outcome.entry_rank, subject))
     overlaps = np.zeros(len(frame), dtype=bool)
     overlaps[order[1:]] = (np.diff(subject[order]) == 0) & (
         outcome.entry_rank[order[1:]] < outcome.exit_rank[order[:-1]]
     )
-    if overlaps.any():
+    if overlaps.any() and not resample:
         raise DataError(f"Intervals of one id overlap in {where(frame.index, overlaps)}.")
     return replace(outcome, subject=subject)
 
@@ -76,20 +80,54 @@ def read_weights(sample_weight: Any, rows: int) -> Floats | None:
     return weights
 
 
+def row_labels(given: Any) -> pd.Index | None:
+    """The index of a pandas object, or of a mapping of Series. An array has none."""
+    if isinstance(given, Mapping) and any(isinstance(column, pd.Series) for column in given.values()):
+        given = pd.DataFrame(given)
+    return given.index if isinstance(given, pd.DataFrame | pd.Series) else None
+
+
+def require_same_order(**given: Any) -> None:
+    """Refuse the same row labels in two orders.
+
+    Aligning them would be a guess: a shuffled table beside one whose index was reset looks the same.
+    """
+    labels = {name: index for name, value in given.items() if (index := row_labels(value)) is not None}
+    for (first, a), (second, b) in combinations(labels.items(), 2):
+        if len(a) != len(b) or a.equals(b):
+            continue
+        codes = pd.factorize(np.concatenate((a.to_numpy(dtype=object), b.to_numpy(dtype=object))))[0].reshape(2, -1)
+        if not np.array_equal(*codes) and np.array_equal(*np.sort(codes)):
+            raise DataError(
+                f"{first} and {second} have the same row labels in different orders. To pair the rows by label, pass "
+                f"{second}.loc[{first}.index]. To pair them by position, use reset_index(drop=True) on both."
+            )
+
+
+def _with_declared_levels(design: Design, frame: pd.DataFrame) -> Design:
+    values, levels = design.values.copy(), list(design.levels)
+    for j, (_, column) in enumerate(frame.items()):
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            values[:, j], levels[j] = column.cat.codes, tuple(column.cat.categories.tolist())
+    return Design(values, design.names, tuple(levels))
+
+
 def read_training(
-    X: Any, y: Any, sample_weight: Any, categorical: Sequence[Hashable] = ()
+    X: Any, y: Any, sample_weight: Any, categorical: Sequence[Hashable] = (), resample: bool = False
 ) -> tuple[Design, Outcome, Floats | None]:
-    outcome = read_outcome(y)
+    """A `resample` keeps the categories that none of its rows has, and may hold copies of one subject."""
+    outcome = read_outcome(y, resample)
     frame = _as_frame(X, len(outcome))
     if len(frame) != len(outcome):
         raise DataError(f"X has {len(frame)} rows but y has {len(outcome)}.")
     weights = read_weights(sample_weight, len(outcome))
+    require_same_order(X=X, y=y, sample_weight=sample_weight)
     if not (outcome.event if weights is None else outcome.event & (weights > 0)).any():
         raise DataError("There are no events in y, or none with a positive weight.")
     design = design_from_frame(frame, [find_column(frame, name, "strata").name for name in categorical])
     for name, values in zip(design.names, design.values.T, strict=True):
         require_finite(values, name, frame.index)
-    return design, outcome, weights
+    return _with_declared_levels(design, frame) if resample else design, outcome, weights
 
 
 def read_new_rows(X: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...]) -> Design:

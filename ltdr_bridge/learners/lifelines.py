@@ -20,6 +20,7 @@ from ..errors import DataError, warn
 from .base import BaseLearner
 from .curves import Curves, PredictedCurves, SharedCurve
 from .inputs import read_times
+from .parametric_solver import fit_to_maximum
 from .proportional import ProportionalHazards
 
 _CATCHING = threading.RLock()  # catch_warnings is global
@@ -115,7 +116,9 @@ class _Parametric(BaseLearner):
         self.times_, self._origin, self._earliest = outcome.intervals.times, _origin(outcome), outcome.entry.min()
         frame, columns = _training(design.numeric().values, outcome, weights)
         with _translated():
-            self.fitter.fit(frame, **columns)
+            doubt = fit_to_maximum(self.fitter, frame, columns)
+        if doubt:
+            warn(doubt)
 
     def _survival(self, every_x: Floats, rows: slice, times: Floats) -> Floats:
         x = every_x[rows]
@@ -149,8 +152,8 @@ def _adapter(fitter: Any) -> Any:
 class Lifelines(BaseLearner):
     """A lifelines `fitter` as a learner: its Cox model, Kaplan-Meier, or an accelerated failure time model.
 
-    `fitter_` is the fitted copy. It knows the covariates as x0, x1, ..., and for reversed time
-    counts from the last exit. Do not use the curves of a fitted CoxPHFitter, which ignore delayed
+    `fitter_` is the fitted copy. It knows the covariates as x0, x1, ..., in their own units, and
+    for reversed time counts from the last exit. Do not use the curves of a fitted CoxPHFitter, which ignore delayed
     entry; `predict_survival` does not.
     """
 
@@ -178,6 +181,13 @@ class Lifelines(BaseLearner):
     def _curves(self, design: Design) -> Curves:
         curves: Curves = self._inner._curves(design)
         return curves
+
+    def coefficients(self) -> pd.DataFrame:
+        """For a CoxPHFitter, the table of `ltdr.Cox.coefficients`."""
+        self._require_fitted()
+        if not isinstance(self._inner, _Cox):
+            raise DataError("coefficients() is for Cox models. A parametric model has its table in fitter_.summary.")
+        return self._inner.coefficients()
 
     def predict_survival(self, X: Any, times: Any) -> Floats:
         """A parametric model's curves are smooth here; `fit` reads them at `times_`."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from math import erfc, sqrt
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,9 +14,12 @@ from ..data.columns import matching_columns
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import DataError
-from .base import BaseLearner
+from .base import BaseLearner, with_weight
 from .cox_likelihood import PartialLikelihood
+from .cox_robust import needs_robust, robust_covariance
 from .curves import Curves, ProportionalCurves, SharedCurve, StratifiedCurves
+
+Self = TypeVar("Self", bound="ProportionalHazards")
 
 
 class ProportionalHazards(BaseLearner):
@@ -24,6 +28,28 @@ class ProportionalHazards(BaseLearner):
     coef_: Floats
     covariance_: Floats
     _baselines: list[tuple[Floats, Floats]]
+    # The robust covariance is computed when first needed, so that resampling does not pay for it.
+    _robust: Floats | None = None
+    _robust_rows: tuple[Design, Outcome, Floats | None] | None = None
+
+    def _train(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
+        rows = with_weight(design, outcome, weights)
+        self._robust = self._robust_rows = None
+        super()._train(*rows)
+        if len(self.coef_) and needs_robust(*rows[1:]):
+            self._robust_rows = rows
+        return self
+
+    def _settle_robust(self) -> None:
+        if (rows := self._robust_rows) is not None:
+            with np.errstate(all="ignore"):
+                subject = rows[1].subject_numbers()
+                self._robust = robust_covariance(self._likelihood(*rows), self.coef_, self.covariance_, subject)
+            self._robust_rows = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._settle_robust()  # a stored model holds no training rows
+        return super().__getstate__()
 
     def _strata(self) -> list[Hashable]:
         strata = getattr(self, "strata", None)
@@ -101,8 +127,14 @@ class ProportionalHazards(BaseLearner):
         return pd.concat(tables, ignore_index=True)
 
     def coefficients(self) -> pd.DataFrame:
-        """A row a term: coefficient, hazard ratio, model-based standard error, Wald z and p."""
-        se = np.sqrt(np.abs(np.diag(self.covariance_)))
+        """A row a term: coefficient, hazard ratio, standard error, Wald z and p.
+
+        As in R, the error is the robust one if a weight is not a whole number or an `id` has several
+        events; the rows of one `id` then form a cluster. Whole weights count as repeated rows.
+        """
+        self._require_fitted()
+        self._settle_robust()
+        se = np.sqrt(np.abs(np.diag(self.covariance_ if self._robust is None else self._robust)))
         with np.errstate(all="ignore"):
             z, ratio = self.coef_ / se, np.exp(self.coef_)
         p = [erfc(abs(value) / sqrt(2)) for value in z]

@@ -8,7 +8,7 @@ from .._checks import check_choice
 from ..errors import DataError
 from .base import BaseLearner
 from .cox import Cox
-from .external import External
+from .external import External, Subclassed, is_overridden
 from .forest.model import RelativeRiskForest
 from .lifelines import Lifelines
 from .product_limit import ProductLimit
@@ -50,7 +50,8 @@ def _named(name: str, backend: str, option: str) -> BaseLearner:
 def resolve_learner(model: object, backend: str, option: str) -> BaseLearner:
     """An unfitted learner of our own for `option`; the user's object is never fitted."""
     if isinstance(model, BaseLearner):
-        return model._fresh()
+        own = is_overridden(model, "fit") or is_overridden(model, "predict_survival")
+        return (Subclassed(model) if own else model)._fresh()
     if isinstance(model, str):
         return _named(check_choice(option, model, _FITTERS | _IN_R), backend, option)
     if isinstance(model, type):

@@ -1,7 +1,9 @@
 """The native learners against survival, called both directly and through the bridge."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from lifelines import CoxPHFitter
 
 import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
@@ -70,3 +72,22 @@ def test_product_limit_and_its_errors(times):
         close(ours, numbers(ask.format("weights = w", "surv"), d=data))
     ours = quick_fit(data, methods="product_limit").survival([1.2, 2.7]).se
     close(ours, numbers(ask.format("id = seq_along(w), robust = TRUE", "std.err"), d=data))
+
+
+@pytest.mark.parametrize("ties", ["efron", "breslow"])
+@pytest.mark.parametrize("weights", ["sampling", "whole"])
+@pytest.mark.parametrize("subjects", ["rows", "split", "recurrent"])
+def test_the_error_is_robust_when_that_of_coxph_is(ties, weights, subjects):
+    data = cohort("tied").assign(id=np.arange(250))
+    data["w"] = data.w if weights == "sampling" else np.ceil(data.w)
+    if subjects != "rows":
+        middle = (data.entry + data.exit) / 2
+        earlier = data.assign(exit=middle, event=(data.id % 3 == 0) * int(subjects == "recurrent"))
+        data = pd.concat([earlier, data.assign(entry=middle)], ignore_index=True)
+    call = f'Surv(entry, exit, event) ~ z1 + arm + strata(site), d, weights = w, ties = "{ties}", {CONTROL}'
+    expected = numbers(f"sqrt(diag(vcov(coxph({call}{', id = id' * (subjects != 'rows')}))))", d=data)
+    learners = [ltdr.Cox(ties=ties, strata="site"), bridge.Cox(ties=ties, strata="site")]
+    learners += [ltdr.Lifelines(CoxPHFitter(strata=["site"]))] * (ties == "efron")
+    y = data.drop(columns="id") if subjects == "rows" else data
+    for learner in learners:
+        close(learner.fit(data[["z1", "arm", "site"]], y, data.w).coefficients().se, expected, 1e-6)

@@ -1,5 +1,9 @@
+import functools
+import pickle
+
 import lifelines
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize, stats
 
@@ -67,3 +71,65 @@ def test_no_covariates_and_wrong_requests():
         quick_fit(cohort(), event_model=lifelines.CoxPHFitter())
     with pytest.raises(ltdr.DataError, match="Lifelines takes"):
         quick_fit(cohort(), event_model=ltdr.Lifelines(lifelines.AalenAdditiveFitter()))
+
+
+NOISE = {"WeibullAFTFitter": stats.gumbel_l, "LogNormalAFTFitter": stats.norm, "LogLogisticAFTFitter": stats.logistic}
+
+
+@functools.cache
+def channing_maximum(fitter, role, with_year):
+    """The rows in years, the maximum that a simplex search finds, a time, and the survival then."""
+    data = ltdr.load_channing().query("exit > entry")
+    y = pd.DataFrame({"entry": data.entry / 12, "exit": data.exit / 12, "event": data.died.astype(int)})
+    X = pd.DataFrame({"male": 1.0 * (data.sex == data.sex.iloc[0])})
+    if with_year:
+        X["year"] = np.random.default_rng(0).integers(1964, 1976, len(X))
+    if role == "entry":
+        y = pd.DataFrame({"entry": -y.exit, "exit": -y.entry, "event": 1})
+    entry, exit = (y[["entry", "exit"]] - min(y.entry.min(), 0)).to_numpy().T
+    x, noise = np.column_stack((np.ones(len(X)), (X - X.mean()) / X.std())), NOISE[fitter]
+
+    def residual(p, time):
+        return (np.log(np.maximum(time, 1e-300)) - x @ p[1:]) / np.exp(p[0])
+
+    def loss(p):
+        at_exit = residual(p, exit)
+        terms = np.where(y.event, noise.logpdf(at_exit) - p[0] - np.log(exit), noise.logsf(at_exit))
+        return -(terms - noise.logsf(residual(p, entry))).sum()
+
+    start = [-2, np.log(exit.mean()), *[0.01] * X.shape[1]]
+    best = optimize.minimize(loss, start, method="Nelder-Mead", options={"xatol": 1e-7, "maxfev": 5000})
+    time = np.median(exit)
+    survival = noise.sf(residual(best.x, time)) / noise.sf(residual(best.x, entry.min()))
+    return X, y, -best.fun, time + min(y.entry.min(), 0), survival
+
+
+@pytest.mark.filterwarnings("error::ltdr_bridge.LTDRWarning")
+@pytest.mark.parametrize("fitter", NOISE)
+@pytest.mark.parametrize("role", ["event", "entry"])
+@pytest.mark.parametrize(("unit", "with_year"), [(1, False), (1, True), (12, True)])
+def test_the_maximum_is_reached_in_any_units(fitter, role, unit, with_year):
+    X, y, maximum, time, survival = channing_maximum(fitter, role, with_year)
+    model = ltdr.Lifelines(getattr(lifelines, fitter)()).fit(X, y * [unit, unit, 1])
+    close(model.fitter_.log_likelihood_ + y.event.sum() * np.log(unit), maximum, 1e-5)
+    close(pickle.loads(pickle.dumps(model)).predict_survival(X, time * unit)[:, 0], survival, 1e-5)
+    assert np.isfinite(model.fitter_.summary["se(coef)"]).all()
+
+
+@pytest.mark.parametrize("fitter", NOISE)
+def test_a_likelihood_without_a_maximum_is_reported(fitter):
+    data = cohort()
+    X = data[["z1"]].assign(spared=1.0 * ((data.event == 0) & (data.index % 2 == 0)))
+    with pytest.warns(ltdr.LTDRWarning, match="did not reach a maximum"):
+        ltdr.Lifelines(getattr(lifelines, fitter)()).fit(X, data)
+
+
+@pytest.mark.filterwarnings("ignore:With l1_ratio")
+@pytest.mark.parametrize(
+    "options", [{"penalizer": 0.1}, {"model_ancillary": True}, {"penalizer": 0.05, "l1_ratio": 0.5}]
+)
+def test_a_fitter_keeps_its_own_settings(options):
+    data = cohort()[[*Z, "entry", "exit", "event"]]
+    theirs = lifelines.WeibullAFTFitter(**options).fit(data, "exit", "event", entry_col="entry")
+    ours = ltdr.Lifelines(lifelines.WeibullAFTFitter(**options)).fit(data[Z], data).fitter_
+    close(ours.params_.to_numpy(), theirs.params_.to_numpy(), 1e-3)

@@ -17,10 +17,15 @@ from ...data.outcome import Outcome
 from ...errors import DataError, warn
 from ..base import BaseLearner
 from ..curves import Curves
-from ..inputs import as_outcome_frame, read_outcome, read_times, read_weights
+from ..inputs import as_outcome_frame, read_outcome, read_times, read_weights, require_same_order, row_labels
 from .ensemble import Ensemble, Growth
 from .parameters import count_or, features_per_split, sample_share
 from .scoring import BrierScore, Paths
+
+
+def _keys(given: Any) -> np.ndarray | None:
+    labels = row_labels(given)
+    return None if labels is None else pd.util.hash_pandas_object(labels).to_numpy()
 
 
 class RelativeRiskForest(BaseLearner):
@@ -51,6 +56,7 @@ class RelativeRiskForest(BaseLearner):
     """
 
     _is_forest = True
+    _row_keys: np.ndarray | None = None  # hashes of the training rows' labels
 
     def __init__(
         self,
@@ -115,6 +121,12 @@ class RelativeRiskForest(BaseLearner):
         self._weightless_x = design.values[self._weightless]
         return super()._train(design, outcome, weights)
 
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> RelativeRiskForest:
+        """Fit to covariates `X` (rows, columns) and `y`, which holds entry, exit and event."""
+        super().fit(X, y, sample_weight)
+        self._row_keys = _keys(y if row_labels(X) is None else X)
+        return self
+
     def _curves(self, design: Design) -> Curves:
         return self._ensemble.curves(design.values, check_jobs(self.n_jobs))
 
@@ -144,20 +156,36 @@ class RelativeRiskForest(BaseLearner):
         `y` holds entry, exit and id for the rows of `X`. A row's covariates hold until the next
         row's entry, and the last row's from then on.
         """
+        require_same_order(X=X, y=y)
         frame, at = as_outcome_frame(y).assign(event=0), read_times(times)
         design, rows = self._new_data(X, frame)
         curves, paths = self._curves(design), Paths.of(rows)
         index = pd.Index(frame["id"]) if "id" in frame else frame.index
         return pd.DataFrame(paths.survival(curves, at), index=index[paths.first_rows], columns=at)
 
+    def _out_of_bag_weights(self, sample_weight: Any) -> Floats:
+        """For the rows that the trees were grown on: `sample_weight`, or else their training weights."""
+        weights = read_weights(sample_weight, len(self._ensemble.x) + len(self._weightless))
+        if weights is None:
+            return self._ensemble.leaves.rows.weights
+        if self._row_keys is not None and (keys := _keys(sample_weight)) is not None:
+            require_same_order(X=pd.DataFrame(index=self._row_keys), sample_weight=pd.DataFrame(index=keys))
+        if weights[self._weightless].any():
+            raise DataError(
+                "Rows that had a weight of 0 in fit cannot be scored out of bag. Give them a sample_weight of 0, "
+                "or score them with brier_score(X, y)."
+            )
+        return np.delete(weights, self._weightless)
+
     def _scorer(self, X: Any, y: Any, sample_weight: Any, times: Any, censoring: str) -> tuple[BrierScore, Curves]:
         """The score of `X` and `y` or, without them, of the training rows; and our curves for those rows."""
         self._require_fitted()
         if X is None and y is None:
             design, rows = Design(self._ensemble.x, self._names, self._levels), self._ensemble.outcome
-            weights: Floats | None = self._ensemble.leaves.rows.weights
+            weights: Floats | None = self._out_of_bag_weights(sample_weight)
             curves = self._out_of_bag(design.values)
         else:
+            require_same_order(X=X, y=y, sample_weight=sample_weight)
             design, rows = self._new_data(X, y)
             weights, curves = read_weights(sample_weight, len(rows)), self._curves(design)
         before_entry = check_choice("censoring", censoring, ("after_entry", "before_entry")) == "before_entry"
@@ -177,6 +205,7 @@ class RelativeRiskForest(BaseLearner):
         """The integrated Brier score, lower being better: on `X` and `y`, or else out of bag.
 
         It is averaged over `times`; by default 40 of them, over the middle 90% of the event times.
+        Out of bag, rows have their training weights, unless `sample_weight` gives others.
         """
         score, curves = self._scorer(X, y, sample_weight, times, censoring)
         return score.of(curves)

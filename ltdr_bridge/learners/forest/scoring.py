@@ -60,10 +60,11 @@ class Paths(NamedTuple):
         return np.multiply.reduceat(factors[self.order], self.begins)
 
 
-def _scoring_times(rows: Outcome) -> Floats:
-    if not rows.event.any():
+def _scoring_times(rows: Outcome, weights: Floats | None) -> Floats:
+    events = rows.event if weights is None else rows.event & (weights > 0)
+    if not events.any():
         raise DataError("There are no events to score.")
-    low, high = np.quantile(rows.exit[rows.event], [0.05, 0.95])
+    low, high = np.quantile(rows.exit[events], [0.05, 0.95])
     return np.linspace(low, high, 40)
 
 
@@ -80,7 +81,7 @@ class BrierScore:
         self, x: Design, rows: Outcome, weights: Floats | None, times: Floats | None, before_entry: bool,
         flexible: BaseLearner,
     ) -> None:  # fmt: skip
-        self.rows, self.times = replace(rows, subject=None), _scoring_times(rows) if times is None else times
+        self.rows, self.times = replace(rows, subject=None), _scoring_times(rows, weights) if times is None else times
         entry, exit = rows.entry[:, None], rows.exit[:, None]
         lost = (self.rows if before_entry else rows.since_entry()).censoring()
         varying = rows.n_subjects < len(rows) and lost.event.any()
