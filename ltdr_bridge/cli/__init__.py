@@ -7,6 +7,7 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 
 from ..errors import BackendError, DataError
@@ -33,8 +34,11 @@ def for_terminal(message: object) -> str:
     return printable(_KEYWORD.sub(_as_flag, str(message)))
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"Warning: {for_terminal(message)}", file=sys.stderr)
+def _show_once(shown: set[str], message: Warning | str, *_: object, **__: object) -> None:
+    """The text, the plot and the report each ask for their numbers, and so may each give the same warning."""
+    if str(message) not in shown:
+        shown.add(str(message))
+        print(f"Warning: {for_terminal(message)}", file=sys.stderr)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         command = import_module(f".{options.command}", __name__)
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_once, set())
             warnings.simplefilter("default", UserWarning)
             status = command.run(options)
         sys.stdout.flush()

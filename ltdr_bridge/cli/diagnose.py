@@ -19,7 +19,7 @@ def run(options: Namespace) -> None:
     if options.report:
         from ..report.page import write_page
 
-        write_page(options.report, result, None, checks)
+        write_page(options.report, result, checks)
     content = {name: {"reading": c.reading, "flagged": c.flagged, "table": c.table} for name, c in checks.items()}
     readings = pd.DataFrame(
         [(name, c.flagged, c.reading) for name, c in checks.items()], columns=["check", "flagged", "reading"]

@@ -7,22 +7,17 @@ from typing import Any
 
 import pandas as pd
 
+from ..errors import DataError
 from ..report.files import picture, picture_format, write_whole
 from ..report.result import Fit
 from ..report.summary import interval_kind
-from ..report.text import Alert, Block, Heading, Summary
+from ..report.text import Alert, Summary
 from .common import emit, fit_from
 
 _ATTRIBUTES = (
     *("n_subjects", "n_events", "n_dropped", "n_before_start", "n_trimmed", "conditional_on", "share_truncated"),
     *("effective_sample_size", "reach", "n_bootstrap", "n_bootstrap_failed", "approximate", "seed"),
 )
-_TITLES = {
-    "rmst": "Restricted mean",
-    "rmst_difference": "Differences in the restricted mean",
-    "quantiles": "Quantiles",
-    "survival_difference": "Differences in survival",
-}
 
 
 def _facts(result: Fit) -> dict[str, Any]:
@@ -33,13 +28,11 @@ def _facts(result: Fit) -> dict[str, Any]:
 
 
 def _tables(result: Fit, options: Namespace) -> dict[str, pd.DataFrame]:
-    """Those that the summary does not already show, if the format is a table."""
-    tables, in_full = {}, options.format != "table"
-    if in_full:
-        tables["survival"] = result.survival(options.times)
-    if in_full and options.band:
+    """For CSV and JSON, which hold the whole curve and the whole band."""
+    tables = {"survival": result.survival(options.times)}
+    if options.band:
         tables["band"] = result.band()
-    if (in_full and result.groups) or options.reference:
+    if result.groups:
         tables["survival_difference"] = result.survival_difference(
             options.times or result._default_times(), options.reference
         )
@@ -53,16 +46,17 @@ def _tables(result: Fit, options: Namespace) -> dict[str, pd.DataFrame]:
 
 
 def run(options: Namespace) -> None:
+    if options.reference is not None and "by" not in options:
+        raise DataError("--reference needs groups: give --by too, such as the column of treatment arms.")
     result = fit_from(options)
-    tables = _tables(result, options)
-
-    def text() -> str:
+    asked = {name: getattr(options, name) for name in ("times", "rmst", "quantiles", "band", "reference")}
+    # The numbers come before any file is written, so that a bad request leaves no file behind.
+    text, tables = "", {}
+    if options.format == "table":
         # The warnings have gone to standard error.
-        blocks: list[Block] = [b for b in result.summary(options.times)._blocks if not isinstance(b, Alert)]
-        for name, table in tables.items():
-            blocks += [Heading(_TITLES[name]), table]
-        return Summary(blocks)
-
+        text = Summary([block for block in result.summary(**asked)._blocks if not isinstance(block, Alert)])
+    else:
+        tables = _tables(result, options)
     if options.plot:
         from ..report.plots import offscreen_axes
 
@@ -70,8 +64,8 @@ def run(options: Namespace) -> None:
         result.plot(ax, band=options.band)
         write_whole(options.plot, picture(figure, picture_format(options.plot)))
     if options.report:
-        result.to_html(options.report, options.times)
+        result.to_html(options.report, **asked)
     stacked = tables.get("survival")
     if len(tables) > 1:
         stacked = pd.concat(tables, names=["estimand"]).reset_index(level=0)
-    emit(options, text, stacked, {**_facts(result), "warnings": result.warnings, **tables})
+    emit(options, lambda: text, stacked, {**_facts(result), "warnings": result.warnings, **tables})

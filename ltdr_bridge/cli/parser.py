@@ -156,7 +156,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--times", type=_numbers, metavar="T,T", default=None, help="default: round times; csv, json: all")
     add("--rmst", type=_numbers, metavar="T,T", default=None, help="also the restricted means to these times")
     add("--quantiles", type=_numbers, metavar="Q,Q", default=None, help="also these quantiles, such as 0.5")
-    add("--band", action="store_true", default=False, help="add a simultaneous band to the plot, csv and json")
+    add("--band", action="store_true", default=False, help="also a band that holds at all times at once")
     add("--reference", metavar="GROUP", default=None, help="the group that --by compares with (default: the first)")
     add("--report", metavar="FILE", default=None, help="write an HTML report with the diagnostics")
 

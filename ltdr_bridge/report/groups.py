@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..data.columns import listing
 from ..errors import DataError, labelled, warn
+from .extras import extras
 from .result import Fit
 from .summary import facts, notes, round_times
 from .text import Alert, Block, Facts, Heading, Summary
@@ -109,15 +110,25 @@ class GroupedFit(Fit):
         end = min(fit._default_times()[-1] for fit in self.groups.values())
         return round_times(self.conditional_on, end) if end > self.conditional_on else np.array([end])
 
-    def summary(self, times: Any = None) -> Summary:
+    def summary(
+        self,
+        times: Any = None,
+        *,
+        rmst: Any = None,
+        quantiles: Any = None,
+        band: bool = False,
+        reference: Hashable | None = None,
+    ) -> Summary:
         times = self._default_times() if times is None else times
-        table, differences = self.survival(times), self.survival_difference(times)
+        table, differences = self.survival(times), self.survival_difference(times, reference)
+        further = extras(self, times, rmst, quantiles, band, reference)
         blocks: list[Block] = []
         for name, fit in self._named().items():
             blocks += [Heading(name), Facts(facts(fit))]
         blocks += [Heading("Survival under left truncation"), *map(Alert, self.warnings), table]
         blocks += [Heading("Differences in survival (descriptive, not causal)"), differences]
-        return Summary([*blocks, *dict.fromkeys(note for fit in self.groups.values() for note in notes(fit))])
+        blocks += dict.fromkeys(note for fit in self.groups.values() for note in notes(fit))
+        return Summary([*blocks, *further])
 
     def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
         from ..diagnostics.check import Diagnostics

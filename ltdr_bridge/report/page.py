@@ -8,7 +8,7 @@ import importlib.metadata
 import os
 import platform
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -18,9 +18,10 @@ from matplotlib.axes import Axes
 
 from .._version import __version__
 from ..diagnostics.check import Diagnostics
+from ..learners.inputs import read_times
 from .files import picture, write_whole
 from .plots import offscreen_axes
-from .text import Alert, Facts, Heading, as_html
+from .text import Alert, Block, Facts, Heading, as_html
 
 if TYPE_CHECKING:
     from .result import Fit
@@ -76,13 +77,7 @@ def _recipe(fit: Fit) -> list[str]:
     return [as_html(block) for block in (Heading("Options"), Facts(options), Heading("Versions"), Facts(versions))]
 
 
-def _page(fit: Fit, times: Any, diagnostics: Diagnostics) -> str:
-    times = fit._default_times() if times is None else times
-    extras = [Heading("Restricted mean"), fit.rmst(np.max(times))]
-    if fit.groups:
-        extras += [Heading("Differences in the restricted mean"), fit.rmst_difference(np.max(times))]
-    extras += [Heading("Median"), fit.quantile(0.5)]
-    summary = fit.summary(times)._blocks
+def _page(fit: Fit, summary: Sequence[Block], band: bool, diagnostics: Diagnostics) -> str:
     alerts = [block for block in summary if isinstance(block, Alert)]
     flagged = "".join(f"<li>{escape(check.title)}</li>" for check in diagnostics.values() if check.flagged)
     parts = ["<h1>Survival under left truncation</h1>", *map(as_html, alerts)]
@@ -91,13 +86,10 @@ def _page(fit: Fit, times: Any, diagnostics: Diagnostics) -> str:
         if flagged
         else "<p>No check below is flagged.</p>"
     )
-    parts += ["<h2>Estimates</h2>", _image(fit.plot, (7, 4.6), "Survival curves with their intervals")]
+    curves = _image(lambda ax: fit.plot(ax, band=band), (7, 4.6), "Survival curves with their intervals")
+    parts += ["<h2>Estimates</h2>", curves]
     title = Heading("Survival under left truncation")
-    parts += [
-        as_html(b)
-        for b in [*summary, *extras]
-        if not isinstance(b, Alert) and not (isinstance(b, Heading) and b == title)
-    ]
+    parts += [as_html(b) for b in summary if not isinstance(b, Alert) and not (isinstance(b, Heading) and b == title)]
     parts.append("<h2>Diagnostics</h2>")
     for check in diagnostics.values():
         heading, *text = map(as_html, check._blocks())
@@ -114,5 +106,19 @@ def _page(fit: Fit, times: Any, diagnostics: Diagnostics) -> str:
     )
 
 
-def write_page(path: str | os.PathLike[str], fit: Fit, times: Any, diagnostics: Diagnostics) -> None:
-    write_whole(path, _page(fit, times, diagnostics).encode(errors="replace"))
+def write_page(
+    path: str | os.PathLike[str],
+    fit: Fit,
+    diagnostics: Diagnostics,
+    times: Any = None,
+    *,
+    rmst: Any = None,
+    quantiles: Any = None,
+    band: bool = False,
+    reference: Hashable | None = None,
+) -> None:
+    times = fit._default_times() if times is None else read_times(times)
+    rmst = np.max(times) if rmst is None else rmst
+    quantiles = 0.5 if quantiles is None else quantiles
+    summary = fit.summary(times, rmst=rmst, quantiles=quantiles, band=band, reference=reference)
+    write_whole(path, _page(fit, summary._blocks, band, diagnostics).encode(errors="replace"))

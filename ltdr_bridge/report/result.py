@@ -187,9 +187,26 @@ class Fit(Summarised):
             raise DataError(f"nu must be a function of time, such as lambda t: t > 3; not {nu!r}.")
         return self._table(None, lambda _: np.empty(0), lambda inference, _: inference.linear(inference.mean(nu)))
 
-    def summary(self, times: Any = None) -> Summary:
-        """The cohort, the models, the warnings, and survival at `times` or at some round ones."""
-        return summarise(self, times)
+    def summary(
+        self,
+        times: Any = None,
+        *,
+        rmst: Any = None,
+        quantiles: Any = None,
+        band: bool = False,
+        reference: Hashable | None = None,
+    ) -> Summary:
+        """The cohort, the models, the warnings, and survival at `times` or at some round ones.
+
+        `rmst` (times), `quantiles` (shares) and `band` each add a table. With groups, the differences
+        are from `reference`, by default the first.
+        """
+        from .extras import extras
+
+        if reference is not None:
+            raise DataError("A reference needs groups: fit with by=, such as the column of treatment arms.")
+        further = extras(self, times, rmst, quantiles, band, None)  # first, so that their warnings are shown
+        return Summary([*summarise(self, times)._blocks, *further])
 
     def _default_times(self) -> Floats:
         return round_times(self.conditional_on, float(np.quantile(self._cohort.followed.exit, 0.995, method="higher")))
@@ -245,12 +262,27 @@ class Fit(Summarised):
 
         return plot_curves(self._named(), ax, intervals, band, at_risk)
 
-    def to_html(self, path: str | os.PathLike[str], times: Any = None, *, strata: Any = None) -> None:
-        """Write one self-contained page with the estimates, the diagnostics, and what is needed to repeat them."""
+    def to_html(
+        self,
+        path: str | os.PathLike[str],
+        times: Any = None,
+        *,
+        strata: Any = None,
+        rmst: Any = None,
+        quantiles: Any = None,
+        band: bool = False,
+        reference: Hashable | None = None,
+    ) -> None:
+        """Write one self-contained page with the estimates, the diagnostics, and what is needed to repeat them.
+
+        `strata` is as in `diagnostics`, and the rest as in `summary`. By default the page has the
+        restricted mean to the last of `times`, and the median.
+        """
         from .page import write_page
 
         check_destination(path)
-        write_page(path, self, times, self.diagnostics(strata))
+        checks = self.diagnostics(strata)
+        write_page(path, self, checks, times, rmst=rmst, quantiles=quantiles, band=band, reference=reference)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "format_version": PICKLE_FORMAT}
