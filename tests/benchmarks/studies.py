@@ -161,6 +161,28 @@ def band_coverage():
         print(f"{design}, bootstrap={bootstrap}: {np.mean(covered):.3f}", flush=True)
 
 
+def birth_year_cohort(seed, n=400):
+    """Everybody is enrolled within two years, so the year of birth nearly fixes the age at entry, and has no effect."""
+    rng = np.random.default_rng(seed)
+    born, z = rng.integers(1925, 1961, 3 * n), rng.integers(2, size=3 * n)
+    entry = 2006 + 2 * rng.random(3 * n) - born
+    time = 40 + 38 * (rng.exponential(size=3 * n) * np.exp(-0.5 * z)) ** (1 / 3)
+    data = pd.DataFrame({"entry": entry, "exit": np.minimum(time, entry + 14), "event": time <= entry + 14})
+    return data.assign(z=z, born=born).query("entry + 1e-6 < exit").head(n)
+
+
+def overlap_warning():
+    """How often the fit warns of poor overlap, over 200 data sets"""
+    cohorts = {"birth year": lambda seed: (birth_year_cohort(seed), ["z", "born"])}
+    cohorts["birth year left out"] = lambda seed: (birth_year_cohort(seed), ["z"])
+    for design in ("cox", "short_follow_up", "informative_dropout", "scenario6"):
+        for n in (300, 1000):
+            cohorts[f"{design}, {n}"] = lambda seed, design=design, n=n: (simulate(design, n, seed).observed, Z)
+    for name, draw in cohorts.items():
+        fits = (ltdr.fit(data, event="event", covariates=z, bootstrap=0) for data, z in map(draw, range(200)))
+        print(name, np.mean(["intervals are too narrow" in " ".join(fit.warnings) for fit in fits]), flush=True)
+
+
 def approximation():
     """The largest gaps between approximate and exact dr over the whole curve, n = 20,000"""
     for design in ("cox", "scenario6", "censored_before_entry", "censored_after_entry", "short_follow_up"):
@@ -173,4 +195,4 @@ def approximation():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ltdr.LTDRWarning)
-    run_named(forest_error, forest_bias, forest_cns, rejection_rates, band_coverage, approximation)
+    run_named(forest_error, forest_bias, forest_cns, rejection_rates, band_coverage, overlap_warning, approximation)
