@@ -94,7 +94,7 @@ def fit(
     start : float
         Estimate survival among those alive at this time.
     trim : "auto" or a number in [0, 1)
-        The floor for probabilities in denominators.
+        People whose chance of being seen is below this count for less, which bounds the weights.
     monotone : bool
         Project each curve onto the non-increasing curves in [0, 1].
     exact : "auto" or bool

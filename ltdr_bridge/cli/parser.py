@@ -105,7 +105,11 @@ def _sizes(text: str) -> tuple[int, ...]:
 
 def _add_study(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the study").add_argument
-    add("--preset", metavar="NAME", help="the paper's scenarios, uncensored, before_entry or after_entry; or beyond or two_groups")
+    add(
+        "--preset",
+        metavar="NAME",
+        help="the paper's scenarios, uncensored, before_entry or after_entry; or beyond or two_groups",
+    )
     add("--designs", type=_words, metavar="A,B", help="instead of a preset, such as cox,short_follow_up")
     add("--models", type=_words, metavar="E-E", help="event-entry pairs of cox0, cox1, cox2, forest and paper_forest")
     add("--methods", type=_methods, metavar="A,B", help="as for estimate (default: dr)")
