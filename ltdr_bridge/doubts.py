@@ -102,7 +102,8 @@ def overlap_text(outcome: Outcome, curve: Curve, found: Stability) -> str:
         )
         if found.unseen_covariate is not None:
             parts.append(
-                f"The cause is {found.unseen_covariate!r}, which nearly fixes the time of entry. Consider leaving it out."
+                f"The cause is {found.unseen_covariate!r}, which nearly fixes the time of entry. "
+                "Consider leaving it out."
             )
     return " ".join(parts)
 
@@ -151,7 +152,8 @@ def about_weights(cohort: Cohort, curves: Mapping[str, Curve]) -> None:
         if curve.values.min() < -0.1 or curve.values.max() > 1.1:
             warn(
                 f"The raw {method} curve runs from {curve.values.min():.3g} to {curve.values.max():.3g}, well "
-                "outside [0, 1]: some subjects had almost no chance of being seen. Use a later start or fewer covariates."
+                "outside [0, 1]: some subjects had almost no chance of being seen. Use a later start or fewer "
+                "covariates."
             )
 
 

@@ -53,7 +53,7 @@ def trims(table: pd.DataFrame, used: float, ax: Axes) -> None:
     shown = table.assign(trim=np.maximum(table["trim"], np.sort(table["trim"].unique())[1] / 100))
     for (time, rows), colour, dashes in zip(shown.groupby("time"), COLOURS, DASHES, strict=False):
         style = {"color": colour, "linestyle": dashes, "marker": "o", "markersize": 3, "capsize": 2}
-        ax.errorbar(rows["trim"], rows["estimate"], 1.96 * rows["se"], label=f"at time {time:.4g}", **style)  # type: ignore[arg-type]
+        ax.errorbar(rows["trim"], rows["estimate"], 1.96 * rows["se"], label=f"at time {time:.4g}", **style)
     ax.axvline(max(used, shown["trim"].min()), color="0.6", linewidth=0.8)
     ax.legend(frameon=False, fontsize="small")
     ax.set(xscale="log", xlabel="Trim; the line marks the one used", ylabel="Survival, with 95% interval")

@@ -52,7 +52,7 @@ class Subjects(NamedTuple):
     copies: Floats
 
     def take(self, rows: Ints) -> "Subjects":
-        return Subjects(*(values[rows] for values in self))
+        return Subjects._make(values[rows] for values in self)
 
 
 class Terms(NamedTuple):

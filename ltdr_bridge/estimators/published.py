@@ -54,7 +54,8 @@ def _masses(
 ) -> Floats:
     """Add each subject's masses, times `factor`, to `sums`: a row each for dr, reg_t1 and reg_t2.
 
-    `reached` is the chance of living from entry to the start. `keep`, unless empty, receives the unscaled masses of dr. Returns a row each of the three
+    `reached` is the chance of living from entry to the start.
+    `keep`, unless empty, receives the unscaled masses of dr. Returns a row each of the three
     unscaled totals, 1 / S(entry), 1 / G(exit-) and a flag for a floor that was met.
     """
     size = survival.shape[1]

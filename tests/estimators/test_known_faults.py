@@ -1,4 +1,4 @@
-"""Large simulated cohorts in which both Cox models are right, or only that of entry, and intervals under poor overlap."""
+"""Large simulated cohorts with a start or with tied entries, and what a fit says of poor overlap."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Each row of the manual's "Right if" table, on whole populations, and the cases in which it says that a method fails."""
+"""Each row of the manual's "Right if" table, on whole populations, and where it says that a method fails."""
 
 import numpy as np
 import pandas as pd

@@ -181,10 +181,11 @@ class Leaves:
         return cls(Rows.of(outcome, None), starts, row[np.argsort(leaf, kind="stable")], aggregate), offsets[:-1]
 
     def survival(self, leaves: Ints, steps: Ints, as_hazard: bool = False) -> Floats:
-        """For rows with a leaf in each tree (-1 to skip the tree), survival after `steps` event times, or minus its log."""
+        """Survival after `steps` event times, or minus its log, for rows with a leaf in each tree (-1 to skip it)."""
         rows, held = self.rows, (self.starts, self.members)
         if self.aggregate == "hazard":
-            return _pooled(leaves, *held, *rows[:4], self.sums, rows.baseline, self.smoothing, steps, as_hazard)
+            spans = rows.first, rows.last, rows.event, rows.weights
+            return _pooled(leaves, *held, *spans, self.sums, rows.baseline, self.smoothing, steps, as_hazard)
         values = _averaged(leaves, *held, rows.last, self.drops, self.remaining, len(rows.baseline), steps)
         return -np.log(np.maximum(values, LEAST_CHANCE)) if as_hazard else values
 
