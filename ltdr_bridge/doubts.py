@@ -6,11 +6,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .data.cohort import Cohort
+from .data.cohort import Cohort, Sample
+from .data.columns import matching_columns
 from .data.outcome import Outcome
 from .errors import warn
 from .estimators.classical import product_limit_curve
 from .estimators.curve import Curve
+from .learners.proportional import ProportionalHazards
 from .plan import ENOUGH_REACH, PUBLISHED, Plan
 from .stability import TRIM_FACTOR, Stability
 
@@ -45,6 +47,31 @@ def about_risk_set(outcome: Outcome) -> None:
             f"The risk set empties at time {outcome.clock[gaps[0]]:g}, before the last {later:,} to enter. The "
             "curve is not reliable beyond that time. Leave out those late entrants, or use a later start."
         )
+
+
+def about_tied_entries(sample: Sample, plan: Plan) -> None:
+    """Warn of a tie like that at the earliest entry, which a few earlier entries keep from being treated as one."""
+    learner = plan.learners.get("entry", plan.learners.get("entry_published"))
+    if learner is None or not isinstance(getattr(learner, "_inner", learner), ProportionalHazards):
+        return
+    outcome, design = sample.outcome, sample.designs["entry"]
+    layers = design.select([matching_columns(design.names, name)[0] for name in learner._strata()])
+    if len(layers.names) == len(design.names):
+        return
+    stratum = np.unique(layers.values, axis=0, return_inverse=True)[1].ravel() if layers.names else np.zeros(1)
+    for code in np.unique(stratum):
+        rows = outcome.take(stratum == code) if layers.names else outcome
+        entering = np.bincount(rows.entry_rank, minlength=len(rows.clock))
+        entering[outcome.entry_rank.min()] = 0
+        tied = (entering > max(0.1 * len(rows), 10)) & (entering > 0.9 * rows.at_risk_after())
+        for rank in np.flatnonzero(tied)[:1]:
+            warn(
+                f"{entering[rank]:,} subjects enter at time {rows.clock[rank]:g}, and are nearly all of those at risk "
+                f"then{' in their stratum' * bool(layers.names)}, but others entered earlier. Such a tie shrinks the "
+                "coefficients of a Cox entry model, so the curve is right only if the event model is. Move the few "
+                "earlier entries up to that time, or analyse groups that begin at different times apart, with by=."
+            )
+            return
 
 
 def about_follow_up(plan: Plan, reach: float) -> None:

@@ -68,6 +68,7 @@ def fit_cohort(data: pd.DataFrame, times: Times, options: dict[str, Any], execut
 
     plan, reach = settle(draft, sample, seed)
     doubts.about_risk_set(cohort.followed)
+    doubts.about_tied_entries(sample, plan)
     doubts.about_follow_up(plan, reach)
     analysis = Analysis(sample, plan, folds, seed)
     fitted = analysis.fit(executor)

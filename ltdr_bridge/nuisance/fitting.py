@@ -13,7 +13,7 @@ from ..data.cohort import Sample
 from ..data.outcome import Outcome
 from ..errors import DataError, labelled
 from ..learners.base import BaseLearner
-from ..learners.curves import Curves, SharedCurve
+from ..learners.curves import Curves, PredictedCurves, SharedCurve
 from ..plan import Plan, role_of
 from .distributions import NO_JUMPS, Distributions
 
@@ -31,6 +31,16 @@ def curves_of(models: Mapping[str, BaseLearner], name: str, sample: Sample) -> C
         return models[name]._curves(sample.designs[role_of(name)])
 
 
+def _require_survivors(role: str, curves: Curves, sample: Sample, start: float) -> None:
+    """For a model that tells us only its curves, which say nothing once they are 0."""
+    at_start = curves.each(curves.steps_at(np.full((len(sample.outcome), 1), start)))
+    if np.mean(at_start == 0) > 0.01:
+        raise DataError(
+            f"The {role} model's curves have fallen to 0 by start={start:g}, as happens when a risk set empties, so "
+            "they say nothing about later times. Leave out the rows that end before that gap, or use a Cox model."
+        )
+
+
 def distributions(
     models: Mapping[str, BaseLearner], sample: Sample, plan: Plan, earliest: float, published: bool = False
 ) -> Distributions:
@@ -40,8 +50,13 @@ def distributions(
         for name in ("event", "entry", "censoring")
     )
     before_entry = plan.censoring == "before_entry"
-    if before_entry and plan.start is not None and isinstance(uncensored, SharedCurve):
-        uncensored = uncensored.restarted(plan.start)
+    if plan.start is not None and isinstance(event, PredictedCurves):
+        _require_survivors("event", event, sample, plan.start)
+    if before_entry and plan.start is not None:
+        if isinstance(uncensored, SharedCurve):
+            uncensored = uncensored.restarted(plan.start)
+        else:
+            _require_survivors("censoring", uncensored, sample, plan.start)
     return Distributions(event, entry, uncensored, before_entry, sample.outcome.tolerance, earliest)
 
 

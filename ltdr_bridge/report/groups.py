@@ -81,7 +81,7 @@ class GroupedFit(Fit):
         return self._stacked(lambda fit: fit.band(start, end, draws=draws))
 
     def warn_of_unequal_starts(self) -> None:
-        first_event = min(fit._cohort.sample.outcome.intervals.times[0] for fit in self.groups.values())
+        first_event = min(fit._cohort.followed.intervals.times[0] for fit in self.groups.values())
         if first_event <= self.conditional_on:
             warn(
                 "The groups' curves are conditional on survival to different times: one begins at "

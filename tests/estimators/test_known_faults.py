@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ltdr_bridge as ltdr
+from tests import populations as pop
 from tests.support import DATA, Z, close, cohort, estimates, quick_fit
 
 
@@ -64,3 +65,24 @@ def test_the_trim_check_shows_what_each_trim_gives():
         fit = quick_fit(cohort(), trim=trim)
         close(rows[["estimate", "se"]], fit.survival(rows.time)[["estimate", "se"]])
         assert (rows.trimmed == fit.n_trimmed).all()
+
+
+def test_a_large_tie_just_after_the_earliest_entry_gets_a_warning():
+    data = ltdr.simulate("two_groups_tied", 600, 0).observed.assign(site=lambda d: d.z1 > 0)
+    one_early = data.assign(entry=data.entry.mask(data.index == data.entry.idxmin(), -0.01))
+    by_site = data.assign(entry=data.entry + data.site, exit=data.exit + data.site)
+    assert "Such a tie shrinks" in quick_fit(one_early).warnings[0]
+    assert "in their stratum" in quick_fit(by_site, entry_model=ltdr.Cox(strata="site")).warnings[0]
+    assert quick_fit(data).warnings == quick_fit(cohort("whole_units")).warnings == []
+
+
+@pytest.mark.parametrize(("role", "event"), [("event", True), ("censoring", False)])
+def test_a_learner_whose_curves_are_0_at_the_start_is_refused(role, event):
+    early = pd.DataFrame({"z": [0, 1], "entry": -2, "exit": -1, "event": event})
+    data = pd.concat([early, pop.whole_population("before_entry")], ignore_index=True)
+    with pytest.raises(ltdr.DataError, match=f"{role} model's curves have fallen to 0 by start=1"):
+        quick_fit(data, covariates=["z"], start=1, censoring="before_entry", **{f"{role}_model": pop.Saturated()})
+
+
+def test_groups_with_one_start_are_not_said_to_differ_in_it():
+    assert not [m for m in quick_fit(cohort(), covariates=["z1"], by="z2", start=2).warnings if "different times" in m]

@@ -185,7 +185,9 @@ class Leaves:
         rows, held = self.rows, (self.starts, self.members)
         if self.aggregate == "hazard":
             spans = rows.first, rows.last, rows.event, rows.weights
-            return _pooled(leaves, *held, *spans, self.sums, rows.baseline, self.smoothing, steps, as_hazard)
+            return _pooled(
+                leaves, self.starts, self.members, *spans, self.sums, rows.baseline, self.smoothing, steps, as_hazard
+            )
         values = _averaged(leaves, *held, rows.last, self.drops, self.remaining, len(rows.baseline), steps)
         return -np.log(np.maximum(values, LEAST_CHANCE)) if as_hazard else values
 
