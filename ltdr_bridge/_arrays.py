@@ -1,6 +1,7 @@
 """Array types, the compiler decorator, and the block size that bounds memory."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -16,6 +17,28 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 BLOCK_CELLS = 1 << 15
 
 
+class _ForgivingCache:
+    """numba's cache on disk, which only saves time: if it is damaged or cannot be written, the kernel is compiled."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+
 def kernel(function: Function) -> Function:
     """Compile with numba: cached on disk, free of the GIL, with IEEE division."""
     import numba
@@ -24,6 +47,8 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     except RuntimeError:  # no folder where the cache can be written
         compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if hasattr(compiled, "_cache"):
+        compiled._cache = _ForgivingCache(compiled._cache)
     return cast(Function, compiled)
 
 

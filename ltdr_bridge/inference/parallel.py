@@ -6,12 +6,14 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+from ..errors import BackendError
 from .cluster import run_on_cluster
 
 Shared = TypeVar("Shared")
@@ -106,7 +108,13 @@ class Executor:
         with joblib.parallel_config("loky", initializer=_leave_interrupts_to_the_parent):
             parallel = joblib.Parallel(self.n_jobs, return_as="generator", max_nbytes=None, batch_size=1)
             results = parallel(joblib.delayed(run_batch)(task, shared, batch) for batch in batches)
-        yield from results
+        try:
+            yield from results
+        except BrokenExecutor as error:
+            raise BackendError(
+                "A worker process died, most likely because it ran out of memory or a library crashed. "
+                "Try a smaller n_jobs."
+            ) from error
 
     @contextmanager
     def _bar(self, label: str, total: int) -> Iterator[Callable[[int], object]]:

@@ -103,7 +103,7 @@ def test_censoring_models_and_folds_match_the_slow_sums(name, censoring_model, c
 
 def test_weights_that_add_up_to_less_than_nothing_are_refused():
     """Each subject outlives a time at which the model gives S = 0.01 and G = 0.01, so W is about -10,000."""
-    data = pd.DataFrame({"entry": [0, 0, 0], "exit": [5, 6, 7], "event": 1})
+    data = pd.DataFrame({"entry": [0, 0, 0.5], "exit": [5, 6, 7], "event": 1})
     models = {"event_model": Fixed([1], lambda X, t: 0.01), "entry_model": Fixed([-2], lambda X, t: 0.01)}
     with pytest.raises(ltdr.DataError, match="do not add up to a positive number"):
         quick_fit(data, covariates=None, trim=0, **models)

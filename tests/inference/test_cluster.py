@@ -15,7 +15,9 @@ import ltdr_bridge as ltdr
 from tests.support import ROOT, cohort, quick_fit, until
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
-LONG_RUN = ["-m", "ltdr_bridge", "estimate", "--example", "channing", "--bootstrap", "100000"]
+# A suite that a shell runs in the background ignores Ctrl-C, and its children would inherit that.
+MAIN = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); import ltdr_bridge.__main__"
+LONG_RUN = ["-c", MAIN, "estimate", "--example", "channing", "--bootstrap", "100000"]
 
 
 @pytest.fixture
@@ -84,6 +86,37 @@ def test_a_cluster_gives_the_local_numbers_even_if_a_worker_dies(cluster):
     command.send_signal(signal.SIGINT)
     assert b"Traceback" not in command.communicate(timeout=60)[1] and command.returncode == 130
     until(lambda: tasks(client, "processing", "queued", "memory") == 0)
+
+
+def test_another_version_on_a_worker_and_a_closed_client_are_backend_errors(cluster):
+    client, _ = cluster
+
+    def downgrade():
+        import ltdr_bridge
+
+        ltdr_bridge.__version__ = "0.0.9"
+
+    other = Client(client.scheduler.address, set_as_default=False)
+    closer = threading.Thread(target=lambda: (until(lambda: tasks(client, "processing") > 1), other.close()))
+    closer.start()
+    with pytest.raises(ltdr.BackendError, match="client was closed"):
+        quick_fit(cohort(), bootstrap=3000, scheduler=other)
+    closer.join()
+    with pytest.raises(ltdr.BackendError, match="client is closed"):
+        quick_fit(cohort(), bootstrap=2, scheduler=other)
+    client.run(downgrade, workers=list(client.nthreads())[:1])
+    with pytest.raises(ltdr.BackendError, match="a worker has ltdr_bridge 0.0.9"):
+        quick_fit(cohort(), bootstrap=2, scheduler=client)
+
+
+class Dies(ltdr.Cox):
+    def fit(self, X, y, sample_weight=None):
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+def test_a_killed_worker_process_is_a_backend_error():
+    with pytest.raises(ltdr.BackendError, match="worker process died"):
+        quick_fit(cohort(), event_model=Dies(), folds=2, n_jobs=2)
 
 
 def test_ctrl_c_leaves_no_worker_behind():
