@@ -13,9 +13,10 @@ import numpy as np
 from .._arrays import Floats, blocks
 from ..data.design import Design
 from ..data.outcome import Outcome
-from ..errors import DataError
+from ..errors import DataError, warn
 from .curves import Curves
-from .inputs import read_new_rows, read_times, read_training
+from .inputs import read_new_rows, read_scored, read_times, read_training, with_weight
+from .scoring import BrierScore
 
 Self = TypeVar("Self", bound="BaseLearner")
 
@@ -30,14 +31,6 @@ def checked_state(state: dict[str, Any]) -> dict[str, Any]:
             f"This was saved in format {state['format_version']}, by a newer ltdr_bridge. Upgrade to open it."
         )
     return {name: value for name, value in state.items() if name != "format_version"}
-
-
-def with_weight(design: Design, outcome: Outcome, weights: Floats | None) -> tuple[Design, Outcome, Floats | None]:
-    """The rows whose weight is not 0."""
-    if weights is None or weights.all():
-        return design, outcome, weights
-    kept = weights > 0
-    return design.take(kept), outcome.take(kept), weights[kept]
 
 
 class Learner(Protocol):
@@ -69,6 +62,7 @@ class BaseLearner:
     _takes_weights = True
     _uses_covariates = True
     _is_forest = False
+    _copes_with_constants = False
     _on_resample = False  # `fit` is being given a fold or resample of rows that have been checked
 
     def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
@@ -105,6 +99,35 @@ class BaseLearner:
         self._require_fitted()
         return read_new_rows(X, self._names, self._levels)
 
+    def _lone_categories(self, design: Design) -> list[Hashable]:
+        """Categories and indicators with one value, as a rare one has in a training set of cross-validation."""
+        if not self._copes_with_constants:
+            return []
+        constant = design.select([name for name in design.constant_columns() if name not in self._strata()])
+        kinds = zip(constant.names, constant.levels, constant.values[0], strict=True)
+        names = [name for name, levels, value in kinds if levels is not None or value in (0, 1)]
+        for name in names:
+            warn(f"Covariate {name!r} has the same value in all {len(design):,} rows, so it has no effect.")
+        return names
+
+    def _seed_with(self, seed: int) -> None:
+        """Unless the user has set a seed."""
+        inner = getattr(self, "model", self)
+        if getattr(inner, "random_state", 0) is None:
+            setattr(inner, "random_state", seed)  # noqa: B010
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of covariates that the model was fitted to."""
+        return len(self._names)
+
+    @property
+    def feature_names_in_(self) -> Any:
+        """Their names, if all are text."""
+        if not all(isinstance(name, str) for name in self._names):
+            raise AttributeError("feature_names_in_")
+        return np.array(self._names, dtype=object)
+
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to covariates `X` (rows, columns) and `y`, which holds entry, exit and event."""
         if sample_weight is not None and not self._takes_weights:
@@ -112,13 +135,29 @@ class BaseLearner:
         covariates = X if self._uses_covariates else None
         design, outcome, weights = read_training(covariates, y, sample_weight, self._strata(), self._on_resample)
         if not self._on_resample:
-            self._check(design)
+            self._check(design.without(self._lone_categories(design)))
         return self._train(design, outcome, weights)
 
     def predict_survival(self, X: Any, times: Any) -> Floats:
         """P(T > t | X), given survival to the earliest entry, of shape (rows, times)."""
         design = self._new_rows(X)
         return self._tabulate(self._curves(design), len(design), times)
+
+    def brier_score(
+        self, X: Any, y: Any, sample_weight: Any = None, *, times: Any = None, censoring: str = "after_entry"
+    ) -> float:
+        """The integrated Brier score on `X` and `y`, lower being better.
+
+        It is averaged over `times`; by default 40 of them, over the middle 90% of the event times.
+        Rows with a category that was not seen in training are left out, with a warning.
+        """
+        self._require_fitted()
+        design, rows, weights = read_scored(X if self._names else None, y, sample_weight, self._names, self._levels)
+        return BrierScore(design, rows, weights, times, censoring).of(self._curves(design))
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Minus the integrated Brier score, for scikit-learn's model selection."""
+        return -self.brier_score(X, y, sample_weight)
 
     def _tabulate(self, curves: Curves, n_rows: int, times: Any) -> Floats:
         steps = curves.steps_at(read_times(times) + self._tolerance)

@@ -42,6 +42,7 @@ class Cox(ProportionalHazards):
     """
 
     _start: Floats | None = None
+    _copes_with_constants = True
 
     def __init__(
         self,

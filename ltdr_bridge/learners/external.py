@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import copy
 import inspect
-from collections.abc import Hashable
+import re
+from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import Any
 
@@ -21,8 +22,25 @@ from .curves import Curves, PredictedCurves
 from .inputs import outcome_to_frame
 
 
+def _plain(names: Iterable[Hashable]) -> list[str]:
+    """Distinct names of letters, digits and underscores."""
+    found: list[str] = []
+    for name in names:
+        plain = re.sub(r"\W+", "_", re.sub(r"\W+$", "", str(name))) or "x"
+        while plain in found:
+            plain += "_"
+        found.append(plain)
+    return found
+
+
 class External(BaseLearner):
-    """Hands `model` numeric DataFrames, and checks that what it predicts are survival curves."""
+    """Hands `model` numeric DataFrames, and checks that what it predicts are survival curves.
+
+    Some libraries, XGBoost among them, refuse column names such as `sex[Male]`. If `fit` fails on
+    such names it is tried once more with plain ones, such as `sex_Male`.
+    """
+
+    _plain_names = False
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -37,8 +55,23 @@ class External(BaseLearner):
 
     def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         extra = {} if weights is None else {"sample_weight": weights}
-        self.model.fit(design_to_frame(design.numeric()), outcome_to_frame(outcome), **extra)
+        X = self._frame(design)
+        unfitted = copy.deepcopy(self.model) if list(X) != _plain(X.columns) else None
+        try:
+            self.model.fit(X, outcome_to_frame(outcome), **extra)
+        except Exception as error:
+            if unfitted is None:
+                raise
+            self.model, self._plain_names = unfitted, True
+            try:
+                self.model.fit(self._frame(design), outcome_to_frame(outcome), **extra)
+            except Exception:
+                raise error from None
         self._read_times()
+
+    def _frame(self, design: Design) -> pd.DataFrame:
+        frame = design_to_frame(design.numeric())
+        return frame.set_axis(_plain(frame.columns), axis=1) if self._plain_names else frame
 
     def _read_times(self) -> None:
         if not hasattr(self.model, "times_"):
@@ -55,7 +88,7 @@ class External(BaseLearner):
         return np.clip(values, 0, 1)
 
     def _curves(self, design: Design) -> Curves:
-        return PredictedCurves(self.times_, partial(self._predict, design_to_frame(design.numeric())))
+        return PredictedCurves(self.times_, partial(self._predict, self._frame(design)))
 
 
 def is_overridden(model: BaseLearner, method: str) -> bool:

@@ -15,7 +15,7 @@ from ..data.columns import as_numbers, design_from_frame, find_column, listing, 
 from ..data.design import Design, Levels
 from ..data.events import as_events
 from ..data.outcome import Outcome
-from ..errors import DataError
+from ..errors import DataError, warn
 
 
 def _as_frame(X: Any, rows: int | None = None) -> pd.DataFrame:
@@ -28,8 +28,20 @@ def _as_frame(X: Any, rows: int | None = None) -> pd.DataFrame:
     return pd.DataFrame(X)
 
 
+def _is_event_and_time(y: Any) -> bool:
+    """scikit-survival's outcome: a structured array of a boolean event and a time, under any names."""
+    dtype = getattr(y, "dtype", None)
+    return dtype is not None and len(getattr(dtype, "names", None) or ()) == 2 and dtype[0].kind == "b"
+
+
 def as_outcome_frame(y: Any) -> pd.DataFrame:
-    if isinstance(y, pd.DataFrame | Mapping) or getattr(getattr(y, "dtype", None), "names", None):
+    if _is_event_and_time(y):
+        event, time = (y[name] for name in y.dtype.names)
+        # Everybody is at risk from the beginning, at time 0 too.
+        frame = pd.DataFrame(
+            {"entry": 0.0 if (time > 0).all() else np.nanmin(time) - 1.0, "exit": time, "event": event}
+        )
+    elif isinstance(y, pd.DataFrame | Mapping) or getattr(getattr(y, "dtype", None), "names", None):
         frame = pd.DataFrame(y)
     elif np.ndim(y) == 2 and np.shape(y)[1] == 3:
         frame = pd.DataFrame(y, columns=["entry", "exit", "event"])
@@ -87,6 +99,19 @@ def row_labels(given: Any) -> pd.Index | None:
     return given.index if isinstance(given, pd.DataFrame | pd.Series) else None
 
 
+def with_weight(design: Design, outcome: Outcome, weights: Floats | None) -> tuple[Design, Outcome, Floats | None]:
+    """The rows whose weight is not 0."""
+    if weights is None or weights.all():
+        return design, outcome, weights
+    kept = weights > 0
+    return design.take(kept), outcome.take(kept), weights[kept]
+
+
+def require_same_length(in_x: int, in_y: int) -> None:
+    if in_x != in_y:
+        raise DataError(f"X has {in_x} rows but y has {in_y}.")
+
+
 def require_same_order(**given: Any) -> None:
     """Refuse the same row labels in two orders.
 
@@ -118,8 +143,7 @@ def read_training(
     """A `resample` keeps the categories that none of its rows has, and may hold copies of one subject."""
     outcome = read_outcome(y, resample)
     frame = _as_frame(X, len(outcome))
-    if len(frame) != len(outcome):
-        raise DataError(f"X has {len(frame)} rows but y has {len(outcome)}.")
+    require_same_length(len(frame), len(outcome))
     weights = read_weights(sample_weight, len(outcome))
     require_same_order(X=X, y=y, sample_weight=sample_weight)
     if not (outcome.event if weights is None else outcome.event & (weights > 0)).any():
@@ -130,13 +154,40 @@ def read_training(
     return _with_declared_levels(design, frame) if resample else design, outcome, weights
 
 
-def read_new_rows(X: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...]) -> Design:
-    """`X` in the columns and category codes of the training data. An array goes by position."""
-    frame = _as_frame(X)
+def _named_frame(X: Any, names: tuple[Hashable, ...], rows: int | None = None) -> pd.DataFrame:
+    frame = _as_frame(X, rows)
     if names and not isinstance(X, pd.DataFrame | pd.Series | Mapping):
         if frame.shape[1] != len(names):
             raise DataError(f"X has {frame.shape[1]} columns, but the model was fitted on {len(names)}.")
         frame = frame.set_axis(list(names), axis=1)
+    return frame
+
+
+def read_scored(
+    X: Any, y: Any, sample_weight: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...]
+) -> tuple[Design, Outcome, Floats | None]:
+    """Rows to score a model on, without those that it cannot predict for lack of their category."""
+    require_same_order(X=X, y=y, sample_weight=sample_weight)
+    outcome = read_outcome(y)
+    frame, weights = _named_frame(X, names, len(outcome)), read_weights(sample_weight, len(outcome))
+    require_same_length(len(frame), len(outcome))
+    known = np.ones(len(frame), dtype=bool)
+    for name, labels in zip(names, levels, strict=True):
+        column = find_column(frame, name, "a covariate of the model")
+        if labels is not None and (unseen := (column.notna() & ~column.astype(object).isin(labels)).to_numpy()).any():
+            known &= ~unseen
+            warn(
+                f"The score leaves out {where(frame.index, unseen)} whose category of {name!r} "
+                "was not seen in training."
+            )
+    if not known.any():
+        raise DataError("No row can be scored: each has a category that was not seen in training.")
+    return read_new_rows(frame[known], names, levels), outcome.take(known), None if weights is None else weights[known]
+
+
+def read_new_rows(X: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...]) -> Design:
+    """`X` in the columns and category codes of the training data. An array goes by position."""
+    frame = _named_frame(X, names)
     values = np.empty((len(frame), len(names)))
     for j, (name, labels) in enumerate(zip(names, levels, strict=True)):
         column = find_column(frame, name, "a covariate of the model")

@@ -14,10 +14,11 @@ from ..data.columns import matching_columns
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import DataError
-from .base import BaseLearner, with_weight
+from .base import BaseLearner
 from .cox_likelihood import PartialLikelihood
 from .cox_robust import needs_robust, robust_covariance
 from .curves import Curves, ProportionalCurves, SharedCurve, StratifiedCurves
+from .inputs import with_weight
 
 Self = TypeVar("Self", bound="ProportionalHazards")
 

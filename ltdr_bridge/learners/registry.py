@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from importlib import import_module
 
 from .._checks import check_choice
@@ -11,6 +12,7 @@ from .cox import Cox
 from .external import External, Subclassed, is_overridden
 from .forest.model import RelativeRiskForest
 from .lifelines import Lifelines
+from .pipelines import Piped, is_pipeline
 from .product_limit import ProductLimit
 
 BACKENDS = ("native", "r", "lifelines")
@@ -56,6 +58,8 @@ def resolve_learner(model: object, backend: str, option: str) -> BaseLearner:
         return _named(check_choice(option, model, _FITTERS | _IN_R), backend, option)
     if isinstance(model, type):
         raise DataError(f"{option} must be a learner, not a class: write {model.__name__}().")
+    if is_pipeline(model):
+        return Piped(model, partial(resolve_learner, backend=backend, option=f"The last step of {option}"))._fresh()
     if type(model).__module__.startswith("lifelines."):
         raise DataError(f"{option} is a lifelines fitter; wrap it as ltdr.Lifelines({type(model).__name__}()).")
     if not (hasattr(model, "fit") and hasattr(model, "predict_survival")):

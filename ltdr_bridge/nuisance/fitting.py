@@ -103,10 +103,7 @@ def training_rows(name: str, plan: Plan, models: Models, sample: Sample, seed: i
 def _seeded(learner: BaseLearner, seed: int, name: str) -> BaseLearner:
     """An unfitted copy, whose `random_state` follows from `seed` unless the user has set it."""
     fresh = learner._fresh()
-    inner = getattr(fresh, "model", fresh)
-    if getattr(inner, "random_state", 0) is None:
-        role = ("censoring", "event", "entry").index(role_of(name))
-        setattr(inner, "random_state", child_seed(seed, "models", role))  # noqa: B010
+    fresh._seed_with(child_seed(seed, "models", ("censoring", "event", "entry").index(role_of(name))))
     return fresh
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,16 +11,24 @@ import numpy as np
 import pandas as pd
 
 from ..._arrays import Floats
-from ..._checks import check_choice, check_count, check_flag, check_jobs, check_number, check_seed
+from ..._checks import check_count, check_jobs, check_number, check_seed
 from ...data.design import Design
 from ...data.outcome import Outcome
 from ...errors import DataError, warn
 from ..base import BaseLearner
 from ..curves import Curves
-from ..inputs import as_outcome_frame, read_outcome, read_times, read_weights, require_same_order, row_labels
-from .ensemble import Ensemble, Growth
-from .parameters import count_or, features_per_split, sample_share
-from .scoring import BrierScore, Paths
+from ..inputs import (
+    as_outcome_frame,
+    read_outcome,
+    read_times,
+    read_weights,
+    require_same_length,
+    require_same_order,
+    row_labels,
+)
+from ..scoring import BrierScore, Paths
+from .ensemble import Ensemble
+from .parameters import growth_for
 
 
 def _keys(given: Any) -> np.ndarray | None:
@@ -56,6 +64,7 @@ class RelativeRiskForest(BaseLearner):
     """
 
     _is_forest = True
+    _copes_with_constants = True
     _row_keys: np.ndarray | None = None  # hashes of the training rows' labels
 
     def __init__(
@@ -90,24 +99,9 @@ class RelativeRiskForest(BaseLearner):
     def _check(self, design: Design) -> None:
         design.require_variation()
 
-    def _growth(self, n: int, covariates: int) -> Growth:
-        like_r = check_choice("aggregate", self.aggregate, ("hazard", "survival")) == "survival"
-        replace = check_flag("bootstrap", self.bootstrap)
-        to_split = 2 * max(math.ceil(math.sqrt(n)), 15) if like_r else 2
-        in_leaf = 1 if like_r else max(12, round(math.sqrt(n) / 3))
-        slack = 1e-6  # a subject's rows add up to 1 only to rounding
-        return Growth(
-            sample_size=n if replace else max(round(sample_share(self.max_samples) * n), 1),
-            replace=replace,
-            n_features=features_per_split(self.max_features, covariates),
-            n_cuts=count_or("n_cuts", self.n_cuts, 1, 10 if like_r else min(max(covariates - 1, 1), 10)),
-            least_to_split=count_or("min_samples_split", self.min_samples_split, 2, to_split) - slack,
-            least=count_or("min_samples_leaf", self.min_samples_leaf, 1, in_leaf) - slack,
-            max_depth=count_or("max_depth", self.max_depth, 0, 2**31),
-        )
-
     def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
-        growth = self._growth(outcome.n_subjects, len(design.names))
+        settings = {name: getattr(self, name) for name in inspect.signature(RelativeRiskForest).parameters}
+        growth = growth_for(outcome.n_subjects, len(design.names), **settings)
         self._seed = check_seed(self.random_state)
         seeds = np.random.default_rng(self._seed).integers(
             2**63, size=check_count("n_estimators", self.n_estimators, 1)
@@ -144,21 +138,16 @@ class RelativeRiskForest(BaseLearner):
         at = self._weightless - np.arange(len(extra))
         return np.insert(survival, at, self._tabulate(self._curves(extra), len(extra), times), axis=0)
 
-    def _new_data(self, X: Any, y: Any) -> tuple[Design, Outcome]:
-        design, rows = self._new_rows(X), read_outcome(y)
-        if len(design) != len(rows):
-            raise DataError(f"X has {len(design)} rows but y has {len(rows)}.")
-        return design, rows
-
     def predict_path(self, X: Any, y: Any, times: Any) -> pd.DataFrame:
         """Survival from each subject's first entry, with a row for each id and a column for each time.
 
         `y` holds entry, exit and id for the rows of `X`. A row's covariates hold until the next
         row's entry, and the last row's from then on.
         """
-        require_same_order(X=X, y=y)
         frame, at = as_outcome_frame(y).assign(event=0), read_times(times)
-        design, rows = self._new_data(X, frame)
+        require_same_order(X=X, y=y)
+        design, rows = self._new_rows(X), read_outcome(frame)
+        require_same_length(len(design), len(rows))
         curves, paths = self._curves(design), Paths.of(rows)
         index = pd.Index(frame["id"]) if "id" in frame else frame.index
         return pd.DataFrame(paths.survival(curves, at), index=index[paths.first_rows], columns=at)
@@ -177,21 +166,12 @@ class RelativeRiskForest(BaseLearner):
             )
         return np.delete(weights, self._weightless)
 
-    def _scorer(self, X: Any, y: Any, sample_weight: Any, times: Any, censoring: str) -> tuple[BrierScore, Curves]:
-        """The score of `X` and `y` or, without them, of the training rows; and our curves for those rows."""
+    def _scorer(self, sample_weight: Any, times: Any, censoring: str) -> tuple[BrierScore, Curves]:
+        """The score of the training rows, and their out-of-bag curves."""
         self._require_fitted()
-        if X is None and y is None:
-            design, rows = Design(self._ensemble.x, self._names, self._levels), self._ensemble.outcome
-            weights: Floats | None = self._out_of_bag_weights(sample_weight)
-            curves = self._out_of_bag(design.values)
-        else:
-            require_same_order(X=X, y=y, sample_weight=sample_weight)
-            design, rows = self._new_data(X, y)
-            weights, curves = read_weights(sample_weight, len(rows)), self._curves(design)
-        before_entry = check_choice("censoring", censoring, ("after_entry", "before_entry")) == "before_entry"
-        at = None if times is None else read_times(times)
-        # A fixed seed, so that forests under comparison are scored with the same weights.
-        return BrierScore(design, rows, weights, at, before_entry, RelativeRiskForest(random_state=0)), curves
+        design, rows = Design(self._ensemble.x, self._names, self._levels), self._ensemble.outcome
+        score = BrierScore(design, rows, self._out_of_bag_weights(sample_weight), times, censoring)
+        return score, self._out_of_bag(design.values)
 
     def brier_score(
         self,
@@ -207,12 +187,10 @@ class RelativeRiskForest(BaseLearner):
         It is averaged over `times`; by default 40 of them, over the middle 90% of the event times.
         Out of bag, rows have their training weights, unless `sample_weight` gives others.
         """
-        score, curves = self._scorer(X, y, sample_weight, times, censoring)
+        if X is not None or y is not None:
+            return super().brier_score(X, y, sample_weight, times=times, censoring=censoring)
+        score, curves = self._scorer(sample_weight, times, censoring)
         return score.of(curves)
-
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Minus the integrated Brier score, for scikit-learn's model selection."""
-        return -self.brier_score(X, y, sample_weight)
 
     def tune(
         self,
@@ -242,7 +220,7 @@ class RelativeRiskForest(BaseLearner):
     def permutation_importance(self, n_repeats: int = 5, *, censoring: str = "after_entry") -> pd.DataFrame:
         """How much the out-of-bag Brier score rises when a covariate is shuffled: its mean and SD over repeats."""
         check_count("n_repeats", n_repeats, 2)
-        score, curves = self._scorer(None, None, None, None, censoring)
+        score, curves = self._scorer(None, None, censoring)
         base, rng = score.of(curves), np.random.default_rng(self._seed)
         rises = np.empty((len(self._names), n_repeats))
         for j, repeat in np.ndindex(rises.shape):

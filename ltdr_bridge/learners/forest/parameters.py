@@ -1,10 +1,11 @@
-"""Parameters that the native forest and R's forests read in the same way."""
+"""From the parameters of a forest to the way its trees are grown."""
 
 import math
 from numbers import Integral
 
-from ..._checks import check_count, check_number
+from ..._checks import check_choice, check_count, check_flag, check_number
 from ...errors import DataError
+from .ensemble import Growth
 
 
 def features_per_split(max_features: object, available: int) -> int:
@@ -29,3 +30,25 @@ def sample_share(max_samples: object) -> float:
 
 def count_or(name: str, value: object, least: int, default: int) -> int:
     return default if value is None else check_count(name, value, least)
+
+
+def growth_for(
+    n: int, covariates: int, *, aggregate: object = "hazard", bootstrap: object = False, max_samples: object = 0.632,
+    max_features: object = "sqrt", n_cuts: object = None, min_samples_split: object = None,
+    min_samples_leaf: object = None, max_depth: object = None, **_: object,
+) -> Growth:  # fmt: skip
+    """For `n` subjects, with the parameters of `RelativeRiskForest`."""
+    like_r = check_choice("aggregate", aggregate, ("hazard", "survival")) == "survival"
+    replace = check_flag("bootstrap", bootstrap)
+    to_split = 2 * max(math.ceil(math.sqrt(n)), 15) if like_r else 2
+    in_leaf = 1 if like_r else max(12, round(math.sqrt(n) / 3))
+    slack = 1e-6  # a subject's rows add up to 1 only to rounding
+    return Growth(
+        sample_size=n if replace else max(round(sample_share(max_samples) * n), 1),
+        replace=replace,
+        n_features=features_per_split(max_features, covariates),
+        n_cuts=count_or("n_cuts", n_cuts, 1, 10 if like_r else min(max(covariates - 1, 1), 10)),
+        least_to_split=count_or("min_samples_split", min_samples_split, 2, to_split) - slack,
+        least=count_or("min_samples_leaf", min_samples_leaf, 1, in_leaf) - slack,
+        max_depth=count_or("max_depth", max_depth, 0, 2**31),
+    )

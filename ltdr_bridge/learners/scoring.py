@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, blocks
-from ...data.design import Design
-from ...data.outcome import Outcome
-from ...errors import DataError, warn
-from ..base import BaseLearner
-from ..curves import Curves
-from ..product_limit import ProductLimit
+from .._arrays import Floats, Ints, blocks
+from .._checks import check_choice
+from ..data.design import Design
+from ..data.outcome import Outcome
+from ..errors import DataError, warn
+from ..estimators.risk_sets import product_limit_hazard
+from .curves import Curves, SharedCurve
+from .forest.ensemble import Ensemble
+from .forest.parameters import growth_for
+from .inputs import read_times, with_weight
 
 # Times at which a subject had less chance than this of still being followed are not scored.
 _LEAST_FOLLOWED = 0.05
@@ -68,25 +71,37 @@ def _scoring_times(rows: Outcome, weights: Floats | None) -> Floats:
     return np.linspace(low, high, 40)
 
 
+def _still_followed(x: Design, lost: Outcome, weights: Floats | None, by_forest: bool) -> Curves:
+    """The forest has a fixed seed, so that models under comparison are scored with the same weights."""
+    training, lost, weights = with_weight(x, lost, weights)
+    if by_forest:
+        growth, seeds = growth_for(lost.n_subjects, len(x.names)), np.random.default_rng(0).integers(2**63, size=100)
+        return Ensemble.grow(training, lost, weights, growth, seeds, "hazard", 10.0, 1).curves(x.values, 1)
+    times, first, last = lost.intervals
+    hazard, _ = product_limit_hazard(
+        first, last, lost.event, np.ones(len(lost)) if weights is None else weights, len(times)
+    )
+    return SharedCurve(times, np.cumprod(1 - hazard))
+
+
 class BrierScore:
     """The mean over `times` of the squared error among the rows that have entered by then.
 
     Predictions are conditional on each row's own entry, which is what truncation lets us see. Each
     row stands alone, censored where its covariates change: a score along whole paths would favour
     wrong models, since only survivors show their later covariates. Such censoring depends on the
-    covariates, so `flexible` then models it; otherwise the product-limit curve does.
+    covariates, so a forest then models it; otherwise the product-limit curve does.
     """
 
-    def __init__(
-        self, x: Design, rows: Outcome, weights: Floats | None, times: Floats | None, before_entry: bool,
-        flexible: BaseLearner,
-    ) -> None:  # fmt: skip
-        self.rows, self.times = replace(rows, subject=None), _scoring_times(rows, weights) if times is None else times
+    def __init__(self, x: Design, rows: Outcome, weights: Floats | None, times: Any, censoring: str) -> None:
+        before_entry = check_choice("censoring", censoring, ("after_entry", "before_entry")) == "before_entry"
+        self.rows = replace(rows, subject=None)
+        self.times = _scoring_times(rows, weights) if times is None else read_times(times)
         entry, exit = rows.entry[:, None], rows.exit[:, None]
         lost = (self.rows if before_entry else rows.since_entry()).censoring()
         varying = rows.n_subjects < len(rows) and lost.event.any()
         x = x.beside(Design(entry, ("entry",), (None,)))
-        curves = (flexible if varying else ProductLimit())._train(x, lost, weights)._curves(x)
+        curves = _still_followed(x, lost, weights, bool(varying))
 
         origin = 0 * entry if before_entry else entry
         at_entry = np.maximum(curves.each(curves.steps_at(entry - origin)), 1e-300)
