@@ -66,6 +66,11 @@ def find_column(data: pd.DataFrame, name: Hashable, purpose: str) -> pd.Series:
     raise DataError(f"There is no column {name!r} ({purpose}). {hint}The columns: {listing(data.columns, 20)}.")
 
 
+def is_text(column: pd.Series) -> bool:
+    """Whether its dtype is one that holds text: object, or any of pandas' and Arrow's string types."""
+    return bool(types.is_string_dtype(column.dtype))
+
+
 def is_temporal(column: pd.Series) -> bool:
     if column.dtype == object:
         return types.infer_dtype(column) in ("date", "datetime", "timedelta", "time", "datetime64")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
-from .columns import as_covariate, design_from_frame, design_to_frame, find_column
+from .columns import as_covariate, design_from_frame, design_to_frame, find_column, is_text
 from .design import Design
 from .formula_text import Spelling, variables_of
 
@@ -58,7 +58,7 @@ def _functions() -> dict[str, Any]:
 
 def _typed(column: pd.Series, is_code: bool) -> Any:
     """Typing a column first keeps one stray word from turning numbers into categories."""
-    values, levels = as_covariate(column, is_code and column.dtype == object)
+    values, levels = as_covariate(column, is_code and is_text(column))
     # Other integers become floats, whose powers and products do not wrap around.
     if levels is None and column.dtype.kind in "iub" and (is_code or np.isin(values, (0, 1)).all()):
         return column.to_numpy(dtype=np.int64)

@@ -16,6 +16,8 @@ from .session import Text
 
 Piece = dict[str, Any]
 _EPOCH = dt.date(1970, 1, 1)
+# What this pandas gives to text: object, or "str" from pandas 3.
+TEXT_DTYPE = pd.Series([""]).dtype
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
@@ -146,7 +148,8 @@ def from_piece(piece: Piece) -> pd.Series:
         except OverflowError:
             raise Unconvertible("holds a date outside the years 1 to 9999.") from None
     if kind in ("character", "date"):
-        return pd.Series([None if gone else value for value, gone in zip(values, missing, strict=True)], dtype=object)
+        cells = [None if gone else value for value, gone in zip(values, missing, strict=True)]
+        return pd.Series(cells, dtype=TEXT_DTYPE if kind == "character" else object)
     if kind in ("time", "duration"):
         unit = "ns" if (np.abs(values) < 9.2e9).all() else "us"
         column = pd.Series(_ticks(values, unit).view(f"{'M' if kind == 'time' else 'm'}8[{unit}]")).mask(missing)
@@ -164,7 +167,9 @@ def dtype_note(column: pd.Series) -> str:
         return f"category:{column.cat.categories.dtype}"
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return f"zoned:{column.dt.unit}"
-    return f"string[{column.dtype.storage}]" if isinstance(column.dtype, pd.StringDtype) else str(column.dtype)
+    if isinstance(column.dtype, pd.StringDtype) and column.dtype.na_value is pd.NA:  # pandas 3's "str" has NaN
+        return f"string[{column.dtype.storage}]"
+    return str(column.dtype)
 
 
 def _recast(column: pd.Series, note: str) -> pd.Series:
@@ -176,6 +181,8 @@ def _recast(column: pd.Series, note: str) -> pd.Series:
         if [str(label) for label in restored] != list(labels):
             raise ValueError("the levels have changed")
         return column.cat.rename_categories(pd.Index(restored))
+    if note == "object" and isinstance(column.dtype, pd.StringDtype):
+        return pd.Series(column.to_numpy(dtype=object, na_value=None), dtype=object)
     if note.startswith("zoned:"):
         return column.dt.as_unit(note.removeprefix("zoned:"), round_ok=False)
     if note.startswith("datetime64"):

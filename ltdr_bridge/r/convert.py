@@ -10,7 +10,17 @@ import pandas as pd
 from pandas.api import types
 
 from ..errors import DataError
-from .columns import Piece, Unconvertible, as_text, dtype_note, from_piece, named_error, restore_dtype, to_piece
+from .columns import (
+    TEXT_DTYPE,
+    Piece,
+    Unconvertible,
+    as_text,
+    dtype_note,
+    from_piece,
+    named_error,
+    restore_dtype,
+    to_piece,
+)
 from .session import Text, call, friendly, r_session
 
 # The layout of the note of pandas types that rides on an R data frame, and is saved with it.
@@ -71,6 +81,8 @@ def to_r(frame: pd.DataFrame | pd.Series) -> Any:
         "columns": dtypes,
         "whole_index": frame.index.dtype.kind in "iu",
         "whole_names": frame.columns.dtype.kind in "iu",
+        "object_index": types.is_object_dtype(frame.index.dtype),
+        "object_names": types.is_object_dtype(frame.columns.dtype),
         "index_name": frame.index.name if isinstance(frame.index.name, str) else None,
     }
     row_names = None if numbered else _labels(frame.index, "row names")
@@ -78,9 +90,14 @@ def to_r(frame: pd.DataFrame | pd.Series) -> Any:
     return friendly(call("assemble_frame", raw=True, **parts))  # type: ignore[arg-type]
 
 
-def _index(labels: Any, whole: bool) -> pd.Index:
-    index = pd.Index(labels, dtype=object if isinstance(labels, list) else None)
-    if whole and isinstance(labels, list) and all(label.removeprefix("-").isdecimal() for label in labels):
+def _index(labels: Any, note: dict[str, Any], axis: str) -> pd.Index:
+    text = object if note.get(f"object_{axis}") else TEXT_DTYPE
+    index = pd.Index(labels, dtype=text if isinstance(labels, list) else None)
+    if (
+        note.get(f"whole_{axis}")
+        and isinstance(labels, list)
+        and all(label.removeprefix("-").isdecimal() for label in labels)
+    ):
         numbers = [int(label) for label in labels]
         if list(map(str, numbers)) == labels:
             return pd.Index(numbers, dtype=None if numbers else np.int64)
@@ -123,9 +140,9 @@ def from_r(obj: Any) -> pd.DataFrame | pd.Series:
         columns.append(restore_dtype(column, note["columns"][name]) if name in note.get("columns", ()) else column)
     result = pd.DataFrame(dict(enumerate(columns)), index=pd.RangeIndex(found["rows"][0])) if is_frame else columns[0]
     if found["row_names"] is not None:
-        result.index = _index(found["row_names"], note.get("whole_index", False))
+        result.index = _index(found["row_names"], note, "index")
     if is_frame:
-        result.columns = _index(names, note.get("whole_names", False))
+        result.columns = _index(names, note, "names")
         result.index.name = note.get("index_name")
     if surv:
         result.attrs["surv"] = surv

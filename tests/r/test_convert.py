@@ -33,6 +33,8 @@ KINDS = {
     "boolean": st.none() | st.booleans(),
     "object": st.none() | TEXT,
     "string": st.none() | TEXT,
+    "str": st.none() | TEXT,
+    "datetime64[us]": st.none() | MOMENTS,
     "datetime64[ns]": st.none() | MOMENTS,
     "datetime64[s]": st.none() | st.datetimes().map(lambda t: t.replace(microsecond=0)),
     "timedelta64[ns]": st.none() | st.timedeltas(dt.timedelta(-40000), dt.timedelta(40000)),
@@ -66,7 +68,7 @@ def frames(draw):
     size = draw(st.integers(0, 4))
     names = draw(st.lists(TEXT, unique=True, max_size=4))
     frame = pd.DataFrame(dict(enumerate(draw(columns(size)) for _ in names)), index=pd.RangeIndex(size))
-    frame.columns = pd.Index(names, dtype=object)
+    frame.columns = pd.Index(names, dtype=draw(st.sampled_from([object, "str"])))
     labels = draw(st.sampled_from([None, TEXT, st.integers(-5, 10**12)]))
     if labels is not None and size:
         frame.index = pd.Index(draw(st.lists(labels, unique=True, min_size=size, max_size=size)), name="who")
@@ -95,8 +97,8 @@ IN_PANDAS = pd.DataFrame(
         "word": ["é日", ""],
         "grade": pd.Categorical(["low", None], ["low", "high", "NA"], ordered=True),
         "day": [dt.date(1890, 2, 28), None],
-        "moment": pd.to_datetime(["2021-11-07 00:30", None]).tz_localize("America/New_York"),
-        "span": pd.to_timedelta([90, None], unit="s"),
+        "moment": pd.to_datetime(["2021-11-07 00:30", None]).tz_localize("America/New_York").as_unit("ns"),
+        "span": pd.to_timedelta([90, None], unit="s").as_unit("ns"),
     },
     index=["a", "b"],
 )

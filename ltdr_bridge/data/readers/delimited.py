@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ...errors import DataError, warn
-from ..columns import listing
+from ..columns import is_text, listing
 from .layout import Layout, column_names, find_layout, is_blank
 from .numbers import MISSING, proven_marks, readings
 from .source import check_shape
@@ -148,8 +148,8 @@ def _parse(body: bytes, head: _Head, width: int, **options: Any) -> pd.DataFrame
 
 def _check_quotes(frame: pd.DataFrame, delimiter: str) -> None:
     """A stray quote swallows the rows up to the next one, into one cell."""
-    for _, column in frame.select_dtypes(object).items():
-        for cell in column.unique():
+    for _, column in frame.items():
+        for cell in column.unique() if is_text(column) else ():
             if isinstance(cell, str) and "\n" in cell:
                 lines = cell.splitlines()
                 if max(a.count(delimiter) for a in [lines[0] + lines[-1], *lines]) >= frame.shape[1] - 1 and re.search(

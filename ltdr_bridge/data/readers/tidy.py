@@ -12,7 +12,7 @@ import pandas as pd
 from pandas.api import types
 
 from ...errors import warn
-from ..columns import MAX_LEVELS, find_column, listing, loose, merge_spellings
+from ..columns import MAX_LEVELS, find_column, is_text, listing, loose, merge_spellings
 from .numbers import MISSING, choose, proven_marks, readings
 
 _SAS_MISSING = re.compile(r"\.[A-Za-z_]")
@@ -119,7 +119,7 @@ def trim_margins(frame: pd.DataFrame) -> pd.DataFrame:
     if not rows.all():
         frame = frame.loc[rows].reset_index(drop=True)
     frame = frame.loc[:, columns]
-    if (counts[end:] > 0).any() and frame.iloc[:, 0].dtype == object:
+    if (counts[end:] > 0).any() and is_text(frame.iloc[:, 0]):
         frame.isetitem(0, _Cells(frame.iloc[:, 0]).column(set()))  # numbers again, without the notes
     if frame.shape[1] and frame.columns[0] == "" and frame.iloc[:, 0].is_unique:
         frame = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0].tolist()))
@@ -144,7 +144,7 @@ def tidy(
     )
 
     columns = [_without_codes(column, own_codes.get(name, codes)) for name, column in frame.items()]
-    texts = {j: _Cells(c) for j, c in enumerate(columns) if c.dtype == object or isinstance(c.dtype, pd.StringDtype)}
+    texts = {j: _Cells(c) for j, c in enumerate(columns) if is_text(c)}
     marks = marks.union(*(cells.marks for cells in texts.values()))
     value_codes = {}
     for j, column in enumerate(columns):
