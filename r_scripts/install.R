@@ -1,11 +1,11 @@
 # Installs the R packages that are missing, from CRAN:
 #
 #   Rscript install.R             survival and jsonlite
-#   Rscript install.R --forests   also LTRCforests and what it needs; this takes a C compiler
+#   Rscript install.R --forests   also the packages that LTRCforests needs, but not LTRCforests itself
 #   Rscript install.R --dry-run   only say what is missing
 
 wanted_packages <- function(forests) {
-  c("survival", "jsonlite", if (forests) c("ipred", "prodlim", "partykit", "LTRCforests"))
+  c("survival", "jsonlite", if (forests) c("ipred", "prodlim", "partykit"))
 }
 
 missing_packages <- function(names) {
@@ -25,11 +25,6 @@ install_missing <- function(names) {
   if (is.na(cran) || cran == "@CRAN@") cran <- "https://cloud.r-project.org"
   path <- writable_library()
   utils::install.packages(names, lib = path, repos = cran)
-  if ("LTRCforests" %in% missing_packages(names)) {
-    # It may be absent from CRAN's index, but stays in the archive.
-    archived <- paste0(cran, "/src/contrib/Archive/LTRCforests/LTRCforests_0.7.0.tar.gz")
-    utils::install.packages(archived, lib = path, repos = NULL, type = "source")
-  }
   left <- missing_packages(names)
   if (length(left)) stop("could not install ", toString(left), call. = FALSE)
 }
@@ -38,6 +33,14 @@ if (sys.nframe() == 0) {
   flags <- commandArgs(trailingOnly = TRUE)
   if (!all(flags %in% c("--forests", "--dry-run"))) stop("the flags are --forests and --dry-run", call. = FALSE)
   absent <- missing_packages(wanted_packages("--forests" %in% flags))
-  cat(if (length(absent)) paste("Missing:", toString(absent)) else "Nothing is missing.", "\n")
+  lacks_forests <- "--forests" %in% flags && length(missing_packages("LTRCforests")) > 0
+  if (length(absent)) cat("Missing:", toString(absent), "\n")
+  if (lacks_forests) {
+    cat(
+      "LTRCforests is missing, and is not on CRAN. Install it by its author's instructions at",
+      "https://github.com/weichiyao/TimeVaryingData_LTRCforests\n"
+    )
+  }
+  if (!length(absent) && !lacks_forests) cat("Nothing is missing.\n")
   if (length(absent) && !"--dry-run" %in% flags) install_missing(absent)
 }

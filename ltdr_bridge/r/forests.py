@@ -15,6 +15,7 @@ from ..errors import DataError
 from ..learners.curves import Curves
 from ..learners.forest.leaves import ForestCurves, Leaves
 from ..learners.forest.parameters import count_or, features_per_split, sample_share
+from . import learners
 from .learners import RLearner, covariate_arguments
 from .session import call
 
@@ -113,6 +114,10 @@ class RelativeRiskForest(_Forest):
         sampling: dict[str, Any] = {"bootstrap": bootstrap, "max_samples": max_samples, "random_state": random_state}
         super().__init__(n_estimators, max_features=max_features, min_samples_split=min_samples_split, **sampling)
         self.n_cuts = n_cuts
+
+    def _leaf_numbers(self, design: Design) -> Ints:
+        learners.require(self._package)  # a pickled forest may be opened where it is not installed
+        return super()._leaf_numbers(design)
 
 
 class ConditionalInferenceForest(_Forest):
