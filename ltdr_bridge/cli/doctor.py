@@ -11,9 +11,9 @@ from ..r.requirements import SCRIPTS
 def run(options: Namespace) -> int:
     print(f"ltdr_bridge {__version__} on Python {platform.python_version()}. The native backend needs nothing below.")
     findings = examine()
-    for component, works, detail, remedy in findings:
-        print(f"{'ok' if works else 'MISSING':<9}{component:<13}{detail}")
-        if remedy:
-            print(f"{'':<22}{remedy}")
+    for finding in findings:
+        print(f"{finding.status:<9}{finding.component:<13}{finding.detail}")
+        if finding.remedy:
+            print(f"{'':<22}{finding.remedy}")
     print(f"The R scripts are in {SCRIPTS}")
     return int(any(not finding.works for finding in findings if finding.component in ESSENTIAL))

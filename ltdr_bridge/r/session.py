@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import BackendError, warn
-from . import requirements
+from . import requirements, startup
 
 _STARTING = threading.RLock()
 _started: list[tuple[Any, Any, int]] = []
@@ -38,24 +38,32 @@ def _quiet_start() -> Iterator[None]:
         logger.setLevel(level)
 
 
+@contextlib.contextmanager
+def _rpy2_starting() -> Iterator[None]:
+    try:
+        with _quiet_start():
+            yield
+    except Exception as error:
+        remedy = requirements.rpy2_conflict() or requirements.match_rpy2()
+        raise BackendError(f"rpy2 cannot start R ({error}). {remedy}") from error
+
+
 def _start() -> tuple[Any, Any, int]:
     try:
-        requirements.r_home()
+        home = requirements.r_home()
     except LookupError as error:
         raise BackendError(f"{error} {requirements.INSTALL_R} `ltdr doctor` checks the rest.") from None
     if importlib.util.find_spec("rpy2") is None:
-        raise BackendError(f"The R backend needs rpy2, which is not installed. {requirements.INSTALL_RPY2}")
-    try:
-        with _quiet_start():
-            from rpy2 import rinterface
-
-            rinterface.initr()
-    except Exception as error:
-        raise BackendError(f"rpy2 cannot start R ({error}). {requirements.MATCH_RPY2}") from error
+        raise BackendError(f"The R backend needs rpy2, which is not installed. {requirements.install_rpy2()}")
+    with _rpy2_starting():
+        rinterface = startup.import_rpy2()
+    libraries = startup.wanted_libraries(rinterface, home)
+    with _rpy2_starting():
+        startup.start_r(rinterface, libraries)
     with rinterface.openrlib.rlock:
         base = rinterface.baseenv
         scripts = base["new.env"](parent=base)
-        for name in ("session.R", "models.R", "forests.R", "convert.R"):
+        for name in ("session.R", "models.R", "forests.R", "convert.R", "trials.R"):
             path = rinterface.StrSexpVector([str(requirements.SCRIPTS / name)])
             base["eval"](base["parse"](path, **{"keep.source": False}), scripts)
     return rinterface, scripts, os.getpid()
