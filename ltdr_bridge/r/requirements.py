@@ -15,11 +15,6 @@ INSTALL_R = (
     "Install R (Debian and Ubuntu: apt-get install r-base-dev; elsewhere: https://cloud.r-project.org), "
     "and put it on the PATH or set R_HOME to what `R RHOME` prints."
 )
-INSTALL_RPY2 = 'In a clone of ltdr_bridge, with R installed, run: pip install ".[r]"'
-MATCH_RPY2 = (
-    "rpy2 must be built against this R, and R before 4.5 needs rpy2-rinterface below 3.6.6. Run: "
-    'pip install --force-reinstall --no-cache-dir --no-binary rpy2-rinterface "rpy2-rinterface<3.6.6"'
-)
 FORESTS_HOME = "https://github.com/weichiyao/TimeVaryingData_LTRCforests"
 # Uninstalling all three first is the only safe way between rpy2 3.5 and 3.6, whose files have the same names.
 RPY2_DISTRIBUTIONS = ("rpy2", "rpy2-rinterface", "rpy2-robjects")
