@@ -3,34 +3,34 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from ._version import __version__
 from .errors import BackendError, DataError, LTDRWarning
+from .version import __version__
 
 if _TYPE_CHECKING:
-    from .api import fit
+    from .api.fitting import fit
+    from .backends.lifelines import Lifelines
+    from .comparison import crosscheck
     from .data.examples import load_channing
-    from .data.readers import read_cohort
+    from .io import read_cohort
     from .learners.base import Learner
     from .learners.cox import Cox
-    from .learners.forest.model import RelativeRiskForest
-    from .learners.lifelines import Lifelines
     from .learners.product_limit import ProductLimit
-    from .r.crosscheck import crosscheck
-    from .report.result import Fit
+    from .learners.relative_risk_forest import RelativeRiskForest
+    from .results.fit import Fit
     from .simulation.designs import simulate
 
 # Loaded on first use, so that `ltdr --help` need not wait for pandas.
 _HOMES = {
     "Cox": "learners.cox",
-    "Fit": "report.result",
+    "Fit": "results.fit",
     "Learner": "learners.base",
-    "Lifelines": "learners.lifelines",
+    "Lifelines": "backends.lifelines",
     "ProductLimit": "learners.product_limit",
-    "RelativeRiskForest": "learners.forest.model",
-    "crosscheck": "r.crosscheck",
-    "fit": "api",
+    "RelativeRiskForest": "learners.relative_risk_forest",
+    "crosscheck": "comparison",
+    "fit": "api.fitting",
     "load_channing": "data.examples",
-    "read_cohort": "data.readers",
+    "read_cohort": "io",
     "simulate": "simulation.designs",
 }
 
@@ -53,6 +53,9 @@ __all__ = [
 ]
 
 if not _TYPE_CHECKING:
+    _import_module(
+        ".format_1", __name__
+    )  # lets pickle find the modules that old fits name; it loads nothing until then
 
     def __getattr__(name: str) -> object:
         if name in ("r", "compat"):

@@ -5,7 +5,7 @@ import pytest
 
 SCRIPT = """
 import resource, signal, sys
-from ltdr_bridge._arrays import kernel
+from ltdr_bridge.support.arrays import kernel
 if sys.argv[1:]:
     signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
     resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))

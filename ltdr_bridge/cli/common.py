@@ -12,13 +12,14 @@ from typing import Any
 
 import pandas as pd
 
-from ..api import fit
+from ..api.fitting import fit
 from ..data.columns import matching_columns
 from ..data.examples import load_channing
-from ..data.readers import read_cohort
 from ..errors import DataError
+from ..io import read_cohort
 from ..report.files import as_csv, as_json, check_destination, picture_format, write_whole
-from ..report.result import Fit
+from ..results.fit import Fit
+from ..results.inside import note_source
 
 _CHANNING = {"event": "died", "covariates": "sex", "start": 816.0, "invalid": "drop"}
 _COLUMN_LISTS = ("covariates", "event_covariates", "entry_covariates", "censoring_covariates")
@@ -71,8 +72,7 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
 def fit_from(options: Namespace, **defaults: Any) -> Fit:
     data, keywords = load(options)
     result = fit(data, **defaults | keywords)
-    # So that a report says how the file was read.
-    result._options = {"file": options.file or options.example, **keywords_of(read_cohort, options), **result._options}
+    note_source(result, {"file": options.file or options.example, **keywords_of(read_cohort, options)})
     return result
 
 

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..r.crosscheck import crosscheck
+from ..comparison import crosscheck
 from .common import emit, keywords_of, load
 
 

@@ -5,6 +5,7 @@ from argparse import Namespace
 import pandas as pd
 
 from ..report.files import picture, picture_format, write_whole
+from ..results.inside import write_report
 from .common import emit, fit_from
 
 
@@ -17,9 +18,7 @@ def run(options: Namespace) -> None:
 
         write_whole(options.plot, picture(checks.plot(Figure()), picture_format(options.plot), 100))
     if options.report:
-        from ..report.page import write_page
-
-        write_page(options.report, result, checks)
+        write_report(result, options.report, checks, show_subjects=options.show_subjects)
     content = {name: {"reading": c.reading, "flagged": c.flagged, "table": c.table} for name, c in checks.items()}
     readings = pd.DataFrame(
         [(name, c.flagged, c.reading) for name, c in checks.items()], columns=["check", "flagged", "reading"]

@@ -3,9 +3,9 @@
 import platform
 from argparse import Namespace
 
-from .._version import __version__
-from ..r.doctor import ESSENTIAL, examine
-from ..r.requirements import SCRIPTS
+from ..backends.r.doctor import ESSENTIAL, examine
+from ..backends.r.requirements import SCRIPTS
+from ..version import __version__
 
 
 def run(options: Namespace) -> int:

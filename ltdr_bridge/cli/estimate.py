@@ -9,9 +9,11 @@ import pandas as pd
 
 from ..errors import DataError
 from ..report.files import picture, picture_format, write_whole
-from ..report.result import Fit
-from ..report.summary import interval_kind
 from ..report.text import Alert, Summary
+from ..results.fit import Fit
+from ..results.inside import views_of
+from ..results.summary import interval_kind
+from ..results.views import default_times
 from .common import emit, fit_from
 
 _ATTRIBUTES = (
@@ -24,7 +26,7 @@ def _facts(result: Fit) -> dict[str, Any]:
     facts = {name: getattr(result, name) for name in _ATTRIBUTES}
     if result.groups:
         return facts | {"groups": [{"group": label, **_facts(fit)} for label, fit in result.groups.items()]}
-    return facts | {"intervals": interval_kind(result)}
+    return facts | {"intervals": interval_kind(views_of(result)[0].fitted)}
 
 
 def _tables(result: Fit, options: Namespace) -> dict[str, pd.DataFrame]:
@@ -34,7 +36,7 @@ def _tables(result: Fit, options: Namespace) -> dict[str, pd.DataFrame]:
         tables["band"] = result.band()
     if result.groups:
         tables["survival_difference"] = result.survival_difference(
-            options.times or result._default_times(), options.reference
+            options.times or default_times(views_of(result)), options.reference
         )
     if options.rmst:
         tables["rmst"] = result.rmst(options.rmst)
@@ -54,7 +56,7 @@ def run(options: Namespace) -> None:
     text, tables = "", {}
     if options.format == "table":
         # The warnings have gone to standard error.
-        text = Summary([block for block in result.summary(**asked)._blocks if not isinstance(block, Alert)])
+        text = Summary([block for block in result.summary(**asked).blocks if not isinstance(block, Alert)])
     else:
         tables = _tables(result, options)
     if options.plot:
@@ -64,7 +66,7 @@ def run(options: Namespace) -> None:
         result.plot(ax, band=options.band)
         write_whole(options.plot, picture(figure, picture_format(options.plot)))
     if options.report:
-        result.to_html(options.report, **asked)
+        result.to_html(options.report, **asked, show_subjects=options.show_subjects)
     stacked = tables.get("survival")
     if len(tables) > 1:
         stacked = pd.concat(tables, names=["estimand"]).reset_index(level=0)

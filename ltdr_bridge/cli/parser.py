@@ -7,8 +7,9 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from .._version import __version__
-from ..plan import METHODS
+from ..version import __version__
+
+_METHODS = "dr, dr_published, ipw_q, reg_t1, reg_t2, cw, product_limit, naive"
 
 
 def _numbers(text: str) -> list[float]:
@@ -77,7 +78,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
 def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the estimate").add_argument
     add("--censoring", choices=["after_entry", "before_entry"], help="when follow-up can be lost")
-    add("--methods", type=_methods, metavar="A,B", help=f"all, or some of {', '.join(METHODS)} (default: dr)")
+    add("--methods", type=_methods, metavar="A,B", help=f"all, or some of {_METHODS} (default: dr)")
     for role, default in (("event", "cox"), ("entry", "cox"), ("censoring", "product_limit")):
         add(f"--{role}-model", metavar="NAME", help=f"a model's name (default: {default})")
     add("--folds", type=_number_or_word(int), metavar="K", help="auto, none, a number, or a column of labels")
@@ -138,6 +139,11 @@ def _add_output(parser: argparse.ArgumentParser, plot: str | None) -> Callable[.
     return add
 
 
+def _add_report(add: Callable[..., Any], beside: str) -> None:
+    add("--report", metavar="FILE", default=None, help=f"write an HTML report with {beside}")
+    add("--show-subjects", action="store_true", default=False, help="name single rows and their values in the report")
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="ltdr", description="Survival curves from left-truncated cohorts.")
     parser.add_argument("--version", action="version", version=f"ltdr {__version__}")
@@ -162,11 +168,11 @@ def build_parser() -> argparse.ArgumentParser:
     add("--quantiles", type=_numbers, metavar="Q,Q", default=None, help="also these quantiles, such as 0.5")
     add("--band", action="store_true", default=False, help="also a band that holds at all times at once")
     add("--reference", metavar="GROUP", default=None, help="the group that --by compares with (default: the first)")
-    add("--report", metavar="FILE", default=None, help="write an HTML report with the diagnostics")
+    _add_report(add, "the diagnostics")
 
     add = _add_output(command("diagnose", "Check whether the estimate can be trusted.", *whole), "the checks")
     add("--strata", type=_words, metavar="A,B", default=None, help="test independence within these columns")
-    add("--report", metavar="FILE", default=None, help="write an HTML report with the estimates")
+    _add_report(add, "the estimates")
 
     crosscheck = command("crosscheck", "Run one analysis natively and in R, and compare.", *analysis, _add_running)
     add = _add_output(crosscheck, None)

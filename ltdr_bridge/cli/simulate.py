@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import pandas as pd
 
-from .._checks import check_choice, check_jobs
 from ..errors import DataError
+from ..estimators.builtin import BUILT_IN
+from ..estimators.method import METHODS
 from ..inference.parallel import Executor
+from ..options import read_methods
 from ..report.files import picture, picture_format, write_whole
-from ..settings import read_methods
 from ..simulation.presets import PRESETS
 from ..simulation.runner import run_study
 from ..simulation.study import Arm, Study
 from ..simulation.tables import KEYS, beside_the_paper, summarise_study
+from ..support.checks import check_choice, check_jobs
 from .common import check_outputs, emit, keywords_of
 
 _CUSTOM = ("designs", "models", "methods", "censoring_model")
@@ -36,7 +38,10 @@ def _study(options: Namespace) -> Study:
     pairs = [pair.lower().split("-") for pair in given.get("models", ["cox1-cox1"])]
     if any(len(pair) != 2 for pair in pairs):
         raise DataError("--models takes pairs of an event and an entry model, such as cox1-cox2,forest-forest.")
-    methods, censoring = read_methods(given.get("methods", "dr")), given.get("censoring_model", "product_limit")
+    methods, censoring = (
+        read_methods(given.get("methods", "dr"), METHODS, BUILT_IN),
+        given.get("censoring_model", "product_limit"),
+    )
     arms = tuple(Arm(design, event, entry, methods, censoring) for design in options.designs for event, entry in pairs)
     return Study(arms, **keywords_of(Study, options))
 

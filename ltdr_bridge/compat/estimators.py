@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
 from ..data.columns import as_numbers, find_column, require_finite, where
 from ..data.events import as_events
 from ..errors import DataError, warn
-from ..inference.estimands import apply_to_times
+from ..estimands.linear import apply_to_times
 from ..learners.inputs import read_weights
-from ..plan import ENOUGH_REACH
+from ..nuisance.plan import ENOUGH_REACH
+from ..support.arrays import Floats
 
 Function = Callable[[Any], Any]
 

@@ -11,7 +11,7 @@ import pandas as pd
 from ..data.columns import find_column
 from ..errors import DataError
 from ..learners.cox import Cox
-from ..learners.inputs import read_times
+from ..support.checks import check_times
 
 
 def _cox_matrix(
@@ -26,7 +26,7 @@ def _cox_matrix(
     weights: Any = None,
 ) -> pd.DataFrame:
     """The curves of `rows` from a Cox model of `data`. With `reverse`, time runs backwards."""
-    rows, times = data if rows is None else rows, read_times(time_eval, "time_eval")
+    rows, times = data if rows is None else rows, check_times(time_eval, "time_eval")
     if model != "Cox":
         raise DataError(f'Only model="Cox" is available, not {model!r}. ltdr_bridge.fit takes other learners.')
     exit, entry, event = (find_column(data, name, "in dat_fit") for name in names)
@@ -36,7 +36,7 @@ def _cox_matrix(
     ]
     y = {"entry": -exit, "exit": -entry} if reverse else {"entry": entry, "exit": exit}
     cox = Cox().fit(data[columns], {**y, "event": event}, weights)
-    curves = cox._curves(cox._new_rows(rows))
+    curves = cox.curves_for(cox.read_rows(rows))
     survival = curves.table(slice(None), curves.steps_at(-times if reverse else times))
     return pd.DataFrame(np.broadcast_to(survival, (len(rows), len(times))), index=rows.index, columns=times)
 

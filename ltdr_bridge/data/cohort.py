@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Ints
 from ..errors import DataError, warn
+from ..support.arrays import Bools, Ints
 from .columns import as_numbers, listing, require_finite, warn_of_codes, where
 from .covariates import Terms
 from .design import Design
+from .kept import KeptColumns
 from .outcome import Outcome
 from .times import Times
 
@@ -47,7 +48,8 @@ class Cohort:
     n_invalid: int
     n_before_start: int
     time_label: str
-    start: float | None = None
+    start: float | None
+    columns: KeptColumns
 
     @cached_property
     def followed(self) -> Outcome:
@@ -143,4 +145,6 @@ def build_cohort(
     if not outcome.event.all():
         censored = (outcome.since_entry() if censoring == "after_entry" else outcome).censoring()
     sample = Sample(outcome, censored, {role: designs[part] for role, part in terms.items()})
-    return Cohort(sample, positions, used.index, int(invalid.sum()), int((~beyond).sum()), times.label, start)
+    kept = KeptColumns.of(used, (name for part in terms.values() for name in part.columns + part.strata))
+    counts = int(invalid.sum()), int((~beyond).sum())
+    return Cohort(sample, positions, used.index.copy(deep=True), *counts, times.label, start, kept)

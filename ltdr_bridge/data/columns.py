@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .._arrays import Bools, Floats
 from ..errors import DataError, warn
+from ..support.arrays import Bools, Floats
 from .design import Design, Levels
 
 MAX_LEVELS = 1000

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ..errors import DataError
+from ..options import Covariates
 from .columns import design_from_frame, find_column, matching_columns
 from .design import Design
 from .formula import FittedFormula, formula_columns
-
-Covariates = str | Iterable[Hashable] | None
 
 
 @dataclass(frozen=True)

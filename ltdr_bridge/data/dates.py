@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Bools, Floats
 from ..errors import DataError, warn
+from ..support.arrays import Bools, Floats
 from .columns import listing, where
 
 _MONTHS = "january february march april may june july august september october november december"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
 from ..errors import DataError
+from ..support.arrays import Bools, Floats, Ints
 
 Levels = tuple[Hashable, ...] | None
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
 from ..errors import DataError, warn
+from ..support.arrays import Floats
 from .columns import listing, loose, where
 
 _MEANING: dict[float | str, float] = {

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 
 _EPSILON = float(np.finfo(np.float64).eps)
 

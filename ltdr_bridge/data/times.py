@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints
-from .._checks import check_choice
 from ..errors import DataError, warn
+from ..support.arrays import Floats, Ints
+from ..support.checks import check_choice
 from .columns import as_numbers, find_column, matching_columns, where
 from .dates import as_days, holds_dates
 from .events import as_events
@@ -103,7 +103,7 @@ def _since(
     return [(value - zero) / scale for value in values], zero
 
 
-def read_times(
+def read_clock(
     data: pd.DataFrame,
     entry: Hashable,
     exit: Hashable | None,

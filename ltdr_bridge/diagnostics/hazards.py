@@ -4,36 +4,31 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
-from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._arrays import Floats, Ints
-from .._random import stream
-from ..analysis import Analysis
 from ..data.design import Design
+from ..engine.estimation import Estimation
+from ..engine.fitted import Fitted
 from ..errors import collected_warnings
 from ..learners.base import BaseLearner
 from ..learners.cox import Cox
 from ..learners.proportional import ProportionalHazards
 from ..nuisance.fitting import fit_models, training_rows
-from ..plan import role_of
-from . import drawing
-from .check import LEVEL, Check, p_text
+from ..nuisance.plan import role_of
+from ..support.arrays import Floats, Ints
+from ..support.streams import stream
+from .finding import LEVEL, Finding, Picture, p_text
 from .residuals import Residuals
-
-if TYPE_CHECKING:
-    from ..report.result import Fit
 
 
 def _as_cox(learner: BaseLearner) -> Cox | None:
     """The native, unpenalised model of the same form; None if `learner` is no Cox model."""
-    inner = getattr(learner, "_inner", learner)
+    inner = learner.underlying()
     return (
-        Cox(ties=getattr(inner, "ties", "efron"), strata=inner._strata())
+        Cox(ties=getattr(inner, "ties", "efron"), strata=inner.strata_names())
         if isinstance(inner, ProportionalHazards)
         else None
     )
@@ -41,13 +36,13 @@ def _as_cox(learner: BaseLearner) -> Cox | None:
 
 def _groups(model: Cox, design: Design, estimated: np.ndarray) -> dict[str, Ints]:
     """The positions, among the estimated terms, of each covariate's terms."""
-    covariates = design.without(model._strata_columns(design))
+    covariates = design.without(model.strata_columns(design))
     sizes = [1 if levels is None else len(levels) - 1 for levels in covariates.levels]
     owner = np.repeat(np.arange(len(sizes)), sizes)[estimated]
     return {str(covariates.names[k]): np.flatnonzero(owner == k) for k in np.unique(owner)}
 
 
-def _coefficients(role: str, model: Cox, residuals: Residuals) -> Check:
+def _coefficients(role: str, model: Cox, residuals: Residuals) -> Finding:
     table = model.coefficients()[residuals.estimated].reset_index(drop=True)
     if residuals.weighted:
         table["se"] = np.linalg.norm(residuals.coefficient_moves(), axis=0)
@@ -59,10 +54,8 @@ def _coefficients(role: str, model: Cox, residuals: Residuals) -> Check:
     reading += f"; a positive coefficient means {meaning}."
     if not model.converged_:
         reading = "The fit separates or does not converge, so its errors and tests mean little."
-    draw = partial(
-        drawing.intervals, list(table["term"]), table["coef"].to_numpy(), table["se"].to_numpy(), "Coefficient"
-    )
-    return Check(f"{role.capitalize()} model: coefficients", reading, not model.converged_, table, draw)
+    draw = Picture.of("intervals", list(table["term"]), table["coef"].to_numpy(), table["se"].to_numpy(), "Coefficient")
+    return Finding(f"{role.capitalize()} model: coefficients", reading, not model.converged_, table, draw)
 
 
 def _verdict(role: str, table: pd.DataFrame) -> tuple[str, bool]:
@@ -79,16 +72,16 @@ def _verdict(role: str, table: pd.DataFrame) -> tuple[str, bool]:
 
 
 def _tests(
-    fit: Fit, role: str, model: Cox, design: Design, residuals: Residuals, draws: int
-) -> Iterator[tuple[str, Check]]:
+    fitted: Fitted, role: str, model: Cox, design: Design, residuals: Residuals, draws: int
+) -> Iterator[tuple[str, Finding]]:
     terms = [term for term, estimated in zip(model.terms_, residuals.estimated, strict=True) if estimated]
-    sign, label = (1 if role == "event" else -1), fit._cohort.time_label
-    paths = residuals.cumulative_tests(stream(fit.seed, "diagnostics", role == "entry"), draws)
+    sign, label = (1 if role == "event" else -1), fitted.cohort.time_label
+    paths = residuals.cumulative_tests(stream(fitted.estimation.seed, "diagnostics", role == "entry"), draws)
     table = pd.DataFrame({"term": [*terms, "GLOBAL"], "supremum": paths.largest, "p": paths.p})
-    draw = partial(drawing.score_paths, paths, terms, (sign, label))
+    draw = Picture.of("score_paths", paths, terms, (sign, label))
     yield (
         f"{role}_residuals",
-        Check(f"{role.capitalize()} model: cumulative residuals", *_verdict(role, table), table, draw),
+        Finding(f"{role.capitalize()} model: cumulative residuals", *_verdict(role, table), table, draw),
     )
 
     groups = _groups(model, design, residuals.estimated)
@@ -103,29 +96,29 @@ def _tests(
         * events.sum()
     )
     worst = np.sort(np.argsort(paths.p[:-1])[:4])
-    draw = partial(
-        drawing.drifts, sign * residuals.outcome.exit[events], scaled[:, worst], [terms[j] for j in worst], label
+    draw = Picture.of(
+        "drifts", sign * residuals.outcome.exit[events], scaled[:, worst], [terms[j] for j in worst], label
     )
     yield (
         f"{role}_schoenfeld",
-        Check(f"{role.capitalize()} model: Schoenfeld test", *_verdict(role, table), table, draw),
+        Finding(f"{role.capitalize()} model: Schoenfeld test", *_verdict(role, table), table, draw),
     )
 
 
 def _allow_for_imputation(
-    entry: Residuals, entry_model: Cox, event: Residuals, event_model: Cox, analysis: Analysis
+    entry: Residuals, entry_model: Cox, event: Residuals, event_model: Cox, estimation: Estimation
 ) -> None:
     """Imputed exits depend on the event model's coefficients; without this the tests reject too often.
 
     The slopes are central differences over one standard error, wide enough to smooth the jumps of the imputation.
     """
-    sample, slopes, fitted = analysis.sample, [], event.likelihood
+    sample, slopes, fitted = estimation.sample, [], event.likelihood
 
     def score(coefficients: Floats) -> Floats:
         moved = copy.copy(event_model)
         moved.coef_ = coefficients
-        moved._set_baselines(fitted.times, fitted.time_stratum, fitted.at(coefficients).hazard)
-        rows, outcome, weights = training_rows("entry", analysis.plan, {"event": moved}, sample, analysis.seed)
+        moved.set_baselines(fitted.times, fitted.time_stratum, fitted.at(coefficients).hazard)
+        rows, outcome, weights = training_rows("entry", estimation.plan, {"event": moved}, sample, estimation.seed)
         assert rows is not None
         return Residuals(entry_model, sample.designs["entry"].take(rows), outcome, weights).by_time()
 
@@ -134,25 +127,25 @@ def _allow_for_imputation(
     entry.allow_for(event.coefficient_moves(), np.stack(slopes, axis=2))
 
 
-def cox_checks(fit: Fit, draws: int) -> Iterator[tuple[str, Check]]:
+def cox_checks(fitted: Fitted, draws: int) -> Iterator[tuple[str, Finding]]:
     """For the event and entry models that are Cox models, fitted to all the subjects."""
-    analysis, models = fit._analysis, fit._folds[0].models
+    estimation, models = fitted.estimation, fitted.folds[0].models
     forms = {name: cox for name in models if role_of(name) != "censoring" and (cox := _as_cox(models[name]))}
     forms = {name: cox for name, cox in forms.items() if name == role_of(name) or role_of(name) not in forms}
-    if forms and analysis.folds is not None:
+    if forms and estimation.folds is not None:
         with collected_warnings():
-            models = fit_models(analysis.plan, analysis.sample, analysis.seed)
+            models = fit_models(estimation.plan, estimation.sample, estimation.seed)
     found: dict[str, Residuals] = {}
     for name, model in forms.items():
-        rows, outcome, weights = training_rows(name, analysis.plan, models, analysis.sample, analysis.seed)
-        design = analysis.sample.designs[role_of(name)]
+        rows, outcome, weights = training_rows(name, estimation.plan, models, estimation.sample, estimation.seed)
+        design = estimation.sample.designs[role_of(name)]
         design = design if rows is None else design.take(rows)
         with collected_warnings():  # the fit has given them
-            model._train(design, outcome, weights)
+            model.train_on(design, outcome, weights)
         if np.any(np.diag(model.covariance_) > 0):
             residuals = found[name] = Residuals(model, design, outcome, weights)
-            if name == "entry" and analysis.plan.impute and "event" in found and forms["event"].converged_:
-                _allow_for_imputation(residuals, model, found["event"], forms["event"], analysis)
+            if name == "entry" and estimation.plan.impute and "event" in found and forms["event"].converged_:
+                _allow_for_imputation(residuals, model, found["event"], forms["event"], estimation)
             yield f"{role_of(name)}_coefficients", _coefficients(role_of(name), model, residuals)
             if model.converged_:
-                yield from _tests(fit, role_of(name), model, design, residuals, draws)
+                yield from _tests(fitted, role_of(name), model, design, residuals, draws)

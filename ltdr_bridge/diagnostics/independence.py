@@ -2,48 +2,45 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.columns import design_to_frame, find_column
+from ..data.columns import design_to_frame
+from ..data.kept import MOST_STRATA
+from ..engine.fitted import Fitted
 from ..errors import DataError
-from . import drawing
-from .check import LEVEL, Check, p_text
+from .finding import LEVEL, Finding, Picture, p_text
 from .kendall import Tau, conditional_tau
 
-if TYPE_CHECKING:
-    from ..report.result import Fit
-
-_MOST_STRATA = 12
+_DEFAULT_STRATA = 12
 
 
-def _default_strata(fit: Fit) -> tuple[pd.DataFrame, bool]:
+def _default_strata(fitted: Fitted) -> tuple[pd.DataFrame, bool]:
     """The covariates with few values, while they make few strata; and whether that is all of them."""
-    designs = fit._cohort.sample.designs
+    designs = fitted.cohort.sample.designs
     covariates = design_to_frame(designs["event"].beside(designs["entry"].without(designs["event"].names)))
     chosen: list[Any] = []
     for name, column in covariates.items():
         if (
-            column.nunique() <= _MOST_STRATA
-            and covariates.groupby([*chosen, name], observed=True).ngroups <= _MOST_STRATA
+            column.nunique() <= _DEFAULT_STRATA
+            and covariates.groupby([*chosen, name], observed=True).ngroups <= _DEFAULT_STRATA
         ):
             chosen.append(name)
     return covariates[chosen], len(chosen) == covariates.shape[1]
 
 
-def _strata(fit: Fit, strata: Any) -> tuple[pd.DataFrame, bool]:
+def _strata(fitted: Fitted, strata: Any) -> tuple[pd.DataFrame, bool]:
     if strata is None:
-        return _default_strata(fit)
+        return _default_strata(fitted)
     columns = [
-        find_column(fit._data, name, "strata") for name in (strata if isinstance(strata, list | tuple) else [strata])
+        fitted.cohort.columns.stratum(name) for name in (strata if isinstance(strata, list | tuple) else [strata])
     ]
-    frame = pd.DataFrame({c.name: c.iloc[fit._cohort.positions].array for c in columns})
-    if columns and frame.groupby(list(frame), observed=True, dropna=False).ngroups > 100:
+    frame = pd.DataFrame({column.name: column for column in columns})
+    if columns and frame.groupby(list(frame), observed=True, dropna=False).ngroups > MOST_STRATA:
         raise DataError("strata makes over 100 groups. Give columns with few values; pandas.qcut bins a numeric one.")
-    return frame, all(set(design.names) <= set(frame) for design in fit._cohort.sample.designs.values())
+    return frame, all(set(design.names) <= set(frame) for design in fitted.cohort.sample.designs.values())
 
 
 def _reading(overall: float, within: float | None, complete: bool) -> str:
@@ -65,9 +62,9 @@ def _reading(overall: float, within: float | None, complete: bool) -> str:
     return f"No sign that entry and event time are related ({p_text(overall)}){inside}."
 
 
-def quasi_independence(fit: Fit, strata: Any) -> Check:
-    outcome = fit._cohort.sample.outcome
-    frame, complete = _strata(fit, strata)
+def quasi_independence(fitted: Fitted, strata: Any) -> Finding:
+    outcome = fitted.cohort.sample.outcome
+    frame, complete = _strata(fitted, strata)
     tests = [("all", conditional_tau(outcome))]
     if frame.shape[1]:
         for _, rows in frame.groupby(list(frame), observed=True, dropna=False):
@@ -79,7 +76,8 @@ def quasi_independence(fit: Fit, strata: Any) -> Check:
     reading = _reading(overall, within, complete)
     if table["p"].isna().any() and not np.isnan(overall):
         reading += " NaN marks a stratum too small to test."
-    draw = partial(
-        drawing.intervals, list(table["group"]), table["tau"].to_numpy(), table["se"].to_numpy(), "Kendall's tau"
+    draw = Picture.of(
+        "intervals", list(table["group"]), table["tau"].to_numpy(), table["se"].to_numpy(), "Kendall's tau"
     )
-    return Check("Independence of entry and event time", reading, bool(table["p"].iloc[-1] < LEVEL), table, draw)
+    flagged = bool(table["p"].iloc[-1] < LEVEL)
+    return Finding("Independence of entry and event time", reading, flagged, table, draw, flagged and complete)

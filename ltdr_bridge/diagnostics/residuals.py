@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from .._arrays import Floats, Ints, blocks, evenly_spaced
 from ..data.design import Design
 from ..data.outcome import Outcome
-from ..estimators.risk_sets import product_limit_hazard
+from ..data.risk_sets import product_limit_hazard
 from ..learners.cox import Cox
+from ..support.arrays import Floats, Ints, blocks, evenly_spaced
 
 _MOST_TIMES = 2000
 PATHS_SHOWN = 40
@@ -23,7 +23,7 @@ def _tally(index: Ints, size: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index)))), shape=(size, len(index)))
 
 
-class Paths(NamedTuple):
+class ScorePaths(NamedTuple):
     """Standardised score processes, as (times, terms) and (times, terms, draws), with a p a term and one in all."""
 
     times: Floats
@@ -41,7 +41,7 @@ class Residuals:
 
     def __init__(self, model: Cox, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         self.outcome, self.weighted = outcome, weights is not None
-        self.likelihood = fitted = model._likelihood(design, outcome, weights)
+        self.likelihood = fitted = model.likelihood_of(design, outcome, weights)
         at = fitted.at(model.coef_)
         self.estimated = np.diag(model.covariance_) > 0
         spread = fitted.x[:, self.estimated].std(axis=0)
@@ -123,7 +123,7 @@ class Residuals:
             tests.append((statistic, freedom, float(special.chdtrc(freedom, statistic)) if freedom else np.nan))
         return tests
 
-    def cumulative_tests(self, rng: np.random.Generator, draws: int) -> Paths:
+    def cumulative_tests(self, rng: np.random.Generator, draws: int) -> ScorePaths:
         """The supremum test of Lin, Wei and Ying (1993), simulated with a normal multiplier a subject."""
         fitted, (n, p) = self.likelihood, self.x.shape
         size, flat = len(fitted.times), np.ones(len(fitted.times))
@@ -162,4 +162,4 @@ class Residuals:
             exceeding += (statistics(paths) >= largest[:, None] - 1e-9).sum(axis=1)
             if batch.start < PATHS_SHOWN:
                 shown.append(paths[..., : PATHS_SHOWN - batch.start])
-        return Paths(times, observed, np.concatenate(shown, axis=2), largest, (exceeding + 1) / (draws + 1))
+        return ScorePaths(times, observed, np.concatenate(shown, axis=2), largest, (exceeding + 1) / (draws + 1))

@@ -1,31 +1,38 @@
-"""All the checks that apply to a fit."""
+"""All the checks that apply to a fitted cohort."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
-from .._checks import check_count
+from ..engine.fitted import Fitted
 from ..inference.parallel import one_thread
+from ..support.checks import check_count
 from . import overlap
-from .check import Diagnostics
+from .finding import Finding
 from .hazards import cox_checks
 from .independence import quasi_independence
 
-if TYPE_CHECKING:
-    from ..report.result import Fit
+
+def _weighed(fitted: Fitted, models: dict[str, Finding]) -> dict[str, Finding]:
+    """A flagged model is grave where the other one cannot make up for it."""
+    flagged = {name.partition("_")[0] for name, finding in models.items() if finding.flagged}
+    alone = {method.models[0] for method in fitted.estimation.methods if len(method.models) == 1}
+    exposed = flagged if len(flagged) == 2 else alone | ({"event"} if fitted.estimation.plan.impute else set())
+    return {name: replace(f, grave=f.flagged and name.partition("_")[0] in exposed) for name, f in models.items()}
 
 
-def diagnose(fit: Fit, strata: Any, draws: int) -> Diagnostics:
+def diagnose(fitted: Fitted, strata: Any, draws: int) -> dict[str, Finding]:
     check_count("draws", draws, 100)
     with one_thread():
-        checks = {
-            "quasi_independence": quasi_independence(fit, strata),
-            "overlap": overlap.overlap(fit) if fit.models else None,
-            "weights": overlap.weights(fit),
-            "trim": overlap.trim(fit),
-            "influence": overlap.influence(fit),
-            "at_risk": overlap.at_risk(fit),
-            "follow_up": overlap.follow_up(fit),
-            **dict(cox_checks(fit, draws)),
+        findings = {
+            "quasi_independence": quasi_independence(fitted, strata),
+            "overlap": overlap.overlap(fitted) if fitted.folds[0].models else None,
+            "weights": overlap.weights(fitted),
+            "trim": overlap.trim(fitted),
+            "influence": overlap.influence(fitted),
+            "at_risk": overlap.at_risk(fitted),
+            "follow_up": overlap.follow_up(fitted),
+            **_weighed(fitted, dict(cox_checks(fitted, draws))),
         }
-    return Diagnostics({name: check for name, check in checks.items() if check is not None})
+    return {name: finding for name, finding in findings.items() if finding is not None}

@@ -1,1 +1,1 @@
-"""Arrays in, curve out. Nothing here knows a learner, pandas or R."""
+"""The methods: each turns a cohort and its fitted distributions into scores, one set per subject."""

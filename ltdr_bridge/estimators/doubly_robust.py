@@ -16,18 +16,20 @@ With a start, S counts from there. The sum B up to the start, with R / G in plac
 first term of W for those who were censored before it.
 """
 
+from __future__ import annotations
+
 import copy
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, blocks, kernel, totals_by
-from ..data.outcome import Outcome
-from .cells import cells_for
-from .curve import Curve, RatioInfluence, Spread, ratio_variance
-from .parts import Part, pooled, with_jumps
-from .risk_sets import sum_at_risk
+from ..data.risk_sets import sum_at_risk
+from ..nuisance.protocol import pooled, with_jumps
+from ..support.arrays import Bools, Floats, Ints, blocks, kernel
+from .grid import cells_for
+from .method import Inputs
+from .scores import Block, OwnJumps, RatioScores
 
 
 class Tables(NamedTuple):
@@ -49,9 +51,8 @@ class Subjects(NamedTuple):
     after_exit: Floats  # S(end of the exit's cell) / S(exit)
     event: Bools
     first_term: Floats  # of W
-    copies: Floats
 
-    def take(self, rows: Ints) -> "Subjects":
+    def take(self, rows: Ints) -> Subjects:
         return Subjects._make(values[rows] for values in self)
 
 
@@ -77,12 +78,11 @@ def _surprise(subjects: Subjects, i: int, cell: int, surviving: float) -> float:
 
 
 @kernel
-def _subject_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: float, sums: Floats) -> Terms:
-    """The first `early_cells` end by the start. Adds the sums of N, N^2 and N * W to `sums`."""
+def _subject_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: float) -> Terms:
+    """The first `early_cells` end by the start."""
     n, size = len(subjects.event), tables.surviving.shape[1]
     terms = Terms(np.empty((n, size - early_cells)), np.empty(n), np.zeros(n), np.empty(n), np.empty(n))
     s_by_cell, b_by_cell = np.empty(size - early_cells), np.empty(size - early_cells)
-    sum_n, sum_nn, sum_nw = sums[0], sums[1], sums[2]
     for i in range(n):
         surviving = tables.surviving[min(i, len(tables.surviving) - 1)]
         entered = tables.entered[min(i, len(tables.entered) - 1)]
@@ -109,72 +109,76 @@ def _subject_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: f
             weight, kept = weight + u * b, kept + u * s
             s_by_cell[c - early_cells], b_by_cell[c - early_cells] = s, b
 
-        numerator, copies = terms.numerators[i], subjects.copies[i]
+        numerator = terms.numerators[i]
         for c in range(size - early_cells):
-            value = numerator[c] = s_by_cell[c] * weight - b_by_cell[c] * kept
-            sum_n[c] += copies * value
-            sum_nn[c] += copies * value * value
-            sum_nw[c] += copies * value * weight
+            numerator[c] = s_by_cell[c] * weight - b_by_cell[c] * kept
         terms.weight[i], terms.least_observed[i], terms.unseen[i] = weight, least, unseen
         if subjects.event[i] and last < size:
             terms.own_jump[i] = kept / max(observed[last], trim)
     return terms
 
 
-def automatic_trim(chance_seen: Floats, counts: Floats) -> float:
+def automatic_trim(chance_seen: Floats, copies: Floats, size: int) -> float:
     """The overall chance of being seen over sqrt(n), which caps 1 / (S * k) at sqrt(n) times its mean."""
-    n = counts.sum()
-    return float(np.sqrt(n) / (counts @ (1 / np.maximum(chance_seen, 1 / n))))
+    return float(copies.sum() / (copies @ (1 / np.maximum(chance_seen, 1 / size))) / np.sqrt(size))
 
 
-class DoublyRobust:
-    """The terms of `dr`. `counts` says how often each subject appears in a resample."""
+class DoublyRobust(RatioScores):
+    """Once the blocks have been read, `least_chance` is each subject's smallest probability that a trim could raise."""
 
-    def __init__(
-        self, outcome: Outcome, counts: Floats, parts: Sequence[Part], trim: float | None, exact: bool,
-        start: float | None,
-    ) -> None:  # fmt: skip
-        self.parts, self.counts = parts, counts
+    trim: float
+    unseen: Floats
+    least_chance: Floats
+
+    def __init__(self, inputs: Inputs) -> None:
+        outcome, start, self.parts = inputs.outcome, inputs.start, inputs.parts()
         entry, exit = outcome.entry, outcome.exit
-        times = with_jumps(outcome.intervals.times, parts)
-        changes = np.concatenate([nuisance.entry_factor_jumps for _, nuisance in parts])
-        self.cells = cells = cells_for(times, entry, changes, start, exact)
+        times = with_jumps(outcome.intervals.times, self.parts)
+        changes = np.concatenate([nuisance.entry_factor_jumps for _, nuisance in self.parts])
+        self.cells = cells = cells_for(times, entry, changes, start, inputs.exact, inputs.knots)
         self.times = times if start is None else times[times > start]
-        self.event_step = np.where(
-            outcome.event, np.searchsorted(self.times, outcome.clock, "right")[outcome.exit_rank], 0
-        )
+        if len(ends := cells.ends[cells.early :][cells.reported]) < len(self.times):
+            self.knots = np.searchsorted(self.times, ends)
+        self.event_step = np.searchsorted(self.times, outcome.clock, "right")[outcome.exit_rank] * outcome.event
 
         entry_cell = np.searchsorted(cells.ends, outcome.clock, side="right")[outcome.entry_rank]
         exit_cell = np.searchsorted(cells.ends, outcome.clock, side="left")[outcome.exit_rank]
         ends = np.append(cells.ends, np.inf)
-        points = [entry, ends[entry_cell], exit, ends[exit_cell]]
-        if start is not None:
-            points.append(np.full(len(entry), start))
-        at = np.column_stack(points)
-        hazard = pooled(parts, len(entry), lambda rows, nuisance: nuisance.cumulative_hazard(at[rows])).T
-        uncensored = pooled(parts, len(entry), lambda rows, nuisance: nuisance.uncensored_at_entry(entry[rows]))
+        at_start = [] if start is None else [np.full(len(entry), start)]
+        points = np.column_stack([entry, ends[entry_cell], exit, ends[exit_cell], *at_start])
+        hazard = pooled(self.parts, len(entry), lambda rows, nuisance: nuisance.cumulative_hazard(points[rows])).T
+        by_entry, by_entry_cell, by_exit, by_exit_cell, *by_start = hazard
+        uncensored = pooled(self.parts, len(entry), lambda rows, nuisance: nuisance.uncensored_at_entry(entry[rows]))
 
         # S counts from the start, so it is above 1 for an earlier entry, and the trim then applies to k alone.
-        since_start = hazard[0] if start is None else hazard[0] - hazard[4]
-        to_start, at_entry = np.exp(np.minimum(since_start, 0)), np.exp(-np.maximum(since_start, 0)) * uncensored
-        self.automatic = automatic_trim(at_entry / np.maximum(to_start, 1e-300), counts)
-        self.trim, self.to_start, self.at_entry = self.automatic if trim is None else trim, to_start, at_entry
-        self.least_chance = float(at_entry.min())
+        since_start = by_entry - sum(by_start)
+        self.to_start = np.exp(np.minimum(since_start, 0))
+        self.at_entry = np.exp(-np.maximum(since_start, 0)) * uncensored
+        self.automatic = automatic_trim(self.at_entry / np.maximum(self.to_start, 1e-300), inputs.copies, inputs.size)
+        self.trim = self.automatic if inputs.trim is None else inputs.trim
         # Where hardly anybody at all is at risk, the standard error already shows it.
-        at_risk = sum_at_risk(entry_cell, np.minimum(exit_cell + 1, len(cells.ends)), counts, len(cells.ends))
-        self.rare = self.automatic * (at_risk >= 2 * np.sqrt(counts.sum()))
+        at_risk = sum_at_risk(
+            entry_cell, np.minimum(exit_cell + 1, len(cells.ends)), np.ones(len(entry)), len(cells.ends)
+        )
+        self.rare = self.automatic * (at_risk >= 2 * np.sqrt(inputs.size))
         self.subjects = Subjects(
             entry_cell=entry_cell,
             exit_cell=exit_cell,
-            after_entry=np.exp(hazard[0] - hazard[1]),
-            after_exit=np.exp(hazard[2] - hazard[3]),
+            after_entry=np.exp(by_entry - by_entry_cell),
+            after_exit=np.exp(by_exit - by_exit_cell),
             event=outcome.event,
-            first_term=to_start / np.maximum(at_entry, self.trim),
-            copies=counts,
+            first_term=self.to_start / np.maximum(self.at_entry, self.trim),
         )
 
-    def _terms(self, sums: Floats) -> Iterator[tuple[Ints, Terms]]:
-        cells = self.cells
+    def with_trim(self, trim: float) -> DoublyRobust:
+        """The scores from the same models with another trim."""
+        other = copy.copy(self)
+        other.trim = trim
+        other.subjects = self.subjects._replace(first_term=self.to_start / np.maximum(self.at_entry, trim))
+        return other
+
+    def blocks(self) -> Iterator[Block]:
+        cells, (jumps, least, unseen) = self.cells, np.empty((3, len(self.at_entry)))
         for members, nuisance in self.parts:
             surviving_of = nuisance.surviving_table(cells.ends)
             entered_of = nuisance.entry_cdf_before_table(cells.middles)
@@ -182,43 +186,11 @@ class DoublyRobust:
             uncensored_of = nuisance.entry_factor_table(cells.ends)
             for block in blocks(len(members), len(cells.ends)):
                 rows, entered = members[block], entered_of(block)
-                observed = observed_of(block, entered)
-                tables = Tables(surviving_of(block), entered, observed, uncensored_of(block), self.rare)
-                yield rows, _subject_terms(tables, self.subjects.take(rows), cells.early, self.trim, sums)
-
-    def _no_sums(self) -> Floats:
-        return np.zeros((3, len(self.cells.ends) - self.cells.early))
-
-    def numerators(self) -> Iterator[tuple[Ints, Floats]]:
-        for rows, terms in self._terms(self._no_sums()):
-            yield rows, terms.numerators[:, self.cells.reported]
-
-    def curve_at(self, trim: float) -> Curve:
-        """The curve from the same models with another trim."""
-        other = copy.copy(self)
-        other.trim = trim
-        other.subjects = self.subjects._replace(first_term=self.to_start / np.maximum(self.at_entry, trim))
-        with np.errstate(all="ignore"):
-            return other.curve()
-
-    def curve(self) -> Curve:
-        sums, (weights, jumps, least, unseen) = self._no_sums(), np.empty((4, len(self.counts)))
-        for rows, terms in self._terms(sums):
-            weights[rows], jumps[rows], least[rows], unseen[rows] = terms[1:]
-        sums, total = sums[:, self.cells.reported], float(self.counts @ weights)
-        values = sums[0] / total
-        variance = ratio_variance(sums, float(self.counts @ weights**2), values)
-        influence = RatioInfluence(self.numerators, weights, values, total)
-        spread = None
-        if len(values) < len(self.times):
-            # Inside a cell the curve moves almost wholly by its events' own jumps, which are known.
-            knots = np.searchsorted(self.times, self.cells.ends[self.cells.early :][self.cells.reported])
-            mass, squares = (
-                totals_by(self.event_step, self.counts * jumps**power, len(self.times) + 1)[1:] for power in (1, 2)
-            )
-            spread = Spread.by_mass(knots, mass)
-            values, variance = spread.extend(values, 1.0), Spread.by_mass(knots, squares).extend(variance, 0.0)
-        se = np.sqrt(np.maximum(variance, 0)) / abs(total)
-        least = np.minimum(least, self.at_entry)
-        self.least_chance = float(least.min())
-        return Curve(self.times, values, weights, se, influence, self.trim, least < self.trim, spread, unseen, self)
+                tables = Tables(
+                    surviving_of(block), entered, observed_of(block, entered), uncensored_of(block), self.rare
+                )
+                terms = _subject_terms(tables, self.subjects.take(rows), cells.early, self.trim)
+                jumps[rows], least[rows], unseen[rows] = terms.own_jump, terms.least_observed, terms.unseen
+                yield Block(rows, terms.numerators[:, None, cells.reported], terms.weight)
+        self.least_chance, self.unseen = np.minimum(least, self.at_entry), unseen
+        self.own_jumps, self.trimmed = OwnJumps(self.event_step, jumps[None, :]), self.least_chance < self.trim

@@ -1,1 +1,1 @@
-"""Standard errors, intervals and the resampling behind them."""
+"""From scores or replicates to standard errors, limits and bands; and where the work is run."""

@@ -4,25 +4,37 @@ from __future__ import annotations
 
 import copy
 import inspect
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from .._arrays import Floats, blocks
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import DataError, warn
+from ..support.arrays import Floats, blocks
+from ..support.checks import check_times
 from .curves import Curves
-from .inputs import read_new_rows, read_scored, read_times, read_training, with_weight
+from .inputs import read_new_rows, read_scored, read_training, with_weight
 from .scoring import BrierScore
 
 Self = TypeVar("Self", bound="BaseLearner")
 
-# The layout of pickled learners and fits, with the classes inside them. Raise it with any change
-# to those, and migrate older states in __setstate__.
-PICKLE_FORMAT = 1
+# The layout of pickled learners and fits. It names public classes only, and holds plain values otherwise.
+PICKLE_FORMAT = 2
+TAGS = ("flexible", "takes_weights", "uses_covariates")
+Class = TypeVar("Class", bound=type)
+
+
+def public(module: str = "ltdr_bridge") -> Callable[[Class], Class]:
+    """Makes pickles name a class by its public home, which does not change when files move."""
+
+    def rename(cls: Class) -> Class:
+        cls.__module__ = module
+        return cls
+
+    return rename
 
 
 def checked_state(state: dict[str, Any]) -> dict[str, Any]:
@@ -36,9 +48,21 @@ def checked_state(state: dict[str, Any]) -> dict[str, Any]:
 class Learner(Protocol):
     """A model of P(T > t | X) from rows at risk on (entry, exit].
 
-    `y` is a DataFrame with the columns entry, exit and event. Times may be negative. After `fit`,
-    `times_` holds the sorted times at which the curves jump. Leave out `sample_weight` if the
-    model takes no case weights.
+    `X` is a numeric DataFrame, with categories as indicators. `y` is a DataFrame with the columns entry,
+    exit and event; times are negative for the entry model. Leave `sample_weight` out of `fit` if the model
+    takes no case weights. The learner is copied before each fit, and a `random_state` attribute that is
+    None is set from the fit's seed.
+
+    Attributes
+    ----------
+    times_ : array
+        Set by `fit`: the sorted times at which the curves jump.
+    flexible : bool, optional
+        True for a model that can overfit, as a forest can. `ltdr.fit` then cross-fits it by default.
+    takes_weights : bool, optional
+        False if `fit` has a `sample_weight` argument but ignores it.
+    uses_covariates : bool, optional
+        False for a model that gives everybody the same curve. Its `X` then has no columns.
     """
 
     times_: Floats
@@ -56,61 +80,74 @@ def _parameter_names(cls: type) -> tuple[str, ...]:
 
 
 class BaseLearner:
-    """scikit-learn's conventions, without importing it, over `_fit` and `_curves` on checked arrays."""
+    """scikit-learn's conventions, without importing it, over `fit_design` and `curves_for` on checked arrays.
+
+    The methods without a docstring for users are how the rest of the package drives a learner.
+    """
 
     times_: Floats
-    _takes_weights = True
-    _uses_covariates = True
-    _is_forest = False
+    takes_weights = True
+    uses_covariates = True
+    flexible = False
+    r_package: str | None = None
     _copes_with_constants = False
     _on_resample = False  # `fit` is being given a fold or resample of rows that have been checked
 
-    def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
+    def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         raise NotImplementedError
 
-    def _curves(self, design: Design) -> Curves:
+    def curves_for(self, design: Design) -> Curves:
         raise NotImplementedError
 
-    def _strata(self) -> list[Hashable]:
-        return []
-
-    def _check(self, design: Design) -> None:
-        """Refuse covariates that this model cannot use. Folds and resamples are not checked."""
-
-    def _train(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
-        design, outcome, weights = with_weight(design, outcome, weights)
-        self._names, self._levels, self._tolerance = design.names, design.levels, outcome.tolerance
-        self._fit(design, outcome, weights)
+    def underlying(self) -> BaseLearner:
+        """The learner of ours that does the work, whose form the diagnostics check."""
         return self
 
-    def _fresh(self: Self) -> Self:
-        """An unfitted copy."""
-        return type(self)(**copy.deepcopy(self.get_params(deep=False)))
+    def as_given(self) -> Any:
+        """The object that the user knows this learner by."""
+        return self
 
-    def _successor(self, template: BaseLearner) -> BaseLearner:
+    def strata_names(self) -> list[Hashable]:
+        return []
+
+    def check_covariates(self, design: Design) -> None:
+        """Refuse covariates that this model cannot use. Folds and resamples are not checked."""
+
+    def train_on(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
+        design, outcome, weights = with_weight(design, outcome, weights)
+        self._names, self._levels, self._tolerance = design.names, design.levels, outcome.tolerance
+        self.fit_design(design, outcome, weights)
+        return self
+
+    def unfitted_copy(self: Self) -> Self:
+        fresh = type(self)(**copy.deepcopy(self.get_params(deep=False)))
+        vars(fresh).update({tag: value for tag, value in vars(self).items() if tag in TAGS})
+        return fresh
+
+    def for_resample(self, template: BaseLearner) -> BaseLearner:
         """What to fit to a resample, given that this learner was fitted from `template`."""
         return template
 
-    def _require_fitted(self) -> None:
+    def require_fitted(self) -> None:
         if not hasattr(self, "times_"):
             raise DataError(f"This {type(self).__name__} is not fitted yet: call fit first.")
 
-    def _new_rows(self, X: Any) -> Design:
-        self._require_fitted()
+    def read_rows(self, X: Any) -> Design:
+        self.require_fitted()
         return read_new_rows(X, self._names, self._levels)
 
     def _lone_categories(self, design: Design) -> list[Hashable]:
         """Categories and indicators with one value, as a rare one has in a training set of cross-validation."""
         if not self._copes_with_constants:
             return []
-        constant = design.select([name for name in design.constant_columns() if name not in self._strata()])
+        constant = design.select([name for name in design.constant_columns() if name not in self.strata_names()])
         kinds = zip(constant.names, constant.levels, constant.values[0], strict=True)
         names = [name for name, levels, value in kinds if levels is not None or value in (0, 1)]
         for name in names:
             warn(f"Covariate {name!r} has the same value in all {len(design):,} rows, so it has no effect.")
         return names
 
-    def _seed_with(self, seed: int) -> None:
+    def seed_with(self, seed: int) -> None:
         """Unless the user has set a seed."""
         inner = getattr(self, "model", self)
         if getattr(inner, "random_state", 0) is None:
@@ -130,18 +167,18 @@ class BaseLearner:
 
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to covariates `X` (rows, columns) and `y`, which holds entry, exit and event."""
-        if sample_weight is not None and not self._takes_weights:
+        if sample_weight is not None and not self.takes_weights:
             raise DataError(f"{type(self).__name__} takes no case weights.")
-        covariates = X if self._uses_covariates else None
-        design, outcome, weights = read_training(covariates, y, sample_weight, self._strata(), self._on_resample)
+        covariates = X if self.uses_covariates else None
+        design, outcome, weights = read_training(covariates, y, sample_weight, self.strata_names(), self._on_resample)
         if not self._on_resample:
-            self._check(design.without(self._lone_categories(design)))
-        return self._train(design, outcome, weights)
+            self.check_covariates(design.without(self._lone_categories(design)))
+        return self.train_on(design, outcome, weights)
 
     def predict_survival(self, X: Any, times: Any) -> Floats:
         """P(T > t | X), given survival to the earliest entry, of shape (rows, times)."""
-        design = self._new_rows(X)
-        return self._tabulate(self._curves(design), len(design), times)
+        design = self.read_rows(X)
+        return self.tabulate(self.curves_for(design), len(design), times)
 
     def brier_score(
         self, X: Any, y: Any, sample_weight: Any = None, *, times: Any = None, censoring: str = "after_entry"
@@ -151,16 +188,16 @@ class BaseLearner:
         It is averaged over `times`; by default 40 of them, over the middle 90% of the event times.
         Rows with a category that was not seen in training are left out, with a warning.
         """
-        self._require_fitted()
+        self.require_fitted()
         design, rows, weights = read_scored(X if self._names else None, y, sample_weight, self._names, self._levels)
-        return BrierScore(design, rows, weights, times, censoring).of(self._curves(design))
+        return BrierScore(design, rows, weights, times, censoring).of(self.curves_for(design))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Minus the integrated Brier score, for scikit-learn's model selection."""
         return -self.brier_score(X, y, sample_weight)
 
-    def _tabulate(self, curves: Curves, n_rows: int, times: Any) -> Floats:
-        steps = curves.steps_at(read_times(times) + self._tolerance)
+    def tabulate(self, curves: Curves, n_rows: int, times: Any) -> Floats:
+        steps = curves.steps_at(check_times(times) + self._tolerance)
         survival = np.empty((n_rows, len(steps)))
         for rows in blocks(n_rows, len(steps), 1 << 20):
             survival[rows] = curves.table(rows, steps)
@@ -181,7 +218,7 @@ class BaseLearner:
     def __repr__(self) -> str:
         defaults = inspect.signature(type(self)).parameters
         changed = (f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(defaults[k].default))
-        prefix = "r." if type(self).__module__.startswith("ltdr_bridge.r.") else ""
+        prefix = "r." if type(self).__module__ == "ltdr_bridge.r" else ""
         return f"{prefix}{type(self).__name__}({', '.join(changed)})"
 
     def __sklearn_tags__(self) -> Any:

@@ -6,18 +6,19 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._arrays import Floats
-from .._checks import check_count, check_number
 from ..data.columns import listing
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import warn
-from .base import BaseLearner
+from ..support.arrays import Floats
+from ..support.checks import check_count, check_number
+from .base import BaseLearner, public
 from .cox_likelihood import PartialLikelihood
 from .cox_solver import Solution, maximise
 from .proportional import ProportionalHazards
 
 
+@public()
 class Cox(ProportionalHazards):
     """Cox's proportional hazards model, with delayed entry and case weights.
 
@@ -57,32 +58,32 @@ class Cox(ProportionalHazards):
         self.penalty = penalty
         self.max_iter = max_iter
 
-    def _successor(self, template: BaseLearner) -> Cox:
-        successor = self._fresh()
+    def for_resample(self, template: BaseLearner) -> Cox:
+        successor = self.unfitted_copy()
         if self.converged_:
             successor._start = self.coef_
         return successor
 
-    def _fresh(self) -> Cox:
-        fresh = type(self)(**self.get_params())
+    def unfitted_copy(self) -> Cox:
+        fresh = super().unfitted_copy()
         fresh._start = self._start
         return fresh
 
-    def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
+    def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         penalty = check_number("penalty", self.penalty, 0)
         max_iter = check_count("max_iter", self.max_iter, 1)
-        x, stratum = self._split(design, training=True)
+        x, stratum = self.centred_rows(design, training=True)
         scale = np.sqrt(np.einsum("ij,ij->j", x, x) / max(len(x) - 1, 1))
         scale[scale <= 1e-14 * np.abs(self._centre)] = 1.0
         x /= scale
-        likelihood = PartialLikelihood.of(x, outcome, weights, stratum, self._efron())
+        likelihood = PartialLikelihood.of(x, outcome, weights, stratum, self.uses_efron())
         start, self._start = self._start, None
         solution = maximise(likelihood, penalty, max_iter, None if start is None else start * scale)
         self.coef_ = solution.coefficients / scale
         self.covariance_ = solution.covariance / np.outer(scale, scale)
         self.log_likelihood_ = solution.evaluation.log_likelihood
         self.n_iter_, self.converged_ = solution.iterations, bool(solution.converged)
-        self._set_baselines(likelihood.times, likelihood.time_stratum, solution.evaluation.hazard)
+        self.set_baselines(likelihood.times, likelihood.time_stratum, solution.evaluation.hazard)
         self._warn_about(solution)
 
     def _warn_about(self, solution: Solution) -> None:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats, Ints, kernel
 from ..data.outcome import Outcome
+from ..support.arrays import Bools, Floats, Ints, kernel
 
 
 @kernel

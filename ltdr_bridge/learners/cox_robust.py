@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._arrays import Floats, Ints
 from ..data.outcome import Outcome
+from ..support.arrays import Floats, Ints
 from .cox_likelihood import PartialLikelihood
 
 

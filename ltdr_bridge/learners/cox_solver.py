@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Bools, Floats
 from ..data.design import dependent_columns
+from ..support.arrays import Bools, Floats
 from .cox_likelihood import Evaluation, PartialLikelihood
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints, blocks, kernel, running_total
+from ..support.arrays import Floats, Ints, blocks, kernel, running_total
 
 # Stands for a chance of 0 under a logarithm.
 LEAST_CHANCE = 1e-300

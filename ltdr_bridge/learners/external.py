@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
 from ..data.columns import design_to_frame
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import DataError
+from ..support.arrays import Floats
 from .base import BaseLearner
 from .curves import Curves, PredictedCurves
 from .inputs import outcome_to_frame
@@ -44,16 +44,30 @@ class External(BaseLearner):
 
     def __init__(self, model: Any) -> None:
         self.model = model
-        parameters = inspect.signature(model.fit).parameters
-        self._takes_weights = "sample_weight" in parameters
 
-    def _fresh(self) -> External:
+    @property
+    def takes_weights(self) -> bool:  # type: ignore[override]
+        named = "sample_weight" in inspect.signature(self.model.fit).parameters
+        return bool(getattr(self.model, "takes_weights", named))
+
+    @property
+    def flexible(self) -> bool:  # type: ignore[override]
+        return bool(getattr(self.model, "flexible", False))
+
+    @property
+    def uses_covariates(self) -> bool:  # type: ignore[override]
+        return bool(getattr(self.model, "uses_covariates", True))
+
+    def as_given(self) -> Any:
+        return self.model
+
+    def unfitted_copy(self) -> External:
         return External(copy.deepcopy(self.model))
 
     def __repr__(self) -> str:
         return type(self.model).__name__
 
-    def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
+    def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         extra = {} if weights is None else {"sample_weight": weights}
         X = self._frame(design)
         unfitted = copy.deepcopy(self.model) if list(X) != _plain(X.columns) else None
@@ -67,13 +81,13 @@ class External(BaseLearner):
                 self.model.fit(self._frame(design), outcome_to_frame(outcome), **extra)
             except Exception:
                 raise error from None
-        self._read_times()
+        self._check_times()
 
     def _frame(self, design: Design) -> pd.DataFrame:
         frame = design_to_frame(design.numeric())
         return frame.set_axis(_plain(frame.columns), axis=1) if self._plain_names else frame
 
-    def _read_times(self) -> None:
+    def _check_times(self) -> None:
         if not hasattr(self.model, "times_"):
             raise DataError(f"{self!r}.fit must set times_, the times at which its curves jump.")
         self.times_ = np.unique(np.asarray(self.model.times_, dtype=np.float64))
@@ -87,7 +101,7 @@ class External(BaseLearner):
             raise DataError(f"{self!r}.predict_survival must give probabilities that never rise with time.")
         return np.clip(values, 0, 1)
 
-    def _curves(self, design: Design) -> Curves:
+    def curves_for(self, design: Design) -> Curves:
         return PredictedCurves(self.times_, partial(self._predict, self._frame(design)))
 
 
@@ -111,27 +125,28 @@ class Subclassed(External):
     It keeps its parent's strata, checks and defaults, and gets categories as categories.
     """
 
-    def __init__(self, model: BaseLearner) -> None:
-        self.model = model
-        self._by_keyword = _accepts(model.fit, None, None, sample_weight=None)
-        self._takes_weights = model._takes_weights and (self._by_keyword or _accepts(model.fit, None, None, None))
-        self._is_forest = model._is_forest
+    @property
+    def _by_keyword(self) -> bool:
+        return _accepts(self.model.fit, None, None, sample_weight=None)
 
     @property
-    def _inner(self) -> Any:
-        """The model whose form the diagnostics check."""
-        return getattr(self.model, "_inner", self.model)
+    def takes_weights(self) -> bool:  # type: ignore[override]
+        return bool(self.model.takes_weights and (self._by_keyword or _accepts(self.model.fit, None, None, None)))
 
-    def _fresh(self) -> Subclassed:
+    def underlying(self) -> BaseLearner:
+        inner: BaseLearner = self.model.underlying()
+        return inner
+
+    def unfitted_copy(self) -> Subclassed:
         return Subclassed(copy.deepcopy(self.model))
 
-    def _strata(self) -> list[Hashable]:
-        return list(self.model._strata())
+    def strata_names(self) -> list[Hashable]:
+        return list(self.model.strata_names())
 
-    def _check(self, design: Design) -> None:
-        self.model._check(design)
+    def check_covariates(self, design: Design) -> None:
+        self.model.check_covariates(design)
 
-    def _fit(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
+    def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         X, y = design_to_frame(design), outcome_to_frame(outcome)
         if outcome.subject is not None:
             y["id"] = outcome.subject
@@ -145,11 +160,11 @@ class Subclassed(External):
                 self.model.fit(X, y, weights)
         finally:
             self.model._on_resample = False
-        self._read_times()
+        self._check_times()
 
-    def _curves(self, design: Design) -> Curves:
+    def curves_for(self, design: Design) -> Curves:
         frame = design_to_frame(design)
         if is_overridden(self.model, "predict_survival"):
             return PredictedCurves(self.times_, partial(self._predict, frame))
-        curves: Curves = self.model._curves(self.model._new_rows(frame))
+        curves: Curves = self.model.curves_for(self.model.read_rows(frame))
         return curves

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
 from ..data.columns import as_numbers, design_from_frame, find_column, listing, require_finite, where
 from ..data.design import Design, Levels
 from ..data.events import as_events
 from ..data.outcome import Outcome
 from ..errors import DataError, warn
+from ..support.arrays import Floats
 
 
 def _as_frame(X: Any, rows: int | None = None) -> pd.DataFrame:
@@ -204,16 +204,6 @@ def read_new_rows(X: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...
             values[:, j] = np.where(codes < 0, np.nan, codes)
         require_finite(values[:, j], name, frame.index)
     return Design(values, names, levels)
-
-
-def read_times(times: Any, name: str = "times") -> Floats:
-    try:
-        values = np.atleast_1d(np.asarray(times, dtype=np.float64))
-    except (TypeError, ValueError):
-        raise DataError(f"{name} must be a number or a list of numbers, not {times!r}.") from None
-    if values.ndim != 1 or np.isnan(values).any() or np.asarray(times).dtype.kind in "mM":
-        raise DataError(f"{name} must be a number or a flat list of numbers, none of them missing.")
-    return values
 
 
 def outcome_to_frame(outcome: Outcome) -> pd.DataFrame:

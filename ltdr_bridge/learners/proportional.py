@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats, Ints
 from ..data.columns import matching_columns
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import DataError
+from ..support.arrays import Floats, Ints
 from .base import BaseLearner
 from .cox_likelihood import PartialLikelihood
 from .cox_robust import needs_robust, robust_covariance
@@ -33,10 +33,10 @@ class ProportionalHazards(BaseLearner):
     _robust: Floats | None = None
     _robust_rows: tuple[Design, Outcome, Floats | None] | None = None
 
-    def _train(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
+    def train_on(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
         rows = with_weight(design, outcome, weights)
         self._robust = self._robust_rows = None
-        super()._train(*rows)
+        super().train_on(*rows)
         if len(self.coef_) and needs_robust(*rows[1:]):
             self._robust_rows = rows
         return self
@@ -45,31 +45,36 @@ class ProportionalHazards(BaseLearner):
         if (rows := self._robust_rows) is not None:
             with np.errstate(all="ignore"):
                 subject = rows[1].subject_numbers()
-                self._robust = robust_covariance(self._likelihood(*rows), self.coef_, self.covariance_, subject)
+                self._robust = robust_covariance(self.likelihood_of(*rows), self.coef_, self.covariance_, subject)
             self._robust_rows = None
 
     def __getstate__(self) -> dict[str, Any]:
         self._settle_robust()  # a stored model holds no training rows
         return super().__getstate__()
 
-    def _strata(self) -> list[Hashable]:
+    @property
+    def centre(self) -> Floats:
+        """The training means of the terms."""
+        return self._centre
+
+    def strata_names(self) -> list[Hashable]:
         strata = getattr(self, "strata", None)
         if strata is None:
             return []
         return list(strata) if isinstance(strata, list | tuple) else [strata]
 
-    def _strata_columns(self, design: Design) -> list[Hashable]:
-        return [matching_columns(design.names, name)[0] for name in self._strata()]
+    def strata_columns(self, design: Design) -> list[Hashable]:
+        return [matching_columns(design.names, name)[0] for name in self.strata_names()]
 
-    def _check(self, design: Design) -> None:
-        covariates = design.without(self._strata_columns(design))
+    def check_covariates(self, design: Design) -> None:
+        covariates = design.without(self.strata_columns(design))
         covariates.require_variation()
         if not getattr(self, "penalty", 0):
             covariates.require_full_rank()
 
-    def _split(self, design: Design, training: bool = False) -> tuple[Floats, Ints | None]:
+    def centred_rows(self, design: Design, training: bool = False) -> tuple[Floats, Ints | None]:
         """The centred model matrix, and each row's stratum."""
-        strata = self._strata_columns(design)
+        strata = self.strata_columns(design)
         covariates = design.without(strata).numeric()
         if training:
             self.terms_ = list(covariates.names)
@@ -91,27 +96,27 @@ class ProportionalHazards(BaseLearner):
                 )
         return x, np.array([known[label] for label in labels], dtype=np.int64)[position.ravel()]
 
-    def _efron(self) -> bool:
+    def uses_efron(self) -> bool:
         ties = getattr(self, "ties", "efron")
         if ties not in ("efron", "breslow"):
             raise DataError(f'ties must be "efron" or "breslow", not {ties!r}.')
         return ties == "efron"
 
-    def _likelihood(self, design: Design, outcome: Outcome, weights: Floats | None) -> PartialLikelihood:
+    def likelihood_of(self, design: Design, outcome: Outcome, weights: Floats | None) -> PartialLikelihood:
         """The likelihood of the training rows, in centred covariates."""
-        x, stratum = self._split(design)
-        return PartialLikelihood.of(x, outcome, weights, stratum, self._efron())
+        x, stratum = self.centred_rows(design)
+        return PartialLikelihood.of(x, outcome, weights, stratum, self.uses_efron())
 
-    def _set_baselines(self, times: Floats, stratum: Ints, hazard: Floats) -> None:
+    def set_baselines(self, times: Floats, stratum: Ints, hazard: Floats) -> None:
         """From hazard increments at the centre, in order of stratum and time."""
-        n_strata = len(self._stratum_labels) if self._strata() else 1
+        n_strata = len(self._stratum_labels) if self.strata_names() else 1
         cuts = np.searchsorted(stratum, np.arange(1, n_strata))
         parts = zip(np.split(times, cuts), np.split(hazard, cuts), strict=True)
         self._baselines = [(jumps, np.cumsum(increments)) for jumps, increments in parts]
         self.times_ = times if n_strata == 1 else np.unique(times)
 
-    def _curves(self, design: Design) -> Curves:
-        x, stratum = self._split(design)
+    def curves_for(self, design: Design) -> Curves:
+        x, stratum = self.centred_rows(design)
         if stratum is not None:
             return StratifiedCurves(self.times_, self._baselines, stratum, x @ self.coef_)
         if not len(self.coef_):
@@ -122,7 +127,7 @@ class ProportionalHazards(BaseLearner):
         """The cumulative hazard at covariates 0 or, if `centered`, at their training means."""
         factor = 1.0 if centered else np.exp(-self._centre @ self.coef_)
         tables = [pd.DataFrame({"time": t, "cumulative_hazard": h * factor}) for t, h in self._baselines]
-        if self._strata():
+        if self.strata_names():
             for table, label in zip(tables, self._stratum_labels, strict=True):
                 table.insert(0, "stratum", ", ".join(map(str, label)))
         return pd.concat(tables, ignore_index=True)
@@ -133,7 +138,7 @@ class ProportionalHazards(BaseLearner):
         As in R, the error is the robust one if a weight is not a whole number or an `id` has several
         events; the rows of one `id` then form a cluster. Whole weights count as repeated rows.
         """
-        self._require_fitted()
+        self.require_fitted()
         self._settle_robust()
         se = np.sqrt(np.abs(np.diag(self.covariance_ if self._robust is None else self._robust)))
         with np.errstate(all="ignore"):

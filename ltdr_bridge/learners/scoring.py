@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays import Floats, Ints, blocks
-from .._checks import check_choice
 from ..data.design import Design
 from ..data.outcome import Outcome
+from ..data.risk_sets import product_limit_hazard
 from ..errors import DataError, warn
-from ..estimators.risk_sets import product_limit_hazard
+from ..support.arrays import Floats, Ints, blocks
+from ..support.checks import check_choice, check_times
 from .curves import Curves, SharedCurve
 from .forest.ensemble import Ensemble
 from .forest.parameters import growth_for
-from .inputs import read_times, with_weight
+from .inputs import with_weight
 
 # Times at which a subject had less chance than this of still being followed are not scored.
 _LEAST_FOLLOWED = 0.05
@@ -96,7 +96,7 @@ class BrierScore:
     def __init__(self, x: Design, rows: Outcome, weights: Floats | None, times: Any, censoring: str) -> None:
         before_entry = check_choice("censoring", censoring, ("after_entry", "before_entry")) == "before_entry"
         self.rows = replace(rows, subject=None)
-        self.times = _scoring_times(rows, weights) if times is None else read_times(times)
+        self.times = _scoring_times(rows, weights) if times is None else check_times(times)
         entry, exit = rows.entry[:, None], rows.exit[:, None]
         lost = (self.rows if before_entry else rows.since_entry()).censoring()
         varying = rows.n_subjects < len(rows) and lost.event.any()

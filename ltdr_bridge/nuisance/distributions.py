@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Floats
-from ..estimators.parts import Table
 from ..learners.curves import Curves, SharedCurve
+from ..support.arrays import Floats
 from .observation import AfterEntry
+from .protocol import Table
 
 NO_JUMPS = SharedCurve(np.empty(0), np.empty(0))
 

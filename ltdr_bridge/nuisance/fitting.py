@@ -7,15 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Floats, Ints
-from .._random import child_seed, stream
 from ..data.cohort import Sample
 from ..data.outcome import Outcome
 from ..errors import DataError, labelled
 from ..learners.base import BaseLearner
 from ..learners.curves import Curves, PredictedCurves, SharedCurve
-from ..plan import Plan, role_of
+from ..support.arrays import Floats, Ints
+from ..support.streams import child_seed, stream
 from .distributions import NO_JUMPS, Distributions
+from .plan import ModelPlan, role_of
 
 Models = dict[str, BaseLearner]
 Training = tuple[Ints | None, Outcome, Floats | None]
@@ -28,7 +28,7 @@ def curves_of(models: Mapping[str, BaseLearner], name: str, sample: Sample) -> C
     if name not in models:
         return NO_JUMPS
     with labelled(f"The {role_of(name)} model"):
-        return models[name]._curves(sample.designs[role_of(name)])
+        return models[name].curves_for(sample.designs[role_of(name)])
 
 
 def _require_survivors(role: str, curves: Curves, sample: Sample, start: float) -> None:
@@ -42,7 +42,7 @@ def _require_survivors(role: str, curves: Curves, sample: Sample, start: float) 
 
 
 def distributions(
-    models: Mapping[str, BaseLearner], sample: Sample, plan: Plan, earliest: float, published: bool = False
+    models: Mapping[str, BaseLearner], sample: Sample, plan: ModelPlan, earliest: float, published: bool = False
 ) -> Distributions:
     """The curves of the subjects of `sample`, who may be only some of a cohort whose first entry is `earliest`."""
     event, entry, uncensored = (
@@ -71,7 +71,7 @@ def _imputed(models: Models, sample: Sample, rng: np.random.Generator | None) ->
     """Each censored row as five weighted quantiles of its remaining life or, with `rng`, one draw."""
     outcome = sample.outcome
     censored, complete = np.flatnonzero(~outcome.event), np.flatnonzero(outcome.event)
-    curves = models["event"]._curves(sample.designs["event"].take(censored))
+    curves = models["event"].curves_for(sample.designs["event"].take(censored))
     shares = np.tile(_IMPUTED_SHARES, (len(censored), 1)) if rng is None else 1 - rng.random((len(censored), 1))
     steps = curves.crossings(curves.steps_at(outcome.exit[censored]), shares)
     beyond = len(outcome.clock)
@@ -84,7 +84,7 @@ def _imputed(models: Models, sample: Sample, rng: np.random.Generator | None) ->
     return rows, filled.reversed(), weights if rng is None else None
 
 
-def training_rows(name: str, plan: Plan, models: Models, sample: Sample, seed: int) -> Training:
+def training_rows(name: str, plan: ModelPlan, models: Models, sample: Sample, seed: int) -> Training:
     """The rows (None for all), outcome and case weights that a model is fitted to."""
     outcome = sample.outcome
     if name == "censoring":
@@ -95,19 +95,19 @@ def training_rows(name: str, plan: Plan, models: Models, sample: Sample, seed: i
     if plan.censoring != "after_entry" or outcome.event.all():
         return None, outcome.reversed(), None
     if name == "entry" and plan.impute:
-        return _imputed(models, sample, None if plan.learners[name]._takes_weights else stream(seed, "imputation"))
+        return _imputed(models, sample, None if plan.learners[name].takes_weights else stream(seed, "imputation"))
     rows = np.flatnonzero(outcome.event)
     return rows, outcome.take(rows).reversed(), uncensored_weights(models, sample)[rows]
 
 
 def _seeded(learner: BaseLearner, seed: int, name: str) -> BaseLearner:
     """An unfitted copy, whose `random_state` follows from `seed` unless the user has set it."""
-    fresh = learner._fresh()
-    fresh._seed_with(child_seed(seed, "models", ("censoring", "event", "entry").index(role_of(name))))
+    fresh = learner.unfitted_copy()
+    fresh.seed_with(child_seed(seed, "models", ("censoring", "event", "entry").index(role_of(name))))
     return fresh
 
 
-def fit_models(plan: Plan, sample: Sample, seed: int) -> Models:
+def fit_models(plan: ModelPlan, sample: Sample, seed: int) -> Models:
     if not sample.outcome.event.any():
         raise DataError("There are no events among the rows that the models are fitted to. Use fewer folds.")
     models: Models = {}
@@ -117,5 +117,5 @@ def fit_models(plan: Plan, sample: Sample, seed: int) -> Models:
             if outcome.event.any():
                 design = sample.designs[role_of(name)]
                 design = design if rows is None else design.take(rows)
-                models[name] = _seeded(learner, seed, name)._train(design, outcome, weights)
+                models[name] = _seeded(learner, seed, name).train_on(design, outcome, weights)
     return models

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arrays import Ints
-from .._checks import check_count
-from .._random import stream
 from ..data.cohort import Cohort
 from ..data.columns import find_column, where
 from ..errors import DataError
+from ..support.arrays import Ints
+from ..support.checks import check_count
+from ..support.streams import stream
 
 
 def fold_labels(folds: Any, data: pd.DataFrame) -> pd.Series | None:

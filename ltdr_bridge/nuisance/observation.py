@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Floats, Ints, blocks, kernel
 from ..learners.curves import Curves
+from ..support.arrays import Floats, Ints, blocks, kernel
 
 _LARGEST_KEPT = 1 << 22
 _LAST_JUMPS = 40

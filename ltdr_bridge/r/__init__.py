@@ -3,8 +3,8 @@
 Importing this needs neither R nor rpy2; R starts at the first call.
 """
 
-from .convert import from_r, to_r
-from .forests import ConditionalInferenceForest, RelativeRiskForest
-from .learners import Cox, ProductLimit
+from ..backends.r.convert import from_r, to_r
+from ..backends.r.forests import ConditionalInferenceForest, RelativeRiskForest
+from ..backends.r.learners import Cox, ProductLimit
 
 __all__ = ["ConditionalInferenceForest", "Cox", "ProductLimit", "RelativeRiskForest", "from_r", "to_r"]

@@ -1,1 +1,1 @@
-"""The result object, and its tables, text and plots."""
+"""Text, plots and HTML, from plain tables."""

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..errors import DataError
+from ..version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,6 +104,4 @@ def _plain(value: Any) -> Any:
 
 def as_json(content: dict[str, Any]) -> str:
     """Strict JSON: a number that is missing or infinite is null."""
-    from .._version import __version__
-
     return json.dumps(_plain({"format_version": JSON_FORMAT, "version": __version__, **content}), indent=1) + "\n"

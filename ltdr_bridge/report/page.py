@@ -3,41 +3,48 @@
 from __future__ import annotations
 
 import base64
-import hashlib
-import importlib.metadata
-import os
-import platform
-import sys
-from collections.abc import Callable, Hashable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-import pandas as pd
-from matplotlib.axes import Axes
-
-from .._version import __version__
-from ..diagnostics.check import Diagnostics
-from ..learners.inputs import read_times
-from .files import picture, write_whole
+from .checks import Check
+from .files import picture
 from .plots import offscreen_axes
-from .text import Alert, Block, Facts, Heading, as_html
+from .text import Alert, Block, Heading, as_html
 
 if TYPE_CHECKING:
-    from .result import Fit
+    from matplotlib.axes import Axes
 
 _STYLE = """
 body{font:16px/1.5 system-ui,sans-serif;color:#1a1a1a;background:#fff;max-width:64rem;margin:auto;padding:1rem}
 h1{font-size:1.7rem;line-height:1.2}h2{margin-top:2.5rem;border-bottom:1px solid #ccc}h3{margin:1.6rem 0 .4rem}
-p,h3,li,.facts td{overflow-wrap:anywhere}img{max-width:100%;height:auto}
+p,h3,li,.facts td{overflow-wrap:anywhere}img{max-width:100%;height:auto}li{margin:.3rem 0}
 table{border-collapse:collapse;font-size:.88rem;font-variant-numeric:tabular-nums;margin:.5rem 0}
 th,td{padding:.2rem .55rem;text-align:right;vertical-align:top;border-bottom:1px solid #e4e4e4}
-.dataframe td,.dataframe th{white-space:nowrap}.facts th{font-weight:600}
-.check{display:grid;grid-template-columns:minmax(0,3fr) minmax(0,2fr);gap:1.2rem;align-items:center}
-@media(max-width:52rem){.check{grid-template-columns:minmax(0,1fr)}}
+.facts th{font-weight:600}
+.check{display:flex;flex-wrap:wrap;gap:.4rem 1.5rem;align-items:flex-start}.check .table{max-width:100%}
+.verdict{padding:.1rem 1rem;margin:.8rem 0;border-left:6px solid #888;background:#f4f4f4}
+.verdict h3{margin:.7rem 0 .2rem}.grave{border-color:#d55e00;background:#fdf0e7}
+.sound{border-color:#009e73;background:#ebf7f3}.minor{border-left:4px solid #888;padding:.4em .8em;background:#f4f4f4}
 @media(max-width:30rem){table{font-size:.7rem}th,td{padding:.2rem .25rem}}
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+# The list of labels in "3 rows (4, 17, 20)". If its brackets cannot be matched, all that may be a label goes.
+_ROW_LABELS = re.compile(r"""(\d rows?) \((?:(?:'[^']*'|"[^"]*"|[^()'"]|\([^()]*\))*\)|.*)""")
+
+
+class Page(NamedTuple):
+    warnings: Sequence[str]
+    plots: Mapping[str, Callable[[Axes], object]]  # by their description
+    estimates: Sequence[Block]
+    checks: Sequence[Check]
+    recipe: Sequence[Block]
+
+
+def without_subjects(page: Page) -> Page:
+    checks = [Check.of(check.anonymous or check) for check in page.checks]
+    return page._replace(warnings=[_ROW_LABELS.sub(r"\1", message) for message in page.warnings], checks=checks)
 
 
 def _image(draw: Callable[[Axes], object], size: tuple[float, float], description: str) -> str:
@@ -47,55 +54,43 @@ def _image(draw: Callable[[Axes], object], size: tuple[float, float], descriptio
     return f'<img alt="{escape(description)}" width="{size[0] * 96:.0f}" src="data:image/png;base64,{data}">'
 
 
-def _option(value: Any) -> str:
-    if isinstance(value, pd.Series | np.ndarray) or (isinstance(value, list) and len(value) > 200):
-        return f"{len(value):,} values given by the caller"
-    return repr(value)
+def _box(kind: str, heading: str, items: Sequence[str]) -> str:
+    listed = "".join(f"<li>{escape(item)}</li>" for item in items)
+    return f'<div class="verdict {kind}"><h3>{heading}</h3><ul>{listed}</ul></div>' if items else ""
 
 
-def _recipe(fit: Fit) -> list[str]:
-    digest = hashlib.sha256()
-    for part in fit._named().values():
-        outcome, _, designs = part._cohort.sample
-        for array in (outcome.entry, outcome.exit, outcome.event, *(design.values for design in designs.values())):
-            digest.update(array.tobytes())
-    options = [
-        (name, _option(value))
-        for name, value in fit._options.items()
-        if value is not None or name in ("event", "folds")
+def _once_each(checks: Sequence[Check]) -> list[str]:
+    """Two tests of one model say the same thing."""
+    return list({re.sub(r": [\w ]+", "", check.title): check.reading for check in reversed(checks)}.values())[::-1]
+
+
+def _verdict(page: Page) -> list[str]:
+    """What can make the answer wrong comes first. A warning that repeats a check takes its place."""
+    grave, minor = ([c for c in page.checks if c.flagged and c.grave == kind] for kind in (True, False))
+    serious = [next((w for w in page.warnings if reading in w), reading) for reading in _once_each(grave)]
+    others = [message for message in page.warnings if message not in serious]
+    sound = [] if serious else ["No check found a problem that would by itself make the curve or its intervals wrong."]
+    return [
+        _box("grave", "What matters most, and what to do", serious),
+        _box("sound", "Verdict", sound),
+        _box("", "Warnings from the fit", others),
+        _box("", "Flagged below, but less serious", [check.title for check in minor]),
     ]
-    versions = [("ltdr_bridge", __version__), ("Python", platform.python_version())]
-    for name in ("numpy", "pandas", "scipy", "numba", "formulaic", "lifelines", "rpy2"):
-        if name in sys.modules:
-            versions.append((name, importlib.metadata.version(name)))
-    learners = [learner for part in fit._named().values() for learner in part._analysis.plan.learners.values()]
-    if packages := sorted({learner._package for learner in learners if hasattr(learner, "_package")}):
-        from ..r.session import call, require
-
-        versions += [("R", call("r_version")[0]), *((name, require(name)) for name in packages)]
-    versions.append(("SHA-256 of the values used", digest.hexdigest()))
-    return [as_html(block) for block in (Heading("Options"), Facts(options), Heading("Versions"), Facts(versions))]
 
 
-def _page(fit: Fit, summary: Sequence[Block], band: bool, diagnostics: Diagnostics) -> str:
-    alerts = [block for block in summary if isinstance(block, Alert)]
-    flagged = "".join(f"<li>{escape(check.title)}</li>" for check in diagnostics.values() if check.flagged)
-    parts = ["<h1>Survival under left truncation</h1>", *map(as_html, alerts)]
-    parts.append(
-        f"<p>Checks below that need attention:</p><ul>{flagged}</ul>"
-        if flagged
-        else "<p>No check below is flagged.</p>"
-    )
-    curves = _image(lambda ax: fit.plot(ax, band=band), (7, 4.6), "Survival curves with their intervals")
-    parts += ["<h2>Estimates</h2>", curves]
-    title = Heading("Survival under left truncation")
-    parts += [as_html(b) for b in summary if not isinstance(b, Alert) and not (isinstance(b, Heading) and b == title)]
-    parts.append("<h2>Diagnostics</h2>")
-    for check in diagnostics.values():
-        heading, *text = map(as_html, check._blocks())
-        image = _image(lambda ax, check=check: check.plot(ax).set_title("", loc="left"), (4.8, 3.2), check.title)  # type: ignore[misc]
-        parts.append(f'{heading}<div class="check"><div>{"".join(text)}</div>{image}</div>')
-    parts += ["<h2>To repeat this analysis</h2>", *_recipe(fit)]
+def _check(check: Check) -> str:
+    reading = as_html(Alert(check.reading) if check.grave else check.reading)
+    if check.flagged and not check.grave:
+        reading = f'<p class="minor"><strong>Worth a look:</strong> {escape(check.reading)}</p>'
+    image = _image(lambda ax: check.plot(ax).set_title("", loc="left"), (4.8, 3.2), check.title)
+    return f'{as_html(Heading(check.title))}{reading}<div class="check">{as_html(check.table)}{image}</div>'
+
+
+def render(page: Page) -> bytes:
+    parts = ["<h1>Survival under left truncation</h1>", *_verdict(page), "<h2>Estimates</h2>"]
+    parts += [_image(draw, (7, 4.6), description) for description, draw in page.plots.items()]
+    parts += [*map(as_html, page.estimates), "<h2>Diagnostics</h2>", *map(_check, page.checks)]
+    parts += ["<h2>To repeat this analysis</h2>", *map(as_html, page.recipe)]
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
@@ -103,22 +98,4 @@ def _page(fit: Fit, summary: Sequence[Block], band: bool, diagnostics: Diagnosti
         f"<title>Survival under left truncation</title><style>{_STYLE}</style></head><body>\n"
         + "\n".join(parts)
         + "\n</body></html>\n"
-    )
-
-
-def write_page(
-    path: str | os.PathLike[str],
-    fit: Fit,
-    diagnostics: Diagnostics,
-    times: Any = None,
-    *,
-    rmst: Any = None,
-    quantiles: Any = None,
-    band: bool = False,
-    reference: Hashable | None = None,
-) -> None:
-    times = fit._default_times() if times is None else read_times(times)
-    rmst = np.max(times) if rmst is None else rmst
-    quantiles = 0.5 if quantiles is None else quantiles
-    summary = fit.summary(times, rmst=rmst, quantiles=quantiles, band=band, reference=reference)
-    write_whole(path, _page(fit, summary._blocks, band, diagnostics).encode(errors="replace"))
+    ).encode(errors="replace")

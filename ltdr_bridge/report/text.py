@@ -66,7 +66,7 @@ def as_html(block: Block) -> str:
     if isinstance(block, pd.DataFrame):
         with pd.option_context("display.max_colwidth", None):
             table = _formatted(block).to_html(index=False, border=0, escape=True)
-        return f'<div style="overflow-x:auto">{table}</div>'
+        return f'<div class="table" style="overflow-x:auto">{table}</div>'
     if isinstance(block, Heading):
         return f"<h3>{escape(block.text)}</h3>"
     if isinstance(block, Alert):
@@ -82,23 +82,23 @@ def as_html(block: Block) -> str:
 class Summary(str):
     """Text that a notebook displays as HTML."""
 
-    _blocks: Sequence[Block]
+    blocks: Sequence[Block]
 
     def __new__(cls, blocks: Sequence[Block]) -> Summary:
         parts = (_as_text(block) + ("\n" if isinstance(block, Heading) else "\n\n") for block in blocks)
         summary = super().__new__(cls, printable("".join(parts).rstrip()))
-        summary._blocks = blocks
+        summary.blocks = blocks
         return summary
 
     def __getnewargs__(self) -> tuple[Any]:
-        return (self._blocks,)
+        return (self.blocks,)
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
         # The classes keep a notebook from reading $...$ in a label as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(as_html, self._blocks))}</div>'
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(as_html, self.blocks))}</div>'
 
 
 class Summarised:

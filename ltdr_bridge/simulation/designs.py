@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arrays import Floats
-from .._checks import check_choice, check_count, check_seed
+from ..support.arrays import Floats
+from ..support.checks import check_choice, check_count, check_seed
 
 Rng = np.random.Generator
 
@@ -77,7 +77,7 @@ def _power_entry(rng: Rng, z1: Floats, z2: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Design:
+class Scenario:
     """T = min(onset + wait, latest). `censor(rng, entry, linear predictor)` draws the censoring times."""
 
     wait: Rayleigh | MixedEvent = _COX
@@ -95,18 +95,18 @@ def _short(rng: Rng, entry: Floats, _: Floats) -> Floats:
     return entry + rng.uniform(1, 3, len(entry))
 
 
-def _two_groups(tied_below: float, **others: Any) -> Design:
+def _two_groups(tied_below: float, **others: Any) -> Scenario:
     """Those with z2 = 0.5 die six times as fast, and tend to enter earlier. z1 is noise."""
 
     def entry(rng: Rng, z1: Floats, z2: Floats) -> Floats:
         times = 6 * rng.random(len(z2)) ** np.where(z2 > 0, 1 / 0.6, 1 / 2)
         return np.where(times < tied_below, 0.0, times)
 
-    return Design(Exponential(lambda z1, z2: np.where(z2 > 0, 0.30, 0.05)), entry, onset=0, **others)
+    return Scenario(Exponential(lambda z1, z2: np.where(z2 > 0, 0.30, 0.05)), entry, onset=0, **others)
 
 
-def _scenario(wait: Rayleigh | MixedEvent, before_eight: Callable[[Rng, Floats, Floats], Floats]) -> Design:
-    return Design(wait, lambda *z: np.maximum(8 - before_eight(*z), 0), onset=5, latest=20, target=7)
+def _scenario(wait: Rayleigh | MixedEvent, before_eight: Callable[[Rng, Floats, Floats], Floats]) -> Scenario:
+    return Scenario(wait, lambda *z: np.maximum(8 - before_eight(*z), 0), onset=5, latest=20, target=7)
 
 
 DESIGNS = {
@@ -117,17 +117,17 @@ DESIGNS = {
     "scenario5": _scenario(MixedEvent(), _LINEAR.draw),
     "scenario6": _scenario(_CURVED, _CURVED.draw),
     "scenario7": _scenario(MixedEvent(), _mixed_wait),
-    "cox": Design(),
-    "censored_before_entry": Design(
+    "cox": Scenario(),
+    "censored_before_entry": Scenario(
         Rayleigh(lambda z1, z2: _COX.rate(z1, z2) - 1 / 49),
         censor=lambda rng, entry, _: 1 + 7 * rng.weibull(2, len(entry)),
         censoring="before_entry",
     ),
-    "censored_after_entry": Design(censor=lambda rng, entry, _: entry + 4 * rng.weibull(2, len(entry))),
-    "whole_units": Design(whole_units=True),
-    "short_follow_up": Design(censor=_short),
-    "informative_dropout": Design(censor=lambda rng, entry, eta: entry + rng.exponential(4 * np.exp(-3 * eta))),
-    "early_dropout": Design(censor=lambda rng, entry, _: rng.exponential(6, len(entry)), censoring="before_entry"),
+    "censored_after_entry": Scenario(censor=lambda rng, entry, _: entry + 4 * rng.weibull(2, len(entry))),
+    "whole_units": Scenario(whole_units=True),
+    "short_follow_up": Scenario(censor=_short),
+    "informative_dropout": Scenario(censor=lambda rng, entry, eta: entry + rng.exponential(4 * np.exp(-3 * eta))),
+    "early_dropout": Scenario(censor=lambda rng, entry, _: rng.exponential(6, len(entry)), censoring="before_entry"),
     "two_groups": _two_groups(0, censor=_short, target=5, start=3),
     "two_groups_tied": _two_groups(1.5, target=4),
     "two_groups_tied_short": _two_groups(1.5, censor=_short, target=4),
@@ -174,7 +174,7 @@ class Simulation(_Drawn):
     start: float | None = None
 
 
-def _population(design: Design, size: int, rng: Rng) -> pd.DataFrame:
+def _population(design: Scenario, size: int, rng: Rng) -> pd.DataFrame:
     z1, z2 = rng.uniform(-1, 1, size), rng.integers(2, size=size) - 0.5
     time = np.minimum(design.onset + design.wait.draw(rng, z1, z2), design.latest)
     entry = design.entry(rng, z1, z2)

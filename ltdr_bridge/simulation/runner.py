@@ -12,10 +12,10 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from .._version import __version__
 from ..errors import DataError, warn
 from ..inference.parallel import Executor
 from ..report.files import write_whole
+from ..version import __version__
 from .study import Record, Study, Task, run_task
 
 STUDY_FORMAT = 1

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from .._checks import check_choice, check_count
-from .._random import child_seed
-from ..api import fit
+from ..api.fitting import fit
 from ..errors import DataError, collected_warnings
-from ..inference.estimands import INTERVALS, Inference
-from ..learners.forest.model import RelativeRiskForest
-from ..plan import METHODS, USE_ENTRY_MODEL, USE_EVENT_MODEL
+from ..estimators.method import METHODS
+from ..inference.reading import Reading
+from ..learners.relative_risk_forest import RelativeRiskForest
+from ..options import Interval
+from ..results.inside import views_of
+from ..support.checks import check_choice, check_count
+from ..support.streams import child_seed
 from .designs import DESIGNS, Simulation, simulate
 
 Record = dict[str, Any]
@@ -41,7 +43,7 @@ class Arm(NamedTuple):
 
     def models_of(self, method: str) -> str:
         """The models that `method` uses, the event model first."""
-        used = [self.event] * (method in USE_EVENT_MODEL) + [self.entry] * (method in USE_ENTRY_MODEL)
+        used = [{"event": self.event, "entry": self.entry}[role] for role in METHODS[method].models]
         return "-".join(
             used + [f"{self.censoring_model} censoring"] * (bool(used) and self.censoring_model != "product_limit")
         )
@@ -98,13 +100,13 @@ def _number(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _record(inference: Inference, time: float) -> Record:
+def _record(reading: Reading, time: float) -> Record:
     at = np.array([time], dtype=np.float64)
-    plain = replace(inference, replicates=None).survival(at)
+    plain = replace(reading, replicates=None).values(at)
     record: Record = {"estimate": float(plain.estimate[0]), "se": _number(plain.se[0])}
-    if inference.replicates is not None:
-        for kind in INTERVALS:
-            _, se, lower, upper = replace(inference, interval=kind).survival(at)
+    if reading.replicates is not None:
+        for kind in get_args(Interval):
+            _, se, lower, upper = replace(reading, intervals=reading.intervals._replace(kind=kind)).values(at)
             record |= {"boot_se": float(se[0]), kind: [float(lower[0]), float(upper[0])]}
     return record
 
@@ -152,9 +154,9 @@ def _arm_records(study: Study, arm: Arm, simulation: Simulation, replicates: int
     except DataError as error:
         yield from ({"method": method, "models": arm.models_of(method), "error": str(error)} for method in arm.methods)
         return
-    for method, inference in result._inference.items():
+    for method in result.methods:
         names = {"method": method, "models": arm.models_of(method), "failed_replicates": result.n_bootstrap_failed}
-        yield names | _record(inference, simulation.time)
+        yield names | _record(views_of(result)[0].fitted.reading(method), simulation.time)
 
 
 def run_task(study: Study, task: Task) -> list[Record]:

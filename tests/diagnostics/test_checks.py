@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ltdr_bridge as ltdr
+from ltdr_bridge.results.inside import views_of
 from ltdr_bridge.simulation.designs import simulate
 from tests.support import CHANNING, close, cohort, quick_fit, random_cohort
 
@@ -55,7 +56,7 @@ def test_overlap_is_the_papers_three_probabilities():
 def test_influence_is_about_the_change_from_leaving_a_row_out():
     data = cohort().set_axis([f"p{k}" for k in range(300)])
     fit = quick_fit(data, methods="product_limit")
-    row, limit = fit.diagnostics()["influence"].table.iloc[0], fit._default_times()[-1]
+    row, limit = fit.diagnostics()["influence"].table.iloc[0], views_of(fit)[0].fitted.default_times[-1]
     change = quick_fit(data.drop(row.row), methods="product_limit").rmst(limit).estimate - fit.rmst(limit).estimate
     assert data.exit[row.row] == row.exit and change[0] == pytest.approx(row.rmst_change, rel=0.1)
 

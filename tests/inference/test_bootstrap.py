@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import ltdr_bridge as ltdr
-from ltdr_bridge._random import stream
+from ltdr_bridge.support.streams import stream
 from tests.support import EXPECTED, Z, close, cohort, estimates, quick_fit
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.data.readers import source
+from ltdr_bridge.io import source
 from ltdr_bridge.report.files import as_csv, write_whole
 from tests.support import DATA, close, estimates, quick_fit
 

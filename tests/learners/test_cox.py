@@ -121,7 +121,7 @@ def test_categories_keep_their_training_codes():
 def test_shortcuts_agree_with_the_full_table(model):
     data = cohort()
     curves = clone(model).fit(data[Z], data)
-    curves = curves._curves(curves._new_rows(data))
+    curves = curves.curves_for(curves.read_rows(data))
     steps, ratios = curves.steps_at(data.exit.to_numpy()), np.tile([0.13, 0.81], (len(data), 1))
     np.testing.assert_array_equal(curves.crossings(steps, ratios), Curves.crossings(curves, steps, ratios))
     close(curves.each(steps[:, None]), Curves.each(curves, steps[:, None]))

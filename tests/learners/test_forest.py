@@ -44,7 +44,7 @@ def leaves_of(forest, X):
     ensemble = forest._ensemble
     starts, members = ensemble.leaves.starts, ensemble.leaves.members
     return [
-        [members[starts[k] : starts[k + 1]] for k in row] for row in ensemble.trees.apply(forest._new_rows(X).values)
+        [members[starts[k] : starts[k + 1]] for k in row] for row in ensemble.trees.apply(forest.read_rows(X).values)
     ]
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
-from ltdr_bridge.r.requirements import SCRIPTS
+from ltdr_bridge.backends.r.requirements import SCRIPTS
 from tests.r.support import need, real_cohort
 from tests.support import DATA, EXPECTED, Z, close, cohort, estimates, quick_fit
 
@@ -99,8 +99,8 @@ def test_crosscheck_passes_and_can_fail(ltdr_command, monkeypatch):
     status, out, _ = ltdr_command("crosscheck", "--example", "channing")
     assert status == 0 and "The backends agree" in out
 
-    honest = ltdr.Cox._set_baselines
-    monkeypatch.setattr(ltdr.Cox, "_set_baselines", lambda self, t, s, h: honest(self, t, s, h * (1 + 1e-5)))
+    honest = ltdr.Cox.set_baselines
+    monkeypatch.setattr(ltdr.Cox, "set_baselines", lambda self, t, s, h: honest(self, t, s, h * (1 + 1e-5)))
     status, out, _ = ltdr_command("crosscheck", "--example", "channing", "--format", "json")
     failed = {row["quantity"] for row in json.loads(out)["differences"] if not row["passed"]}
     assert status == 1 and "baseline hazard" in failed and "coefficients" not in failed

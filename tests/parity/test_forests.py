@@ -11,8 +11,8 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
-from ltdr_bridge.r import forests, session
-from ltdr_bridge.r.learners import covariate_arguments
+from ltdr_bridge.backends.r import forests, session
+from ltdr_bridge.backends.r.learners import covariate_arguments
 from tests.support import DATA, Z, close, cohort, estimates, quick_fit
 
 RECORDED = DATA / "forest" / "ltrcforests_trees.json"
@@ -49,7 +49,7 @@ def grown(case):
 
 
 def predict_prob(forest, rows, times):
-    arguments = covariate_arguments(forest._new_rows(rows))
+    arguments = covariate_arguments(forest.read_rows(rows))
     found = session.call("forest_curves", model=forest._kept.get(), times=times + forest._shift, **arguments)
     return found.reshape(len(rows), -1)
 
@@ -65,8 +65,8 @@ def test_curves_equal_predict_prob(case, ltrcforests):
 def test_curves_equal_the_recorded_predict_prob(case, monkeypatch):
     record = json.loads(RECORDED.read_text())["cases"][case]
     trees = {name: np.array(record[name]) for name in ("leaves", "in_bag")}
-    monkeypatch.setattr("ltdr_bridge.r.learners.require", lambda package: None)
-    monkeypatch.setattr("ltdr_bridge.r.learners.call", lambda *_, **__: {"model": "recorded", **trees})
+    monkeypatch.setattr("ltdr_bridge.backends.r.learners.require", lambda package: None)
+    monkeypatch.setattr("ltdr_bridge.backends.r.learners.call", lambda *_, **__: {"model": "recorded", **trees})
     monkeypatch.setattr(forests, "call", lambda *_, **__: np.array(record["new_leaves"]))
     forest, rows, times = grown(case)
     close(forest.predict_survival(rows, times), record["curves"], 1e-10)
@@ -119,7 +119,7 @@ def record():
 
         forests._Forest._adopt = spy
         forest, rows, times = grown(case)
-        cases[case]["new_leaves"] = forest._leaf_numbers(forest._new_rows(rows)).ravel().tolist()
+        cases[case]["new_leaves"] = forest._leaf_numbers(forest.read_rows(rows)).ravel().tolist()
         cases[case]["curves"] = predict_prob(forest, rows, times).tolist()
     RECORDED.write_text(
         json.dumps({"LTRCforests": session.require("LTRCforests"), "cases": cases}, separators=",:") + "\n"

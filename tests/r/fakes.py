@@ -2,7 +2,7 @@
 
 import subprocess
 
-from ltdr_bridge.r import requirements
+from ltdr_bridge.backends.r import requirements
 
 
 def rscript_path():

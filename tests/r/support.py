@@ -6,7 +6,8 @@ from functools import cache
 import pytest
 
 from ltdr_bridge import BackendError
-from ltdr_bridge.r import from_r, session, to_r
+from ltdr_bridge.backends.r import session
+from ltdr_bridge.r import from_r, to_r
 
 
 @cache

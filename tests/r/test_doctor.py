@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from ltdr_bridge.r import doctor, requirements
+from ltdr_bridge.backends.r import doctor, requirements
 from tests.r.fakes import fake_package, rscript_path
 
 SEGFAULT = "function(...) { tools::pskill(Sys.getpid(), 11L); Sys.sleep(5) }"

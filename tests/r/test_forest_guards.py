@@ -8,7 +8,7 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
-from ltdr_bridge.r import session
+from ltdr_bridge.backends.r import session
 from tests.r.support import run_r
 from tests.support import Z, cohort, estimates, quick_fit
 

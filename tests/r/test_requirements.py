@@ -9,7 +9,7 @@ from hatchling.metadata.core import ProjectMetadata
 from hatchling.plugin.manager import PluginManager
 from packaging.requirements import Requirement
 
-from ltdr_bridge.r import requirements
+from ltdr_bridge.backends.r import requirements
 
 ROOT = Path(__file__).resolve().parents[2]
 EXTRAS = {"4.2.2": "r", "4.3.3": "r", "4.4.3": "r", "4.5.0": "r-current", "4.6.1": "r-current", "4.10.0": "r-current"}

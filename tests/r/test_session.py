@@ -9,7 +9,7 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
-from ltdr_bridge.r import session
+from ltdr_bridge.backends.r import session
 from tests.r.support import is_true, numbers, run_r
 from tests.support import ROOT, Z, close, cohort, estimates, quick_fit
 

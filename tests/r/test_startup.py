@@ -43,7 +43,7 @@ def ltdr(folder, *arguments):
 def test_the_projects_libraries_are_used_and_nothing_else_of_it(project):
     workspace = (project / ".RData").read_bytes()
     code = EVALUATE + (
-        "import os; from ltdr_bridge.r.session import require\n"
+        "import os; from ltdr_bridge.backends.r.session import require\n"
         "print(require('onlyhere'), is_true('exists(\"stored\")'), os.environ.get('R_PROFILE_USER'))"
     )
     done = python(project, code)
@@ -85,7 +85,7 @@ def test_an_r_that_the_user_started_is_left_alone(r, tmp_path):
         "import os; from rpy2 import robjects\n"
         "state = lambda: (list(robjects.r('c(.libPaths(), ls(all.names = TRUE))')), open('runs').read())\n"
         "os.mkdir('extra'); robjects.r('.libPaths(c(\"extra\", .libPaths()))'); before = state()\n"
-        "from ltdr_bridge.r.session import require; require('survival')\n"
+        "from ltdr_bridge.backends.r.session import require; require('survival')\n"
         "print(state() == before, 'mine' in before[0])"
     )
     assert python(tmp_path, code).stdout == "True True\n"

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Bools, Floats, Ints
 from ...data.design import Design
 from ...data.outcome import Outcome
+from ...support.arrays import Bools, Floats, Ints
 from .growing import grow_tree
 from .leaves import ForestCurves, Leaves, Rows
 from .trees import Trees
@@ -111,16 +111,14 @@ class Ensemble:
 
     def as_arrays(self) -> dict[str, Any]:
         """For storage: plain values, which no later change to these classes can break."""
-        leaves = self.leaves
         return {
             "trees": self.trees._asdict(),
-            "rows": leaves.rows._asdict(),
-            "leaves": {name: getattr(leaves, name) for name in ("starts", "members", "aggregate", "smoothing")},
+            **self.leaves.as_arrays(),
             "x": self.x,
             "outcome": {field.name: getattr(self.outcome, field.name) for field in fields(Outcome)},
         }
 
     @classmethod
     def from_arrays(cls, stored: dict[str, Any]) -> Ensemble:
-        leaves = Leaves(Rows(**stored["rows"]), **stored["leaves"])
+        leaves = Leaves.from_arrays(stored)
         return cls(Trees(**stored["trees"]), leaves, stored["x"], Outcome(**stored["outcome"]))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays import Floats, Ints, kernel
+from ...support.arrays import Floats, Ints, kernel
 
 
 @kernel

@@ -6,13 +6,13 @@ A leaf stores its rows, never a curve, so a forest's size is rows x trees.
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Bools, Floats, Ints, kernel, running_total
 from ...data.outcome import Outcome
-from ...estimators.risk_sets import product_limit_hazard
+from ...data.risk_sets import product_limit_hazard
+from ...support.arrays import Bools, Floats, Ints, kernel, running_total
 from ..curves import LEAST_CHANCE, Curves
 
 
@@ -170,6 +170,15 @@ class Leaves:
             self.drops, self.remaining = _leaf_drops(starts, members, *rows[:4])
         else:
             self.sums = _leaf_sums(starts, members, rows.for_leaves())
+
+    def as_arrays(self) -> dict[str, Any]:
+        """For storage: plain values, which no later change to these classes can break."""
+        own = {name: getattr(self, name) for name in ("starts", "members", "aggregate", "smoothing")}
+        return {"rows": self.rows._asdict(), "leaves": own}
+
+    @classmethod
+    def from_arrays(cls, stored: dict[str, Any]) -> Leaves:
+        return cls(Rows(**stored["rows"]), **stored["leaves"])
 
     @classmethod
     def from_memberships(cls, outcome: Outcome, leaves: Ints, in_bag: Ints, aggregate: str) -> tuple[Leaves, Ints]:

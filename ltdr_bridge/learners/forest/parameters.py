@@ -3,8 +3,8 @@
 import math
 from numbers import Integral
 
-from ..._checks import check_choice, check_count, check_flag, check_number
 from ...errors import DataError
+from ...support.checks import check_choice, check_count, check_flag, check_number
 from .ensemble import Growth
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._arrays import Bools, Floats, Ints, kernel
+from ...support.arrays import Bools, Floats, Ints, kernel
 
 
 @kernel

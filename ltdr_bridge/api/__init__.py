@@ -1,0 +1,1 @@
+"""`fit`: a table and options in, a result out."""

@@ -1,0 +1,94 @@
+"""From a table to the cohort, or the cohort of each group, that the engine fits."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..data.cohort import build_cohort
+from ..data.columns import as_categories, find_column, where
+from ..data.covariates import Terms, parse_terms
+from ..data.times import Times, read_clock
+from ..diagnostics.warnings import about_fit, about_unequal_starts
+from ..engine.fitted import Fitted
+from ..engine.run import fit_cohort
+from ..errors import DataError, collected_warnings, labelled, warn
+from ..inference.parallel import Executor
+from ..learners.base import BaseLearner
+from ..nuisance.folds import fold_labels
+from ..options import ROLES, Options
+from ..results.fit import Fit
+from ..results.views import View, group_title
+from ..support.streams import child_seed
+from .models import resolve_learner
+
+MOST_GROUPS = 50
+Learners = Mapping[str, BaseLearner]
+
+
+def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, options: Options) -> Terms:
+    own = options.own_covariates(role)
+    terms = parse_terms(data, options.covariates if own is None else own, learner.strata_names())
+    for name in terms.columns + terms.strata:
+        if name in (times.entry_name, times.exit_name, times.event_name):
+            raise DataError(f"Column {name!r} is the entry, exit or event, so it cannot also be a covariate.")
+    if learner.uses_covariates:
+        return terms if options.by is None else replace(terms, fixed=options.by)
+    if own is not None and terms.columns:
+        raise DataError(f'{role}_covariates are given, but {learner!r} ignores covariates. Use {role}_model="cox".')
+    return Terms()
+
+
+def _fit_rows(data: pd.DataFrame, times: Times, options: Options, learners: Learners, executor: Executor) -> Fitted:
+    terms = {role: _terms(data, times, role, learner, options) for role, learner in learners.items()}
+    cohort = build_cohort(data, times, terms, options.censoring, options.start, options.invalid == "drop")
+    fitted = fit_cohort(data, cohort, options, learners, executor)
+    about_fit(fitted)
+    return fitted
+
+
+def _fit_groups(data: pd.DataFrame, times: Times, options: Options, learners: Learners, executor: Executor) -> Fit:
+    column = find_column(data, options.by, "by")
+    codes, labels = as_categories(column)
+    if not 2 <= len(labels) <= MOST_GROUPS:
+        raise DataError(f"by needs 2 to {MOST_GROUPS} groups, but column {column.name!r} has {len(labels):,}.")
+    unlabelled = np.isnan(codes)
+    if unlabelled.any():
+        if options.invalid == "raise":
+            raise DataError(
+                f"Column {column.name!r} is missing in {where(data.index, unlabelled)}. "
+                'Correct them, or use invalid="drop".'
+            )
+        warn(f"Dropped {where(data.index, unlabelled)} without a group.")
+    folds, views = fold_labels(options.folds, data), []
+    warnings: dict[Hashable, list[str]] = {}
+    for number, label in enumerate(labels):
+        rows, title = np.flatnonzero(codes == number), group_title(column.name, label)
+        own = replace(
+            options,
+            by=column.name,
+            random_state=child_seed(options.random_state, "groups", number),
+            folds=options.folds if folds is None else folds.iloc[rows],
+        )
+        with labelled(title):
+            with collected_warnings() as warnings[label]:
+                views.append(View(label, title, _fit_rows(data.iloc[rows], times.take(rows), own, learners, executor)))
+            for message in warnings[label]:
+                warn(message)
+    about_unequal_starts([view.fitted for view in views])
+    result = Fit(views, options, int(unlabelled.sum()))
+    for label, group in result.groups.items():
+        group.warnings = warnings[label]
+    return result
+
+
+def fit_table(data: pd.DataFrame, options: Options, executor: Executor) -> Fit:
+    learners = {role: resolve_learner(options.model_of(role), options.backend, f"{role}_model") for role in ROLES}
+    clock = options.entry, options.exit, options.follow_up, options.origin, options.unit, options.date_order
+    times = read_clock(data, *clock).with_events(data, options.event, options.event_value)
+    if options.by is not None:
+        return _fit_groups(data, times, options, learners, executor)
+    return Fit([View(None, "", _fit_rows(data, times, options, learners, executor))], options)

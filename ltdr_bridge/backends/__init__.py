@@ -1,0 +1,1 @@
+"""Learners that other software fits: R, through rpy2, and lifelines."""

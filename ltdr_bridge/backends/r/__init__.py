@@ -1,0 +1,1 @@
+"""The bridge to R. No other code imports rpy2."""

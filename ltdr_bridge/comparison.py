@@ -1,0 +1,158 @@
+"""One analysis on the native backend and on R's, and whether they agree."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .api.fitting import fit
+from .api.models import resolve_learner
+from .backends.r import forests, learners
+from .backends.r.session import call, require
+from .errors import DataError, collected_warnings, warn
+from .learners.base import BaseLearner
+from .learners.cox import Cox
+from .learners.product_limit import ProductLimit
+from .learners.relative_risk_forest import RelativeRiskForest
+from .nuisance.plan import role_of
+from .report.text import Heading, Summarised, Summary
+from .results.fit import Fit
+from .results.inside import views_of
+from .results.views import default_times
+from .support.arrays import Floats
+from .support.checks import check_count, check_number, check_seed
+from .support.streams import child_seed
+
+_DEFAULTS = {"event_model": "cox", "entry_model": "cox", "censoring_model": "product_limit"}
+_FALSE_ALARMS = 0.001
+Row = tuple[str, str, float, float]
+
+
+@dataclass(frozen=True, repr=False)
+class CrossCheck(Summarised):
+    """`table` has a row a comparison. `native` and `r` are the two fits."""
+
+    table: pd.DataFrame
+    native: Fit
+    r: Fit
+    versions: str
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.table["passed"].all())
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def summary(self) -> Summary:
+        failures = int((~self.table["passed"]).sum())
+        verdict = f"The backends DISAGREE in {failures} comparisons." if failures else "The backends agree."
+        shown = self.table.assign(**{c: self.table[c].map("{:.1e}".format) for c in ("difference", "tolerance")})
+        scale = "Each difference is the largest found, and is relative for values above 1."
+        return Summary([Heading(f"Native against {self.versions}"), shown, f"{scale} {verdict}"])
+
+
+def _twins(model: Any, option: str) -> tuple[BaseLearner, BaseLearner]:
+    """The native learner and R's that compute the same thing."""
+    given = resolve_learner(model, "r", option)
+    if isinstance(given, ProductLimit | learners.ProductLimit):
+        return ProductLimit(), learners.ProductLimit()
+    if isinstance(given, Cox | learners.Cox) and not getattr(given, "penalty", 0):
+        in_r = learners.Cox(ties=given.ties, strata=given.strata)
+        return given if isinstance(given, Cox) else Cox(**in_r.get_params()), in_r
+    if isinstance(given, RelativeRiskForest | forests.RelativeRiskForest):
+        shared = {name: getattr(given, name) for name in forests.RelativeRiskForest().get_params()}
+        shared |= {"random_state": None, "n_cuts": shared["n_cuts"] or 10}
+        native = RelativeRiskForest(**shared, aggregate="survival")
+        native.takes_weights = False  # so that it gets the same training rows as R's
+        return native, forests.RelativeRiskForest(**shared)
+    raise DataError(f"{option} is {given!r}, which has no counterpart on the other backend.")
+
+
+def _gap(native: Floats, r: Floats) -> float:
+    if np.shape(native) != np.shape(r):
+        return np.inf
+    gaps = np.abs(native - r) / np.maximum(np.abs(r), 1)
+    return float(np.where(np.isnan(native) & np.isnan(r), 0, gaps).max(initial=0))
+
+
+def _quantities(model: Any) -> dict[str, Floats]:
+    if hasattr(model, "coef_"):
+        hazard = model.baseline_hazard(centered=True)["cumulative_hazard"].to_numpy()
+        return {"coefficients": model.coef_, "covariance": model.covariance_, "baseline hazard": hazard}
+    return {"curve": model.survival_} if hasattr(model, "survival_") else {}
+
+
+def _model_rows(native: Fit, r: Fit, tolerance: float) -> Iterator[Row]:
+    plan = views_of(native)[0].fitted.estimation.plan
+    for name, models in native.models.items():
+        upstream = plan.learners.get("event" if plan.impute and name == "entry" else "censoring")
+        if role_of(name) == "entry" and plan.censoring == "after_entry" and upstream and upstream.flexible:
+            continue  # its training rows come from a forest, so they are random too
+        pairs = [(_quantities(a), _quantities(b)) for a, b in zip(models, r.models[name], strict=True)]
+        for quantity in pairs[0][0]:
+            gap = float(np.max([_gap(a[quantity], b[quantity]) for a, b in pairs]))
+            yield f"{name.replace('_', ' ')} model", quantity, gap, tolerance
+
+
+def _curve_rows(native: Fit, r: Fit, times: Any, tolerance: float) -> Iterator[Row]:
+    ours, theirs = native.survival(times), r.survival(times)
+    for method in native.methods:
+        for column, quantity in (("estimate", "survival"), ("se", "standard error")):
+            a, b = (table.loc[table["method"] == method, column].to_numpy() for table in (ours, theirs))
+            if not np.isnan(a).all():
+                yield method, quantity, _gap(a, b), tolerance
+
+
+def _random_rows(runs: list[tuple[Fit, Fit]], times: Any, tolerance: float) -> Iterator[Row]:
+    """The mean paired difference over seeds, against a t bound on its Monte Carlo error."""
+    from scipy.stats import t
+
+    times = default_times(views_of(runs[0][0])) if times is None else times
+    keys = runs[0][0].survival(times)
+    gaps = np.array([a.survival(times)["estimate"] - b.survival(times)["estimate"] for a, b in runs])
+    bound = t.isf(_FALSE_ALARMS / 2 / len(keys), len(runs) - 1) * gaps.std(axis=0, ddof=1) / np.sqrt(len(runs))
+    for method, time, gap, limit in zip(keys["method"], keys["time"], gaps.mean(axis=0), bound, strict=True):
+        yield method, f"survival at {time:g}, mean of {len(runs)} seeds", abs(gap), max(limit, tolerance)
+
+
+def crosscheck(
+    data: pd.DataFrame, *, times: Any = None, tolerance: float = 1e-7, repeats: int = 8, **options: Any
+) -> CrossCheck:
+    """Run `fit(data, **options)` natively and in R, without the bootstrap, and compare the results.
+
+    Estimates, at `times` or over the whole curve, must agree to `tolerance`, and the fitted models
+    to a tenth of it. Forests are run with `repeats` seeds and judged by their Monte Carlo error.
+    """
+    check_number("tolerance", tolerance, 0)
+    check_count("repeats", repeats, 3)
+    if "backend" in options:
+        raise DataError("crosscheck runs both the native and the R backend; leave backend out.")
+    if options.get("by") is not None:
+        raise DataError("crosscheck compares one cohort; leave by out, or check each group's rows.")
+    twins = {name: _twins(options.pop(name, default), name) for name, default in _DEFAULTS.items()}
+    versions = f"R {call('r_version')[0]} with survival {require('survival')}"
+    is_random = any(learner.flexible for learner, _ in twins.values())
+    if is_random:
+        versions += f" and LTRCforests {require('LTRCforests')}"
+    seed = check_seed(options.pop("random_state", None))
+
+    def both(seed: int) -> tuple[Fit, Fit]:
+        settings: dict[str, Any] = {"bootstrap": 0, **options, "random_state": seed}
+        native: dict[str, Any] = {name: pair[0] for name, pair in twins.items()}
+        in_r: dict[str, Any] = {name: pair[1] for name, pair in twins.items()}
+        return fit(data, **settings, **native), fit(data, **settings, **in_r)
+
+    with collected_warnings() as messages:
+        runs = [both(seed), *(both(child_seed(seed, "checks", k)) for k in range(1, repeats) if is_random)]
+        curves = _random_rows(runs, times, tolerance) if is_random else _curve_rows(*runs[0], times, tolerance)
+        rows = [*_model_rows(*runs[0], tolerance / 10), *curves]
+    for message in messages:
+        if "no influence-curve standard error" not in message:
+            warn(message)
+    table = pd.DataFrame(rows, columns=["part", "quantity", "difference", "tolerance"])
+    return CrossCheck(table.assign(passed=table["difference"] <= table["tolerance"]), *runs[0], versions)

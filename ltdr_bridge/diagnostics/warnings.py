@@ -1,0 +1,205 @@
+"""The warnings that a fit gives about its own reliability."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..data.cohort import Sample
+from ..data.columns import matching_columns
+from ..data.outcome import Outcome
+from ..engine.fitted import Fitted
+from ..engine.overlap import TRIM_FACTOR, Overlap
+from ..errors import warn
+from ..estimators.product_limit import ProductLimitScores
+from ..inference.estimate import Estimate
+from ..learners.proportional import ProportionalHazards
+from ..nuisance.plan import ModelPlan
+
+
+def safer_start(outcome: Outcome, after: float = -np.inf) -> float | None:
+    """The first entry from `after` on with a fair number at risk."""
+    at_risk = outcome.at_risk_after()
+    enough = (at_risk >= min(max(10, np.sqrt(len(outcome))), at_risk.max() / 2)) & (outcome.clock >= after)
+    return float(outcome.clock[enough][0]) if enough.any() else None
+
+
+def about_risk_set(outcome: Outcome) -> None:
+    """Warn if everybody at risk leaves while others have yet to enter."""
+    entering = np.bincount(outcome.entry_rank, minlength=len(outcome.clock))
+    staying = outcome.at_risk_after() - entering
+    dying = np.bincount(outcome.exit_rank[outcome.event], minlength=len(outcome.clock))
+    leaving = np.bincount(outcome.exit_rank, minlength=len(outcome.clock))
+    empty = (leaving > 0) & (staying == 0) & ((entering == 0) | (dying == leaving))
+    gaps = np.flatnonzero(empty[: outcome.entry_rank.max() + 1])
+    early = [gap for gap in gaps if np.mean(outcome.entry_rank >= gap) > 0.25]
+    if early:
+        start = safer_start(outcome, outcome.clock[early[-1]])
+        later = int((outcome.entry_rank >= early[0]).sum())
+        warn(
+            f"The risk set empties at time {outcome.clock[early[0]]:g}, before {later:,} of the subjects enter. "
+            "The curve cannot be carried across that point, and may fall to 0 there. Estimate survival from a "
+            f"later time, such as start={outcome.clock[early[-1]] if start is None else start:g}."
+        )
+    elif len(gaps):
+        later = int((outcome.entry_rank >= gaps[0]).sum())
+        warn(
+            f"The risk set empties at time {outcome.clock[gaps[0]]:g}, before the last {later:,} to enter. The "
+            "curve is not reliable beyond that time. Leave out those late entrants, or use a later start."
+        )
+
+
+def about_tied_entries(sample: Sample, plan: ModelPlan) -> None:
+    """Warn of a tie like that at the earliest entry, which a few earlier entries keep from being treated as one."""
+    learner = plan.learners.get("entry", plan.learners.get("entry_published"))
+    if learner is None or not isinstance(learner.underlying(), ProportionalHazards):
+        return
+    outcome, design = sample.outcome, sample.designs["entry"]
+    layers = design.select([matching_columns(design.names, name)[0] for name in learner.strata_names()])
+    if len(layers.names) == len(design.names):
+        return
+    stratum = np.unique(layers.values, axis=0, return_inverse=True)[1].ravel() if layers.names else np.zeros(1)
+    for code in np.unique(stratum):
+        rows = outcome.take(stratum == code) if layers.names else outcome
+        entering = np.bincount(rows.entry_rank, minlength=len(rows.clock))
+        entering[outcome.entry_rank.min()] = 0
+        tied = (entering > max(0.1 * len(rows), 10)) & (entering > 0.9 * rows.at_risk_after())
+        for rank in np.flatnonzero(tied)[:1]:
+            warn(
+                f"{entering[rank]:,} subjects enter at time {rows.clock[rank]:g}, and are nearly all of those at risk "
+                f"then{' in their stratum' * bool(layers.names)}, but others entered earlier. Such a tie shrinks the "
+                "coefficients of a Cox entry model, so the curve is right only if the event model is. Move the few "
+                "earlier entries up to that time, or analyse groups that begin at different times apart, with by=."
+            )
+            return
+
+
+def about_assumptions(fitted: Fitted) -> None:
+    methods = fitted.estimation.methods
+    for caveat in dict.fromkeys(caveat for method in methods for caveat in method.caveats):
+        if caveat.applies(fitted.estimation.plan.censoring, fitted.reach):
+            names = ", ".join(method.name for method in methods if caveat in method.caveats)
+            warn(caveat.text.format(methods=names, reach=fitted.reach))
+
+
+def weights_remedy(outcome: Outcome, weights: np.ndarray) -> str:
+    """Say whether the subjects with the largest weights are late entrants or early events."""
+    heaviest = np.argsort(-np.abs(weights))[:5]
+    share, late = weights[heaviest] ** 2, outcome.entry[heaviest] > np.median(outcome.entry)
+    if share @ late > share.sum() / 2:
+        return (
+            f"The subjects with the largest weights entered late, from time {outcome.entry[heaviest][late].min():g} "
+            "on, when few people like them are still alive. Refit without the latest entrants, which narrows the "
+            "population to people who would enter earlier, or with a later start."
+        )
+    return (
+        "The subjects with the largest weights were at risk at a time when few people had entered. Refit with a "
+        "later start."
+    )
+
+
+def overlap_text(fitted: Fitted, found: Overlap) -> str:
+    """Why the overlap is poor, and what to do."""
+    parts = []
+    if found.unstable:
+        evidence = (
+            f"a trim {TRIM_FACTOR:g} times the automatic one moves it by {found.shift_with_trim:.1f} standard errors"
+            if found.shift_with_trim > 1
+            else f"its standard error is {found.error_ratio:.0f} times that of the product-limit curve"
+        )
+        parts.append(f"The dr curve is unstable, because some people had almost no chance of being seen: {evidence}.")
+        if found.heavy_covariate is not None:
+            parts.append(f"They differ from the others most of all in {found.heavy_covariate!r}.")
+        parts.append(weights_remedy(fitted.cohort.sample.outcome, fitted.estimates[found.method].weights))
+    if found.extrapolates and (found.unseen_covariate is not None or not found.unstable):
+        parts.append(
+            f"An estimated {found.unseen:.0%} of the population have their event at a time when almost nobody with "
+            "their covariates is under observation, so that part of the dr curve rests on the event model alone."
+        )
+        if found.unseen_covariate is not None:
+            parts.append(
+                f"The cause is {found.unseen_covariate!r}, which nearly fixes the time of entry. "
+                "Consider leaving it out."
+            )
+    return " ".join(parts)
+
+
+def about_overlap(fitted: Fitted, found: Overlap) -> None:
+    if found.poor:
+        narrow = (
+            " The intervals are too narrow: they come from the influence curve, which leaves out the uncertainty of "
+            "the models' predictions for such people. Use bootstrap=200."
+        )
+        warn(overlap_text(fitted, found) + narrow * (not fitted.resampled))
+    if found.shift_from_automatic > 1:
+        warn(
+            f"The trim of {fitted.options.trim} moves the dr curve by {found.shift_from_automatic:.1f} standard errors from "
+            "where the automatic trim puts it. A larger trim leaves out more of the people who are rarely seen, so "
+            "the curve describes another population, and its intervals do not allow for that."
+        )
+
+
+def has_heavy_weights(followed: Outcome, estimate: Estimate) -> bool:
+    """Whether the weights are far more uneven than truncation alone makes those of the product-limit curve."""
+    size, ones = estimate.effective_sample_size, np.ones(len(followed))
+    if size >= 0.15 * len(followed):
+        return False
+    plain = ProductLimitScores(followed, ones, ones).weights
+    return bool(3 * size < plain.sum() ** 2 / (plain @ plain))
+
+
+def about_weights(fitted: Fitted) -> None:
+    cohort, size = fitted.cohort, len(fitted.cohort.followed)
+    if size < 100 and fitted.lead.effective_sample_size < 20:
+        warn(
+            f"The effective sample size is small: {fitted.lead.effective_sample_size:.0f}, of {size} subjects. The "
+            "curve is unstable and its intervals may be too narrow."
+        )
+    others = {
+        name: found for name, found in fitted.estimates.items() if not fitted.overlap or name != fitted.overlap.method
+    }
+    if heavy := {name: found for name, found in others.items() if has_heavy_weights(cohort.followed, found)}:
+        sizes = ", ".join(f"{found.effective_sample_size:.0f} for {name}" for name, found in heavy.items())
+        warn(
+            f"A few of the {size:,} subjects carry most of the weight: the effective sample size is {sizes}. The "
+            "curve is unstable and its intervals may be too narrow. "
+            + weights_remedy(cohort.sample.outcome, next(iter(heavy.values())).weights)
+        )
+    for name, estimate in fitted.estimates.items():
+        values = np.concatenate([curve.values for curve in estimate.curves.values()])
+        if values.min() < -0.1 or values.max() > 1.1:
+            warn(
+                f"The raw {name} curve runs from {values.min():.3g} to {values.max():.3g}, well outside [0, 1]: some "
+                "subjects had almost no chance of being seen. Use a later start or fewer covariates."
+            )
+
+
+def about_errors(fitted: Fitted) -> None:
+    missing = [name for name, estimate in fitted.estimates.items() if not estimate.has_errors]
+    if missing and not fitted.resampled:
+        warn(
+            f"There is no influence-curve standard error for {', '.join(missing)}, so se, lower and upper are NaN. "
+            "Use bootstrap=200 to get them."
+        )
+
+
+def about_fit(fitted: Fitted) -> None:
+    """Every warning that follows from the fitted state."""
+    about_risk_set(fitted.cohort.followed)
+    about_tied_entries(fitted.cohort.sample, fitted.estimation.plan)
+    about_assumptions(fitted)
+    about_weights(fitted)
+    if fitted.overlap:
+        about_overlap(fitted, fitted.overlap)
+    about_errors(fitted)
+
+
+def about_unequal_starts(groups: Sequence[Fitted]) -> None:
+    latest = max(fitted.span.origin for fitted in groups)
+    first_event = min(fitted.cohort.followed.intervals.times[0] for fitted in groups)
+    if first_event <= latest:
+        warn(
+            "The groups' curves are conditional on survival to different times: one begins at "
+            f"{latest:g}, but another has events from {first_event:g}. To compare them, use start={latest:g} or later."
+        )

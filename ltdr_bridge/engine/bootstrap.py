@@ -1,0 +1,109 @@
+"""The nonparametric bootstrap: subjects are resampled and every model is fitted again."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import BackendError, collected_warnings, warn
+from ..estimands.curve import read_steps, reported
+from ..inference.estimate import Estimate
+from ..inference.parallel import Executor
+from ..support.arrays import Floats
+from ..support.streams import stream
+from .estimation import Estimation, Fold
+
+
+class Replicate(NamedTuple):
+    values: dict[str, Floats] | None
+    messages: list[str]
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    """For each method, the replicates that worked, as (replicates, curves, knots). Empty if too few did."""
+
+    curves: Mapping[str, Floats]
+    requested: int
+    failed: int
+
+
+class _Task(NamedTuple):
+    estimation: Estimation
+    knot_times: Mapping[str, Floats]
+    monotone: bool
+
+
+def resample(estimation: Estimation, number: int) -> Estimation:
+    """Copies of a subject stay in that subject's fold, so no model is evaluated on its own rows."""
+    rng, size = stream(estimation.seed, "bootstrap", number), len(estimation.sample.outcome)
+    counts = np.bincount(rng.integers(size, size=size), minlength=size)
+    rows = np.flatnonzero(counts)
+    folds = None if estimation.folds is None else estimation.folds[rows]
+    seed = int(rng.integers(2**31))
+    return replace(estimation, sample=estimation.sample.take(rows), folds=folds, seed=seed, counts=counts[rows])
+
+
+def _at_knots(estimate: Estimate, knot_times: Floats, monotone: bool) -> Floats:
+    shown = reported(estimate.curves, monotone)
+    return np.array(
+        [read_steps(estimate.first.times, values, knot_times, key.initial) for key, values in shown.items()]
+    )
+
+
+def _replicate(task: _Task, number: int) -> Replicate:
+    drawn = resample(task.estimation, number)
+    with collected_warnings() as messages:
+        try:
+            estimates, _ = drawn.estimates(drawn.fit_models())
+        except (ValueError, ArithmeticError, RuntimeError) as error:
+            kind = "" if isinstance(error, BackendError | ValueError) else f"{type(error).__name__}: "
+            return Replicate(None, [f"{kind}{error}"])
+    values = {name: _at_knots(found, task.knot_times[name], task.monotone) for name, found in estimates.items()}
+    return Replicate(values, messages)
+
+
+def _commonest(replicates: Sequence[Replicate]) -> str:
+    """An example of the commonest kind of message; their ends may hold numbers that differ."""
+    messages = [message for replicate in replicates for message in replicate.messages]
+    opening = Counter(message[:60] for message in messages).most_common(1)[0][0]
+    return next(message for message in messages if message.startswith(opening))
+
+
+def _gathered(replicates: Sequence[Replicate]) -> Bootstrap:
+    size = len(replicates)
+    worked = [replicate.values for replicate in replicates if replicate.values is not None]
+    failed = [replicate for replicate in replicates if replicate.values is None]
+    doubtful = [replicate for replicate in replicates if replicate.values is not None and replicate.messages]
+    if failed:
+        effect = (
+            f"The intervals rest on the other {len(worked)} and may be too narrow."
+            if len(worked) > 1
+            else "The intervals come from the influence curve instead."
+        )
+        warn(f"{len(failed)} of {size} bootstrap replicates failed. {effect} Most often: {_commonest(failed)}")
+    if len(doubtful) > 0.05 * size:
+        warn(
+            f"{len(doubtful)} of {size} bootstrap replicates gave a warning, and were kept. "
+            f"Most often: {_commonest(doubtful)}"
+        )
+    stacked = {name: np.array([values[name] for values in worked]) for name in worked[0]} if len(worked) > 1 else {}
+    return Bootstrap(stacked, size, len(failed))
+
+
+def bootstrap(
+    estimation: Estimation, folds: Sequence[Fold], estimates: Mapping[str, Estimate], size: int, monotone: bool,
+    executor: Executor,
+) -> Bootstrap:  # fmt: skip
+    fitted = folds[0].models
+    learners = {
+        name: (fitted[name].for_resample(learner) if name in fitted else learner)
+        for name, learner in estimation.plan.learners.items()
+    }
+    warm = replace(estimation, plan=replace(estimation.plan, learners=learners))
+    task = _Task(warm, {name: found.first.knot_times for name, found in estimates.items()}, monotone)
+    return _gathered(executor.map(_replicate, task, range(size), "Bootstrap"))

@@ -1,0 +1,87 @@
+"""The automatic choices among the options, made once on the whole cohort."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..data.cohort import Sample
+from ..data.outcome import Outcome
+from ..errors import DataError, collected_warnings, labelled
+from ..estimators.method import Method
+from ..estimators.product_limit import ProductLimitScores
+from ..learners.base import BaseLearner
+from ..nuisance.fitting import fit_models, uncensored_weights
+from ..nuisance.plan import ENOUGH_REACH, FITTING_ORDER, ModelPlan, role_of
+from ..options import Options
+
+EXACT_UP_TO = 2_000
+BOOTSTRAP_UP_TO = 20_000
+FOLDS, REPLICATES = 10, 200
+# For a cohort too large for the default bootstrap, in which the influence curve would understate the error.
+REPLICATES_FOR_POOR_OVERLAP = 50
+
+
+def replicates_for(options: Options, size: int, cross_fitted: bool, poor_overlap: bool) -> int:
+    if options.bootstrap != "auto":
+        return options.bootstrap
+    if options.interval == "percentile" or not (cross_fitted or size > BOOTSTRAP_UP_TO):
+        return REPLICATES
+    return REPLICATES_FOR_POOR_OVERLAP if poor_overlap and not cross_fitted else 0
+
+
+def _effective_start(outcome: Outcome, start: float | None) -> float | None:
+    """The start as a time of the cohort's clock where it is tied with one; None if nobody entered before it."""
+    if start is None or start <= outcome.entry.min() + outcome.tolerance:
+        return None
+    nearest = outcome.clock[np.searchsorted(outcome.clock, start + outcome.tolerance, side="right") - 1]
+    return float(nearest if nearest >= start - outcome.tolerance else start)
+
+
+def _needed(methods: Sequence[Method], censoring: str, impute: bool) -> list[str]:
+    needed = {"event"} if impute else set()
+    own_fit = {"event": censoring == "before_entry", "entry": impute}
+    for method in methods:
+        needed |= {f"{role}_published" if method.published and own_fit[role] else role for role in method.models}
+        if method.models and (censoring == "after_entry" or (censoring == "before_entry" and method.uses_censoring)):
+            needed.add("censoring")
+    return [name for name in FITTING_ORDER if name in needed]
+
+
+def _reach(plan: ModelPlan, sample: Sample, seed: int) -> float:
+    """The share of events that follow-up is long enough to see."""
+    if plan.censoring == "none":
+        return 1.0
+    if plan.censoring == "before_entry":
+        ones = np.ones(len(sample.outcome))
+        return float(1 - ProductLimitScores(sample.outcome, ones, ones, plan.start).values[0, -1])
+    only_censoring = replace(plan, learners={"censoring": plan.learners["censoring"]})
+    with collected_warnings():  # the fit proper repeats them
+        return float(uncensored_weights(fit_models(only_censoring, sample, seed), sample).mean())
+
+
+def plan_models(
+    options: Options, methods: Sequence[Method], learners: Mapping[str, BaseLearner], sample: Sample
+) -> tuple[ModelPlan, float]:
+    """From a learner for each role, the models to fit to these data; and the reach."""
+    censoring = "none" if sample.censoring is None else options.censoring
+    for role in dict.fromkeys(map(role_of, _needed(methods, censoring, False))):
+        with labelled(f"The {role} model"):
+            learners[role].check_covariates(sample.designs[role])
+    plan = ModelPlan(learners, censoring, start=_effective_start(sample.outcome, options.start))
+    reach, impute = _reach(plan, sample, options.random_state), False
+    if censoring == "after_entry":
+        users, takes_weights = (
+            [method for method in methods if "entry" in method.models],
+            learners["entry"].takes_weights,
+        )
+        impute = any(not method.published for method in users) and (reach < ENOUGH_REACH or not takes_weights)
+        if not takes_weights and (weighted := [method.name for method in users if method.published]):
+            raise DataError(
+                f"Under censoring after entry, {', '.join(weighted)} would need an entry model with case weights, and "
+                f'{learners["entry"]!r} takes none. Use methods="dr", or another entry model.'
+            )
+    needed = {name: learners[role_of(name)] for name in _needed(methods, censoring, impute)}
+    return replace(plan, impute=impute, learners=needed), reach

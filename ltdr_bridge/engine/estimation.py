@@ -1,0 +1,116 @@
+"""One pass from a sample to every method's curves. The bootstrap repeats exactly this."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.cohort import Sample
+from ..errors import DataError, collected_warnings, warn
+from ..estimators.method import Inputs, Method
+from ..estimators.scores import Scores
+from ..inference.estimate import Estimate, estimate_from
+from ..inference.parallel import SERIAL, Executor
+from ..nuisance.fitting import Models, distributions, fit_models
+from ..nuisance.plan import ModelPlan, role_of
+from ..nuisance.protocol import Part
+from ..support.arrays import Floats, Ints
+from ..support.streams import child_seed
+
+_SMALLEST_TRIM = 1e-50  # stands for trim=0, and keeps 0 / 0 at 0
+
+
+class Fold(NamedTuple):
+    """Subjects, and the models that they are evaluated with."""
+
+    rows: Ints
+    models: Models
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """Everything that determines the estimates."""
+
+    sample: Sample
+    methods: tuple[Method, ...]
+    plan: ModelPlan
+    trim: float | None  # None for automatic
+    exact: bool
+    folds: Ints | None  # the number of each subject's fold
+    seed: int
+    counts: Ints | None = None  # how often a resample holds each subject
+
+    @property
+    def copies(self) -> Floats:
+        return np.ones(len(self.sample.outcome)) if self.counts is None else self.counts.astype(np.float64)
+
+    def fit_models(self, executor: Executor = SERIAL) -> list[Fold]:
+        numbers = [-1] if self.folds is None else np.unique(self.folds).tolist()
+        fitted = executor.map(_fit_fold, self, numbers, "Folds")
+        for _, messages in fitted:
+            for message in messages:
+                warn(message)
+        return [fold for fold, _ in fitted]
+
+    def inputs(self, folds: Sequence[Fold]) -> Inputs:
+        outcome = self.sample.outcome
+        earliest = float(outcome.entry.min())
+
+        @cache
+        def parts_of(published: bool) -> list[Part]:
+            samples = (self.sample if self.folds is None else self.sample.take(rows) for rows, _ in folds)
+            return [
+                Part(rows, distributions(models, sample, self.plan, earliest, published))
+                for (rows, models), sample in zip(folds, samples, strict=True)
+            ]
+
+        return Inputs(
+            outcome=outcome,
+            copies=self.copies,
+            size=len(outcome) if self.counts is None else int(self.counts.sum()),
+            censoring=self.plan.censoring,
+            start=self.plan.start,
+            trim=None if self.trim is None else max(self.trim, _SMALLEST_TRIM),
+            exact=self.exact,
+            flexible=frozenset(role_of(name) for name, learner in self.plan.learners.items() if learner.flexible),
+            cross_fitted=self.folds is not None,
+            parts_of=parts_of,
+        )
+
+    def estimates(self, folds: Sequence[Fold]) -> tuple[dict[str, Estimate], dict[str, Scores]]:
+        """A resample's estimates come without standard errors."""
+        outcome, inputs, estimates, scores = self.sample.outcome, self.inputs(folds), {}, {}
+        if not outcome.event[outcome.beyond(self.plan.start)].any():
+            raise DataError("There are no events after the start.")
+        for method in self.methods:
+            with np.errstate(all="ignore"):  # a breakdown is reported below, by name
+                scores[method.name] = method.score(inputs)
+            found = estimates[method.name] = estimate_from(scores[method.name], inputs.copies, self.counts is None)
+            if not (
+                all(np.isfinite(c.values).all() for c in found.curves.values()) and inputs.copies @ found.weights > 0
+            ):
+                worst = np.argmax(np.abs(found.weights))
+                raise DataError(
+                    f"The weights of {method.name} do not add up to a positive number, because the models give some "
+                    f"subjects almost no chance of being seen; most of all one who is at risk from "
+                    f"{outcome.entry[worst]:g} to {outcome.exit[worst]:g}. Transform a covariate that has extreme "
+                    "values, or use a larger trim, a later start or fewer covariates."
+                )
+        return estimates, scores
+
+
+def _fit_fold(estimation: Estimation, number: int) -> tuple[Fold, list[str]]:
+    everybody = np.arange(len(estimation.sample.outcome))
+    held_out = training = everybody
+    if estimation.folds is not None:
+        held_out, training = everybody[estimation.folds == number], everybody[estimation.folds != number]
+    if estimation.counts is not None:
+        training = np.repeat(training, estimation.counts[training])
+    sample = estimation.sample if training is everybody else estimation.sample.take(training)
+    seed = estimation.seed if number < 0 else child_seed(estimation.seed, "folds", number)
+    with collected_warnings() as messages:
+        return Fold(held_out, fit_models(estimation.plan, sample, seed)), messages

@@ -1,0 +1,98 @@
+"""The state of one fitted cohort, from which every table, check and plot is read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ..data.cohort import Cohort
+from ..estimands.curve import reported
+from ..estimands.linear import Span
+from ..estimators.method import Inputs
+from ..estimators.scores import SURVIVAL, Key, Scores
+from ..inference.estimate import Estimate, influence_of
+from ..inference.influence import Influence
+from ..inference.limits import Intervals
+from ..inference.reading import Reading
+from ..options import Options
+from ..support.arrays import Floats, round_times
+from .bootstrap import Bootstrap
+from .estimation import Estimation, Fold
+from .overlap import Overlap
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`overlap` is that of the first method with a trim of its own.
+
+    `known_scores` and `inputs` only save finding them again.
+    """
+
+    options: Options
+    cohort: Cohort
+    estimation: Estimation
+    folds: Sequence[Fold]
+    estimates: Mapping[str, Estimate]
+    bootstrap: Bootstrap | None
+    reach: float
+    overlap: Overlap | None
+    known_scores: dict[str, Scores] = field(default_factory=dict)
+    inputs: Inputs | None = None
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return tuple(self.estimates)
+
+    @property
+    def lead(self) -> Estimate:
+        """The first method's, whose weights describe the fit."""
+        return self.estimates[self.methods[0]]
+
+    @property
+    def resampled(self) -> bool:
+        return self.bootstrap is not None and bool(self.bootstrap.curves)
+
+    @property
+    def approximate(self) -> bool:
+        return any(estimate.first.spread is not None for estimate in self.estimates.values())
+
+    @cached_property
+    def span(self) -> Span:
+        followed = self.cohort.followed
+        return Span(float(followed.entry.min()), float(followed.exit.max()), followed.tolerance)
+
+    @cached_property
+    def default_times(self) -> Floats:
+        return round_times(self.span.origin, float(np.quantile(self.cohort.followed.exit, 0.995, method="higher")))
+
+    def scores(self, name: str) -> Scores:
+        if name not in self.known_scores:
+            method = next(method for method in self.estimation.methods if method.name == name)
+            spread, inputs = self.estimates[name].first.spread, self.inputs or self.estimation.inputs(self.folds)
+            with np.errstate(all="ignore"):
+                stored = replace(inputs, exact=spread is None, knots=None if spread is None else spread.knots)
+                self.known_scores[name] = method.score(stored)
+        return self.known_scores[name]
+
+    def influence(self, name: str) -> Influence | None:
+        estimate = self.estimates[name]
+        return influence_of(self.scores(name), estimate, self.estimation.copies) if estimate.has_errors else None
+
+    @cached_property
+    def _readings(self) -> dict[tuple[str, Key], Reading]:
+        intervals, found = Intervals(self.options.interval, self.options.level), {}
+        for name, estimate in self.estimates.items():
+            replicates = None if self.bootstrap is None else self.bootstrap.curves.get(name)
+            for k, (key, values) in enumerate(reported(estimate.curves, self.options.monotone).items()):
+                curve, own = (
+                    replace(estimate.curves[key], values=values),
+                    None if replicates is None else replicates[:, k],
+                )
+                found[name, key] = Reading(name, curve, k, own, partial(self.influence, name), intervals, self.span)
+        return found
+
+    def reading(self, name: str, key: Key = SURVIVAL) -> Reading:
+        return self._readings[name, key]

@@ -1,0 +1,79 @@
+"""What a method is, what it is given, and the register of methods."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from ..data.outcome import Outcome
+from ..errors import DataError
+from ..nuisance.protocol import Part
+from ..support.arrays import Floats, Ints
+from .scores import Scores
+
+Shared = TypeVar("Shared")
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """One cohort or resample, with the distributions fitted to it. All the methods of a fit get the same one."""
+
+    outcome: Outcome
+    copies: Floats  # how much each row counts in every sum
+    size: int  # the number of subjects, with those that a resample repeats
+    censoring: str  # "none", "after_entry" or "before_entry"
+    start: float | None
+    trim: float | None  # None for automatic
+    exact: bool
+    flexible: frozenset[str]  # the models that are flexible learners
+    cross_fitted: bool
+    parts_of: Callable[[bool], Sequence[Part]]
+    knots: Ints | None = None  # of a stored curve, whose scores must be found on the same cells
+    _shared: dict[Any, Any] = field(default_factory=dict)
+
+    def parts(self, published: bool = False) -> Sequence[Part]:
+        """Each fold's subjects and their distributions; with `published`, those fitted as the paper does."""
+        return self.parts_of(published)
+
+    def once(self, work: Callable[[Inputs], Shared]) -> Shared:
+        """`work(self)`, done once for all the methods that ask for it."""
+        if work not in self._shared:
+            self._shared[work] = work(self)
+        result: Shared = self._shared[work]
+        return result
+
+
+class Caveat(NamedTuple):
+    """An assumption that the design can be seen to break. `text` may use {methods} and {reach}."""
+
+    applies: Callable[[str, float], bool]  # of the kind of censoring and the reach
+    text: str
+
+
+@dataclass(frozen=True)
+class Method:
+    """`models` holds "event" and "entry" as far as `score` uses them. The censoring model comes with them.
+
+    `published` asks for models fitted as the paper fits them. `location`, as "module:name", lets a
+    stored fit find a method that is not in the register.
+    """
+
+    name: str
+    score: Callable[[Inputs], Scores]
+    models: tuple[str, ...] = ()
+    published: bool = False
+    uses_censoring: bool = True
+    caveats: tuple[Caveat, ...] = ()
+    location: str | None = None
+
+
+METHODS: dict[str, Method] = {}
+
+
+def register(method: Method) -> Method:
+    """Make `method` available to `fit` under its name."""
+    if method.name in METHODS or method.name == "all":
+        raise DataError(f"There is already a method called {method.name!r}.")
+    METHODS[method.name] = method
+    return method

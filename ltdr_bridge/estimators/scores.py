@@ -1,0 +1,102 @@
+"""What a method hands back: each subject's share in its curves. Nothing here forms a standard error."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..support.arrays import Bools, Floats, Ints
+
+
+class Key(NamedTuple):
+    """Which of a method's curves: the incidence of a cause or, without one, survival; in an arm or in the cohort."""
+
+    cause: int | None = None
+    arm: int | None = None
+
+    @property
+    def initial(self) -> float:
+        """The curve's value before its first jump."""
+        return 1.0 if self.cause is None else 0.0
+
+
+SURVIVAL = Key()
+
+
+class Scores:
+    """The curves named by `keys` jump at `times`.
+
+    `trimmed` marks the subjects whom the `trim` touched. It may be set only once the scores have been read.
+    """
+
+    times: Floats
+    keys: tuple[Key, ...] = (SURVIVAL,)
+    trim: float | None = None
+    trimmed: Bools | None = None
+
+
+@dataclass
+class PlainScores(Scores):
+    """Curves, as (curves, times), with no influence curve. `weights` is how many people each subject stands for."""
+
+    times: Floats
+    values: Floats
+    weights: Floats
+
+
+class Block(NamedTuple):
+    """Some subjects' terms. Within a fold, blocks follow the order of its rows."""
+
+    rows: Ints
+    numerators: Floats  # N, as (subjects, curves, knots)
+    weights: Floats  # W
+
+
+class OwnJumps(NamedTuple):
+    """How each subject's own event moves the curves: by `sizes` (curves, subjects), at the time numbered `step`."""
+
+    step: Ints  # counted from 1; 0 for none
+    sizes: Floats
+
+
+class RatioScores(Scores):
+    """Curves of the form sum(N) / sum(W). N is never held for all subjects at once.
+
+    With `knots`, N is given at those positions of `times` alone, and `own_jumps` fills in between.
+    """
+
+    knots: Ints | None = None
+    own_jumps: OwnJumps | None = None
+
+    def blocks(self) -> Iterator[Block]:
+        raise NotImplementedError
+
+    def without_errors(self) -> PlainScores | None:
+        """The curves by a quicker route than `blocks`, if there is one."""
+        return None
+
+    def error_weights(self, weights: Floats) -> Floats:
+        """The terms whose sum divides the influence curve; for most methods, W itself."""
+        return weights
+
+
+class Changes(NamedTuple):
+    """For one curve: subject i's influence at time t is the sum over k of a_ik(t) * functions[k, t].
+
+    Each a_ik starts at 0, and changes by `sizes[m, i, k]` at the time with position `steps[m, i]`.
+    """
+
+    steps: Ints
+    sizes: Floats
+    functions: Floats
+
+
+class StepScores(Scores):
+    """Curves whose influence is a short sum of known functions of time, so that errors cost no more than a sort."""
+
+    values: Floats
+    weights: Floats
+
+    def changes(self, curve: int) -> Changes:
+        raise NotImplementedError

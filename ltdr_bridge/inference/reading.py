@@ -1,0 +1,131 @@
+"""Estimands of one curve, with their uncertainty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import DataError, warn
+from ..estimands.curve import Curve
+from ..estimands.linear import Functional, Span
+from ..estimands.quantiles import crossings
+from ..support.arrays import Floats, Ints, blocks, evenly_spaced
+from .influence import Influence
+from .limits import Estimates, Intervals, logit_limits
+from .parallel import one_thread
+
+_MOST_BAND_TIMES = 1000
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A curve as it is reported; it is number `index` among those of its `method`.
+
+    `replicates` are bootstrap curves at the knots. Without them, errors come from the influence
+    curve, which `find_influence` gives when it is first needed.
+    """
+
+    method: str
+    curve: Curve
+    index: int
+    replicates: Floats | None
+    find_influence: Callable[[], Influence | None]
+    intervals: Intervals
+    span: Span
+
+    def positions(self, times: Floats) -> Ints:
+        """The last jump at or before each time; -1 if there is none."""
+        return np.searchsorted(self.curve.times, times + self.span.tolerance, side="right") - 1
+
+    def jumps(self) -> Floats:
+        """Where the curve starts, jumps and ends."""
+        times, (origin, horizon, _) = self.curve.times, self.span
+        return np.concatenate(([origin], times[(times > origin) & (times < horizon)], [horizon]))
+
+    def values(self, times: Floats) -> Estimates:
+        curve, positions, result = self.curve, self.positions(times), np.empty((4, len(times)))
+        for block in blocks(len(times), 1 if self.replicates is None else len(self.replicates), 1 << 21):
+            at = positions[block]
+            se = np.full(len(at), np.nan) if curve.se is None else curve.se[at]
+            draws = None if self.replicates is None else curve.from_knots(self.replicates, at)
+            result[:, block] = self.intervals.around(curve.values[at], se, draws, 0, 1)
+        result[:, positions < 0] = curve.initial * np.array([[1], [0], [1], [1]])
+        return Estimates(*result)
+
+    def _at_knots(self, functionals: Sequence[Functional]) -> Floats:
+        return np.array([self.curve.onto_knots(functional.coefficients) for functional in functionals]).T
+
+    def point(self, functionals: Sequence[Functional]) -> Floats:
+        moved = self.curve.values - self.curve.initial
+        return np.array([functional.constant + functional.coefficients @ moved for functional in functionals])
+
+    def resampled(self, functionals: Sequence[Functional]) -> Floats | None:
+        """As (replicates, functionals)."""
+        if self.replicates is None:
+            return None
+        with one_thread():
+            moved = (self.replicates - self.curve.initial) @ self._at_knots(functionals)
+        return moved + [functional.constant for functional in functionals]
+
+    def influences(self, functionals: Sequence[Functional]) -> Floats | None:
+        """As (subjects, functionals)."""
+        with one_thread():
+            influence = self.find_influence()
+            return None if influence is None else influence.of(self.index, self._at_knots(functionals))
+
+    def linear(self, functionals: Sequence[Functional]) -> Estimates:
+        if not functionals:
+            return Estimates(*np.empty((4, 0)))
+        draws, se = self.resampled(functionals), np.full(len(functionals), np.nan)
+        if draws is None and self.curve.se is not None:
+            for block in blocks(len(functionals), 1, 16):
+                moves = self.influences(functionals[block])
+                se[block] = np.nan if moves is None else np.linalg.norm(moves, axis=0)
+        low, high = np.array([(functional.low, functional.high) for functional in functionals]).T
+        return self.intervals.around(self.point(functionals), se, draws, low, high)
+
+    def quantiles(self, shares: Floats) -> Estimates:
+        """The first time that a survival curve, and each of its limits, is at most 1 - share."""
+        curve = self.values(self.curve.times)
+        estimate, lower, upper = (
+            crossings(self.curve.times, v, shares) for v in (curve.estimate, curve.lower, curve.upper)
+        )
+        for share, value, limit in zip(shares, estimate, upper, strict=True):
+            if np.isinf(value):
+                warn(
+                    f"The {share:g} quantile of {self.method} lies beyond the data, and is given as NaN: the curve "
+                    f"ends at {curve.estimate[-1]:.3f} at time {self.span.horizon:g}."
+                )
+            elif np.isinf(limit):
+                warn(f"The upper limit of the {share:g} quantile of {self.method} lies beyond the data.")
+        with np.errstate(invalid="ignore"):
+            se = (upper - lower) / (2 * self.intervals.z)
+        return Estimates(np.where(np.isinf(estimate), np.nan, estimate), se, lower, upper)
+
+    def band(self, times: Floats, rng: np.random.Generator, draws: int) -> Estimates:
+        """Pointwise intervals on the logit scale, widened until they hold at every time at once.
+
+        The deviations are the bootstrap replicates', or `draws` sums of the influence curve with normal multipliers.
+        """
+        estimate, se, _, _ = self.values(times)
+        at = np.unique(self.positions(times[se > 1e-7]))
+        if not len(at):
+            return Estimates(estimate, se, estimate - se, estimate + se)
+        knots = np.unique(at if self.curve.spread is None else self.curve.spread.cell[at])
+        knots = knots[evenly_spaced(len(knots), _MOST_BAND_TIMES)]
+        if self.replicates is not None:
+            deviations = self.replicates[:, knots] - self.replicates[:, knots].mean(axis=0)
+        elif (influence := self.find_influence()) is not None:
+            with one_thread():
+                deviations = influence.draws(self.index, rng, draws, knots)
+        else:
+            raise DataError(f"A band for {self.method} needs bootstrap replicates.")
+        return Estimates(estimate, se, *logit_limits(estimate, band_width(deviations, self.intervals) * se, 0, 1))
+
+
+def band_width(deviations: Floats, intervals: Intervals) -> float:
+    """In standard errors: the quantile of the largest standardised deviation, and at least the pointwise width."""
+    largest = np.abs(deviations / np.maximum(deviations.std(axis=0, ddof=1), 1e-12)).max(axis=1)
+    return max(float(np.quantile(largest, intervals.level, method="higher")), intervals.z)

@@ -1,0 +1,127 @@
+"""Reading a cohort from a file, as researchers have them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Hashable
+from typing import IO, Any
+
+import pandas as pd
+
+from ..data.columns import find_column
+from ..data.events import as_events, marks_censoring
+from ..data.times import read_clock
+from ..errors import BackendError, DataError, labelled
+from ..support.checks import check_choice, check_count
+from .binary import Labels, read_parquet, read_statistical
+from .delimited import read_delimited
+from .r_data import read_r_data
+from .source import check_shape, kind_of, read_bytes
+from .tidy import tidy, trim_margins
+from .workbook import read_workbook
+
+_NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def _read_binary(
+    content: bytes, kind: str, sheet: str | int | None, header_row: int | None, encoding: str | None
+) -> tuple[pd.DataFrame, Labels]:
+    try:
+        if kind == "xlsx":
+            return read_workbook(content, sheet, header_row), {}
+        if kind == "parquet":
+            return read_parquet(content), {}
+        if kind in ("rds", "rdata"):
+            return read_r_data(content, kind, sheet, encoding)
+        return read_statistical(content, kind, encoding)
+    except (DataError, BackendError, MemoryError):
+        raise
+    except Exception as error:  # each library has exceptions of its own for a damaged file
+        hint = " If its text is in a code page, name it with encoding=." if kind not in ("xlsx", "parquet") else ""
+        raise DataError(
+            f"It begins as a {kind} file, but cannot be read ({type(error).__name__}: {error}).{hint}"
+        ) from None
+
+
+def read_cohort(
+    path: str | os.PathLike[str] | IO[Any],
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    na_values: Any = None,
+    categorical: Any = None,
+    entry: Hashable = "entry",
+    exit: Hashable | None = None,
+    follow_up: Hashable | None = None,
+    origin: Any = None,
+    unit: str | None = None,
+    date_order: str | None = None,
+    event: Hashable | None = None,
+    event_value: object = None,
+) -> pd.DataFrame:
+    """Read delimited text, xlsx, Parquet, or a file of SAS, Stata, SPSS or R. "-" is standard input.
+
+    The layout is detected. Where the file is ambiguous, a DataError names the option that settles it.
+
+    Parameters
+    ----------
+    sheet : name, or number from 1
+        The worksheet, or the data frame of an .RData file.
+    encoding, delimiter, decimal, header_row
+        Override the detection. `header_row` counts lines from 1.
+    na_values : a code, a list of codes, or a dict of them by column
+        Missing values besides the usual spellings.
+    categorical : column names
+        Read these as categories, exactly as spelled, even if they are numbers.
+    entry, exit, follow_up, origin, unit, date_order
+        As in `fit`. With `origin` or `follow_up`, entry and exit come back as times; `follow_up`
+        adds a column named exit.
+    event, event_value
+        As in `fit`. That column comes back as 1 and 0 or, if it is called CNSR or the like, as
+        "event" and "censored".
+    """
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    if header_row is not None:
+        check_count("header_row", header_row, 1)
+    delimiter = _NAMED_DELIMITERS.get(delimiter or "", delimiter)
+    if delimiter is not None and (len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n'):
+        raise DataError(f'delimiter must be one ASCII character, "tab" or "space"; not {delimiter!r}.')
+
+    name = "Standard input" if path == "-" else os.fspath(path) if isinstance(path, str | os.PathLike) else "The file"
+    with labelled(name):
+        content = read_bytes(path)
+        if not content or content.isspace():
+            raise DataError("It is empty.")
+        kind, labels, marks = kind_of(content), Labels(), set[str]()
+        if sheet is not None and kind not in ("xlsx", "rds", "rdata"):
+            raise DataError("It holds one table, so sheet= does not apply.")
+        if kind == "text":
+            frame, marks = read_delimited(content, encoding, delimiter, decimal, header_row)
+        else:
+            frame, labels = _read_binary(content, kind, sheet, header_row, encoding)
+        check_shape(*frame.shape)
+        frame = tidy(frame, labels, marks, decimal, na_values, categorical)
+        if kind in ("text", "xlsx"):
+            frame = trim_margins(frame)
+
+    if event is not None:
+        column = find_column(frame, event, "event")
+        status = pd.Series(as_events(column, event_value), index=frame.index).map({1: "event", 0: "censored"})
+        frame[column.name] = (
+            pd.Categorical(status, ["censored", "event"])
+            if marks_censoring(column.name)
+            else (status == "event").astype("Int64").mask(status.isna())
+        )
+        frame.attrs.get("value_codes", {}).pop(column.name, None)
+    elif event_value is not None:
+        raise DataError("event_value needs an event column: give event= too.")
+    if any(option is not None for option in (origin, follow_up, unit, date_order)):
+        times = read_clock(frame, entry, exit, follow_up, origin, unit, date_order)
+        if follow_up is not None and "exit" in frame and times.exit_name != "exit":
+            raise DataError("follow_up would replace the file's own column 'exit'. Give follow_up= to fit instead.")
+        frame[times.entry_name], frame["exit" if follow_up is not None else times.exit_name] = times.entry, times.exit
+    return frame

@@ -1,0 +1,30 @@
+"""Which models are fitted, and to which rows. It is decided once, and shared by every fold and resample."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..learners.base import BaseLearner
+
+# Below this share of events that follow-up could have seen, weighting the uncensored cannot work.
+ENOUGH_REACH = 0.95
+FITTING_ORDER = ("censoring", "event", "entry", "event_published", "entry_published")
+
+
+@dataclass(frozen=True)
+class ModelPlan:
+    """`learners` has an unfitted learner for each model to fit, in the order of fitting.
+
+    "event_published" and "entry_published" are there where the paper fits its models to other rows than `dr` does.
+    """
+
+    learners: Mapping[str, BaseLearner]
+    censoring: str  # "none", "after_entry" or "before_entry"
+    impute: bool = False  # whether the entry model is fitted to imputed exits
+    start: float | None = None  # None unless somebody entered before it
+
+
+def role_of(model: str) -> str:
+    """Whose covariates and learner a model uses."""
+    return model.removesuffix("_published")

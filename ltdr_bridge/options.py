@@ -1,0 +1,132 @@
+"""The options of `fit`: one frozen object, checked once, that shares nothing with what the caller may later edit."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from .errors import DataError
+from .support.checks import check_choice, check_count, check_flag, check_jobs, check_number, check_seed
+
+Auto = Literal["auto"]
+Backend = Literal["native", "r", "lifelines"]
+Censoring = Literal["after_entry", "before_entry"]
+Interval = Literal["normal", "logit", "percentile"]
+Invalid = Literal["raise", "drop"]
+Covariates = str | Iterable[Hashable] | None
+ROLES = ("event", "entry", "censoring")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of `fit`, which documents them. Lists are tuples here, and `random_state` is a whole number.
+
+    A field that is added needs a default, which is what a fit stored without it gets.
+    """
+
+    entry: Hashable = "entry"
+    exit: Hashable | None = None
+    event: Hashable | None = None
+    event_value: object = None
+    follow_up: Hashable | None = None
+    origin: Any = None
+    unit: str | None = None
+    date_order: str | None = None
+    covariates: Covariates = None
+    event_covariates: Covariates = None
+    entry_covariates: Covariates = None
+    censoring_covariates: Covariates = None
+    by: Hashable | None = None
+    censoring: Censoring = "after_entry"
+    methods: tuple[str, ...] = ("dr",)
+    event_model: Any = "cox"
+    entry_model: Any = "cox"
+    censoring_model: Any = "product_limit"
+    backend: Backend = "native"
+    folds: Any = "auto"
+    bootstrap: int | Auto = "auto"
+    interval: Interval = "normal"
+    level: float = 0.95
+    start: float | None = None
+    trim: float | Auto = "auto"
+    monotone: bool = True
+    exact: bool | Auto = "auto"
+    invalid: Invalid = "raise"
+    n_jobs: int = 1
+    random_state: int = 0
+    progress: bool | Auto = "auto"
+
+    def model_of(self, role: str) -> Any:
+        return getattr(self, f"{role}_model")
+
+    def own_covariates(self, role: str) -> Covariates:
+        """Those given for this model alone."""
+        covariates: Covariates = getattr(self, f"{role}_covariates")
+        return covariates
+
+
+def is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def _frozen(value: Any) -> Any:
+    """A collection as a tuple, which also lets a generator be read more than once."""
+    return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes) else value
+
+
+def read_methods(methods: object, known: Collection[str], every: tuple[str, ...]) -> tuple[str, ...]:
+    """`every` is what "all" stands for."""
+    if isinstance(methods, str) and methods == "all":
+        return every
+    names = _frozen(methods)
+    if isinstance(names, tuple) and not names:
+        raise DataError(f"methods is empty; choose from {', '.join(known)}.")
+    return tuple(
+        dict.fromkeys(check_choice("methods", name, known) for name in (names if isinstance(names, tuple) else [names]))
+    )
+
+
+def _replicates(bootstrap: object, interval: str) -> int | Auto:
+    if is_auto(bootstrap):
+        return "auto"
+    count = check_count("bootstrap", bootstrap, 0)
+    if count == 1:
+        raise DataError("bootstrap must be 0, for influence-curve intervals, or at least 2.")
+    if count == 0 and interval == "percentile":
+        raise DataError('interval="percentile" needs bootstrap replicates, but bootstrap is 0.')
+    return count
+
+
+def _folds(folds: Any) -> Any:
+    if isinstance(folds, pd.Series):
+        return folds.copy()
+    folds = list(folds) if isinstance(folds, Iterator) else folds
+    return np.array(folds) if np.ndim(folds) else folds
+
+
+def checked_options(**given: Any) -> Options:
+    """From the keywords of `fit`, whose methods and models have been resolved."""
+    raw = Options(**given)
+    for name, kind in (("censoring", Censoring), ("backend", Backend), ("invalid", Invalid), ("interval", Interval)):
+        check_choice(name, getattr(raw, name), get_args(kind))
+    if not 0 < check_number("level", raw.level) < 1:
+        raise DataError(f"level must lie between 0 and 1, such as 0.95; not {raw.level!r}.")
+    lists = ("covariates", *(f"{role}_covariates" for role in ROLES), "event_value")
+    return replace(
+        raw,
+        **{name: _frozen(getattr(raw, name)) for name in lists},
+        folds=_folds(raw.folds),
+        bootstrap=_replicates(raw.bootstrap, raw.interval),
+        level=float(raw.level),
+        start=None if raw.start is None else check_number("start", raw.start),
+        trim="auto" if is_auto(raw.trim) else check_number("trim", 0 if raw.trim is None else raw.trim, 0, 1),
+        monotone=check_flag("monotone", raw.monotone),
+        exact="auto" if is_auto(raw.exact) else check_flag("exact", raw.exact),
+        n_jobs=check_jobs(raw.n_jobs),
+        random_state=check_seed(raw.random_state),
+        progress="auto" if is_auto(raw.progress) else check_flag("progress", raw.progress),
+    )

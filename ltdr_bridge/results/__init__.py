@@ -1,0 +1,1 @@
+"""The result of `fit`, which only reads from the fitted state."""

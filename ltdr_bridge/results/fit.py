@@ -1,0 +1,304 @@
+"""`Fit`: the accessors that users call. Each hands a question to the views."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import collected_warnings, warn
+from ..learners.base import PICKLE_FORMAT, checked_state, public
+from ..options import Options
+from ..report.checks import Diagnostics
+from ..report.files import check_destination, write_whole
+from ..report.page import render, without_subjects
+from ..report.text import Alert, Summarised, Summary
+from ..support.checks import check_times
+from . import questions, storage
+from .contrasts import differences
+from .page import checks_of, page_of
+from .pictures import plot_survival
+from .summary import TITLE, Request, counts, share_truncated, summary_blocks
+from .views import Question, View, table_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@public()
+class Fit(Summarised):
+    """The result of `fit`. Printing it shows its summary.
+
+    Each estimate comes as a DataFrame with the columns method, estimate, se, lower and upper, and one for
+    the argument, such as time. With groups there is also a column called group.
+
+    Attributes
+    ----------
+    methods : tuple of str
+    n_subjects, n_events : int
+        The subjects followed after the start, and their events.
+    n_dropped, n_before_start : int
+        The rows left out as invalid, and those that end by the start.
+    conditional_on : float
+        The curves give survival among those alive at this time: the start, or else the earliest entry.
+    weights : Series
+        How many people of the population each subject stands for, by row label. These weights, and the three
+        attributes below, are those of the first method.
+    share_truncated : float
+        The estimated share of the population that was never seen.
+    effective_sample_size : float
+        The number of equally weighted subjects that the weighted ones are worth.
+    n_trimmed : int
+        The subjects for whom the trim raised a small probability.
+    reach : float
+        The share of events that follow-up was long enough to see.
+    n_bootstrap, n_bootstrap_failed : int
+        The replicates asked for, and those that failed.
+    approximate : bool
+        Whether neighbouring event times were pooled; see `exact`.
+    models : dict
+        Lists of fitted learners, one per fold, under "event", "entry" and "censoring"; also under
+        "event_published" or "entry_published" where the published methods fit their own.
+    groups : dict
+        With `by`, each group's own Fit. The counts here are then totals, and `models` is empty.
+    seed : int
+        Give it as `random_state` to repeat the fit.
+    warnings : list of str
+    """
+
+    n_subjects: int
+    n_events: int
+    n_dropped: int
+    n_before_start: int
+    n_trimmed: int
+    n_bootstrap_failed: int
+
+    def __init__(self, views: Sequence[View], options: Options, unlabelled: int = 0) -> None:
+        """`unlabelled` counts the rows that were dropped for having no group."""
+        self._views, self._options, self._unlabelled = list(views), options, unlabelled
+        self._source: dict[str, Any] = {}
+        cohorts = [view.fitted for view in views]
+        for name in counts(cohorts[0]):
+            setattr(self, name, sum(counts(fitted)[name] for fitted in cohorts))
+        self.n_dropped += unlabelled
+        self.methods, self.seed = cohorts[0].methods, options.random_state
+        self.n_bootstrap = max(0 if fitted.bootstrap is None else fitted.bootstrap.requested for fitted in cohorts)
+        self.conditional_on = max(fitted.span.origin for fitted in cohorts)
+        self.reach, self.approximate = min(f.reach for f in cohorts), any(f.approximate for f in cohorts)
+        weights = np.concatenate([fitted.lead.weights for fitted in cohorts])
+        self.share_truncated = share_truncated(cohorts)
+        self.effective_sample_size = float(weights.sum() ** 2 / (weights @ weights))
+        self.warnings: list[str] = []
+        self.groups: dict[Hashable, Fit] = {
+            view.label: Fit([view._replace(title="")], view.fitted.options) for view in views if view.title
+        }
+        self.models: dict[str, list[Any]] = {}
+        for fold in () if self.groups else cohorts[0].folds:
+            for name, model in fold.models.items():
+                self.models.setdefault(name, []).append(model.as_given())
+
+    @property
+    def weights(self) -> pd.Series:
+        parts = []
+        for fitted in (view.fitted for view in self._views):
+            rows = fitted.cohort.sample.outcome.beyond(fitted.cohort.start)
+            parts.append(pd.Series(fitted.lead.weights[rows], index=fitted.cohort.labels[rows], name="weight"))
+        return pd.concat(parts)
+
+    @contextmanager
+    def _keeping_warnings(self) -> Iterator[None]:
+        with collected_warnings() as messages:
+            yield
+        for message in messages:
+            if message not in self.warnings:
+                self.warnings.append(message)
+            warn(message)
+
+    def _table(self, question: Question) -> pd.DataFrame:
+        with self._keeping_warnings():
+            return table_of(self._views, question)
+
+    def _difference(self, question: Question, reference: Hashable | None) -> pd.DataFrame:
+        with self._keeping_warnings():
+            return differences(self._views, question, reference)
+
+    def survival(self, times: Any = None) -> pd.DataFrame:
+        """The chance of being free of the event after each time.
+
+        Parameters
+        ----------
+        times : a number or a list of numbers, optional
+            Without it, the whole curve is given: its start, every jump, and the last exit.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._table(questions.values(times))
+
+    def rmst(self, times: Any) -> pd.DataFrame:
+        """The restricted mean survival time: the mean of the event time, capped at each of `times`.
+
+        It counts from 0 on the cohort's clock. Subtract `conditional_on` for the mean time lived from then on.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._table(questions.areas(times))
+
+    def quantile(self, q: Any = 0.5) -> pd.DataFrame:
+        """The first time by which the share `q` of the population has had the event; by default the median.
+
+        Returns
+        -------
+        DataFrame
+            The limits are the times at which the curve's own limits reach that share, and `se` is their
+            distance over 2z. A share that the curve never reaches gives NaN, with a warning.
+        """
+        return self._table(questions.quantiles(q))
+
+    def mean(self, nu: Callable[[Any], Any]) -> pd.DataFrame:
+        """The population's mean of any function of the event time.
+
+        Parameters
+        ----------
+        nu : function
+            Of one time, or of an array of times, such as `lambda t: (t > 900) & (t <= 1020)`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._table(questions.mean(nu))
+
+    def band(self, start: float | None = None, end: float | None = None, *, draws: int = 1000) -> pd.DataFrame:
+        """The curve with limits that hold at all its times at once.
+
+        Parameters
+        ----------
+        start, end : float, optional
+            By default the band spans the middle 90% of the event times.
+        draws : int
+            Without bootstrap replicates, the band comes from this many random sums of the influence curve.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._table(questions.band(start, end, draws))
+
+    def survival_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
+        """Each group's survival less that of the `reference` group, which by default is the first.
+
+        Returns
+        -------
+        DataFrame
+        """
+        return self._difference(questions.values(check_times(times)), reference)
+
+    def rmst_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
+        """As `survival_difference`, for the restricted mean."""
+        return self._difference(questions.areas(times), reference)
+
+    def summary(
+        self, times: Any = None, *, rmst: Any = None, quantiles: Any = None, band: bool = False,
+        reference: Hashable | None = None,
+    ) -> Summary:  # fmt: skip
+        """The cohort, the models, the warnings, and survival at `times` or at some round ones.
+
+        Parameters
+        ----------
+        rmst, quantiles, band
+            Each adds a table: the restricted means to these times, these quantiles, or the simultaneous band.
+        reference
+            The group that the others are compared with.
+
+        Returns
+        -------
+        str
+            Notebooks display it as HTML.
+        """
+        with self._keeping_warnings():
+            blocks = summary_blocks(self._views, Request(times, rmst, quantiles, band, reference))
+        after = next(k for k, block in enumerate(blocks) if block is TITLE) + 1
+        return Summary([*blocks[:after], *map(Alert, self.warnings), *blocks[after:]])
+
+    def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
+        """Check independence, overlap and proportional hazards.
+
+        Parameters
+        ----------
+        strata : column names, optional
+            Independence is also tested within these. By default they are the covariates with few values.
+        draws : int
+            The number of simulated paths in the test of cumulative residuals.
+
+        Returns
+        -------
+        A mapping from names to checks, each with a `title`, a `table`, a `reading`, `flagged` and `plot()`.
+        """
+        return checks_of(self._views, strata, draws)
+
+    def plot(self, ax: Axes | None = None, *, intervals: bool = True, band: bool = False, at_risk: bool = True) -> Axes:
+        """Draw the curves, with shaded `intervals`, thin lines for the `band`, and the number `at_risk`.
+
+        Returns
+        -------
+        matplotlib Axes
+            `ax`, or those of a new figure.
+        """
+        with self._keeping_warnings():
+            return plot_survival(self._views, ax, intervals, band, at_risk)
+
+    def _write_page(self, path: Any, checks: Diagnostics, request: Request, show_subjects: bool) -> None:
+        with self._keeping_warnings():
+            page = page_of(self._views, self._options, self._source, checks, request)
+        page = page._replace(warnings=self.warnings)
+        write_whole(path, render(page if show_subjects else without_subjects(page)))
+
+    def to_html(
+        self, path: str | os.PathLike[str], times: Any = None, *, strata: Any = None, rmst: Any = None,
+        quantiles: Any = None, band: bool = False, reference: Hashable | None = None, show_subjects: bool = False,
+    ) -> None:  # fmt: skip
+        """Write one self-contained page with a verdict, the estimates, the checks, and what is needed to repeat them.
+
+        Parameters
+        ----------
+        times, rmst, quantiles, band, reference
+            As in `summary`. By default the page has the restricted mean to the last of `times`, and the median.
+        strata
+            As in `diagnostics`.
+        show_subjects : bool
+            Also show the row labels in warnings, and the labels and values of the most influential subjects.
+        """
+        check_destination(path)
+        self._write_page(
+            path, self.diagnostics(strata), Request(times, rmst, quantiles, band, reference), show_subjects
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        ours = vars(Fit(self._views, self._options))
+        return {
+            "format_version": PICKLE_FORMAT,
+            "cohorts": [storage.store(view.fitted) for view in self._views],
+            "views": [{"label": view.label, "title": view.title} for view in self._views],
+            "options": storage.store_options(self._options),
+            "unlabelled": self._unlabelled,
+            "warnings": [fit.warnings for fit in (self, *self.groups.values())],
+            "added": {name: value for name, value in vars(self).items() if name not in ours},
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = checked_state(state)
+        views = [
+            View(**view, fitted=storage.load(own)) for view, own in zip(state["views"], state["cohorts"], strict=True)
+        ]
+        Fit.__init__(self, views, storage.load_options(state["options"]), state["unlabelled"])
+        for fit, messages in zip((self, *self.groups.values()), state["warnings"], strict=True):
+            fit.warnings = messages
+        vars(self).update(state["added"])

@@ -1,0 +1,87 @@
+"""The contents of a result's report."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib.metadata
+import platform
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..backends.r.session import call, require
+from ..diagnostics.finding import Finding
+from ..diagnostics.run import diagnose
+from ..errors import BackendError
+from ..options import Options
+from ..report.checks import Check, Diagnostics
+from ..report.page import Page
+from ..report.text import Block, Facts, Heading
+from ..support.checks import check_times
+from ..version import __version__
+from .pictures import plot_survival
+from .summary import TITLE, Request, summary_blocks
+from .views import View, default_times
+
+
+def _of_group(finding: Finding, title: str) -> Finding:
+    anonymous = finding.anonymous and _of_group(finding.anonymous, title)
+    return replace(finding, title=f"{finding.title} ({title})", anonymous=anonymous)
+
+
+def checks_of(views: Sequence[View], strata: Any, draws: int) -> Diagnostics:
+    checks = {}
+    for view in views:
+        for name, finding in diagnose(view.fitted, strata, draws).items():
+            checks[f"{view.label}/{name}" if view.title else name] = (
+                _of_group(finding, view.title) if view.title else finding
+            )
+    return Diagnostics({name: Check.of(finding) for name, finding in checks.items()})
+
+
+def _option(value: Any) -> str:
+    if isinstance(value, pd.Series | np.ndarray) or (isinstance(value, tuple) and len(value) > 200):
+        return f"{len(value):,} values given by the caller"
+    return repr(list(value) if isinstance(value, tuple) else value)
+
+
+def _versions(views: Sequence[View]) -> list[tuple[str, str]]:
+    versions = [("ltdr_bridge", __version__), ("Python", platform.python_version())]
+    for name in ("numpy", "pandas", "scipy", "numba", "formulaic", "lifelines", "rpy2"):
+        if name in sys.modules:
+            versions.append((name, importlib.metadata.version(name)))
+    learners = [learner.underlying() for view in views for learner in view.fitted.estimation.plan.learners.values()]
+    if packages := sorted({learner.r_package for learner in learners if learner.r_package}):
+        try:
+            versions += [("R", call("r_version")[0]), *((name, require(name)) for name in packages)]
+        except BackendError:
+            versions.append(("R", "not available where this report was written"))
+    return versions
+
+
+def _recipe(views: Sequence[View], options: Options, source: Mapping[str, Any]) -> list[Block]:
+    digest = hashlib.sha256()
+    for sample in (view.fitted.cohort.sample for view in views):
+        outcome = sample.outcome
+        for array in (outcome.entry, outcome.exit, outcome.event, *(d.values for d in sample.designs.values())):
+            digest.update(array.tobytes())
+    given = {**source, **vars(options)}
+    shown = [(name, _option(value)) for name, value in given.items() if value is not None or name in ("event", "folds")]
+    versions = [*_versions(views), ("SHA-256 of the values used", digest.hexdigest())]
+    return [Heading("Options"), Facts(shown), Heading("Versions"), Facts(versions)]
+
+
+def page_of(
+    views: Sequence[View], options: Options, source: Mapping[str, Any], checks: Diagnostics, request: Request
+) -> Page:
+    """Without the warnings, which reading the estimates may add to."""
+    times = default_times(views) if request.times is None else check_times(request.times)
+    rmst, quantiles = np.max(times) if request.rmst is None else request.rmst, request.quantiles
+    blocks = summary_blocks(views, request._replace(rmst=rmst, quantiles=0.5 if quantiles is None else quantiles))
+    plots = {"Survival curves with their intervals": lambda ax: plot_survival(views, ax, True, request.band, True)}
+    estimates = [block for block in blocks if block is not TITLE]
+    return Page([], plots, estimates, list(checks.values()), _recipe(views, options, source))

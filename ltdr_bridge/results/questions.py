@@ -1,0 +1,81 @@
+"""The questions that a result answers, with their arguments checked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import DataError
+from ..estimands.curve import Curve
+from ..estimands.linear import Functional, Span, area_to, mean_of
+from ..inference.reading import Reading
+from ..support.arrays import Floats
+from ..support.checks import check_count, check_number, check_times
+from ..support.streams import stream
+from .views import Question, View, within_data
+
+Linear = Callable[[Curve, Span, float], Functional]
+
+
+def linear(estimand: Linear, times: Floats) -> Question:
+    """Any estimand that is linear in the curve, at each of `times`."""
+    return Question(
+        "time",
+        lambda _, reading: within_data(reading.span, times),
+        lambda _, reading, at: reading.linear([estimand(reading.curve, reading.span, time) for time in at]),
+    )
+
+
+def values(times: Any) -> Question:
+    asked = None if times is None else check_times(times)
+    return Question(
+        "time",
+        lambda _, reading: reading.jumps() if asked is None else within_data(reading.span, asked),
+        lambda _, reading, at: reading.values(at),
+    )
+
+
+def areas(times: Any) -> Question:
+    limits = check_times(times)
+    if not np.isfinite(limits).all():
+        raise DataError("rmst needs a finite time; mean(lambda t: t) is the unrestricted mean.")
+    return linear(area_to, limits)
+
+
+def quantiles(q: Any) -> Question:
+    shares = check_times(q, "q")
+    if not ((shares > 0) & (shares < 1)).all():
+        raise DataError(f"q must lie between 0 and 1, such as 0.5 for the median; not {q!r}.")
+    return Question("quantile", lambda *_: shares, lambda _, reading, at: reading.quantiles(at))
+
+
+def mean(nu: Any) -> Question:
+    if not callable(nu):
+        raise DataError(f"nu must be a function of time, such as lambda t: t > 3; not {nu!r}.")
+    return Question(
+        None,
+        lambda *_: np.empty(0),
+        lambda _, reading, at: reading.linear([mean_of(reading.curve, reading.span, nu, reading.method)]),
+    )
+
+
+def band_times(view: View, reading: Reading, start: float | None, end: float | None) -> Floats:
+    """From `start` to `end`; by default over the middle 90% of the event times."""
+    followed, jumps = view.fitted.cohort.followed, reading.curve.times
+    first, last = np.quantile(followed.exit[followed.event], [0.05, 0.95], method="nearest")
+    first = first if start is None else check_number("start", start)
+    last = last if end is None else check_number("end", end)
+    if first > last:
+        raise DataError(f"A band's start ({first:g}) must not be after its end ({last:g}).")
+    return np.union1d(within_data(reading.span, np.array([first, last])), jumps[(jumps > first) & (jumps < last)])
+
+
+def band(start: float | None, end: float | None, draws: int) -> Question:
+    check_count("draws", draws, 100)
+    return Question(
+        "time",
+        lambda view, reading: band_times(view, reading, start, end),
+        lambda view, reading, at: reading.band(at, stream(view.fitted.estimation.seed, "bands"), draws),
+    )

@@ -1,0 +1,85 @@
+"""A result is one view of a fitted cohort, or one for each group. Every table stacks those of its views."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..engine.fitted import Fitted
+from ..errors import labelled, warn
+from ..estimands.linear import Span
+from ..inference.limits import Estimates
+from ..inference.reading import Reading
+from ..support.arrays import Floats, round_times
+
+
+def group_title(by: Hashable, label: Hashable) -> str:
+    return f"{by} = {label}"
+
+
+class View(NamedTuple):
+    """`title` is empty for a cohort that is not one of several groups."""
+
+    label: Hashable
+    title: str
+    fitted: Fitted
+
+    def named(self) -> AbstractContextManager[None]:
+        """Says which group the warnings and errors raised inside are about."""
+        return labelled(self.title) if self.title else nullcontext()
+
+    def readings(self) -> Iterator[tuple[dict[str, Hashable], Reading]]:
+        """Each curve, with the columns that identify it."""
+        for method in self.fitted.methods:
+            yield {"method": method}, self.fitted.reading(method)
+
+
+class Question(NamedTuple):
+    """What to read off each curve: `answer` at the `arguments`, which a table shows under `column`."""
+
+    column: str | None
+    arguments: Callable[[View, Reading], Floats]
+    answer: Callable[[View, Reading, Floats], Estimates]
+
+
+def table_of(views: Sequence[View], question: Question) -> pd.DataFrame:
+    tables = []
+    for view in views:
+        with view.named():
+            for names, reading in view.readings():
+                at = question.arguments(view, reading)
+                found = question.answer(view, reading, at)
+                names = {"group": view.label, **names} if view.title else names
+                columns = {name: [value] * len(found.estimate) for name, value in names.items()}
+                tables.append(
+                    pd.DataFrame(columns | ({question.column: at} if question.column else {}) | found._asdict())
+                )
+    return pd.concat(tables, ignore_index=True)
+
+
+def default_times(views: Sequence[View]) -> Floats:
+    """Round times at which every view has data."""
+    if not views[0].title:
+        return views[0].fitted.default_times
+    origin, end = max(view.fitted.span.origin for view in views), min(view.fitted.default_times[-1] for view in views)
+    return round_times(origin, end) if end > origin else np.array([end])
+
+
+def within_data(span: Span, times: Floats) -> Floats:
+    """`times`, with a warning if the data do not reach them."""
+    late, early = times > span.horizon + span.tolerance, times < span.origin - span.tolerance
+    if late.any():
+        warn(
+            f"Time {times[late].min():g} is beyond the data, which end at {span.horizon:g}. The curve's last "
+            "value is carried forward, which overstates survival."
+        )
+    if early.any():
+        warn(
+            f"Time {times[early].max():g} is before the data begin. Survival is conditional on reaching "
+            f"{span.origin:g}, so it is 1 there by definition."
+        )
+    return times

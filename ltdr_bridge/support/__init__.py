@@ -1,0 +1,1 @@
+"""Small tools that every layer uses: arrays, checks of arguments, and random streams."""

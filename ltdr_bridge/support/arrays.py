@@ -1,0 +1,82 @@
+"""Array types, the compiler decorator, and the block size that bounds memory."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.signedinteger[Any]]
+Bools = NDArray[np.bool_]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# A few tables of this many float64 cells fit in a core's cache together.
+BLOCK_CELLS = 1 << 15
+
+
+class _ForgivingCache:
+    """numba's cache on disk, which only saves time: if it is damaged or cannot be written, the kernel is compiled."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._cache.save_overload(*arguments)
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba: cached on disk, free of the GIL, with IEEE division."""
+    import numba
+
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # no folder where the cache can be written
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if hasattr(compiled, "_cache"):
+        compiled._cache = _ForgivingCache(compiled._cache)
+    return cast(Function, compiled)
+
+
+def blocks(rows: int, columns: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
+    """Slices of `rows` whose (rows, columns) tables hold about `cells` values, or 16 rows."""
+    size = max(16, cells // max(columns, 1))
+    for begin in range(0, rows, size):
+        yield slice(begin, min(begin + size, rows))
+
+
+def evenly_spaced(size: int, most: int) -> Ints:
+    """At most `most` of the positions below `size`, with both ends."""
+    return np.unique(np.linspace(0, size - 1, most).round().astype(int))
+
+
+def running_total(values: Floats) -> Floats:
+    """The cumulative sum with a leading zero."""
+    return np.concatenate(([0.0], np.cumsum(values)))
+
+
+def totals_by(index: Ints, values: Floats, size: int) -> Floats:
+    """The sum of `values` for each index below `size`."""
+    return np.bincount(index, values, size).astype(np.float64, copy=False)
+
+
+def round_times(low: float, high: float, most: int = 6) -> Floats:
+    """Up to `most` evenly spaced round numbers in (low, high]."""
+    unit = 10.0 ** np.floor(np.log10((high - low) / most))
+    step = next(unit * k for k in (1, 2, 2.5, 5, 10) if (high - low) / (unit * k) <= most)
+    times = np.arange(np.floor(low / step) + 1, np.floor(high / step) + 1) * step
+    return np.round(times, 2 - int(np.log10(unit)))
