@@ -123,10 +123,27 @@ def _random_rows(runs: list[tuple[Fit, Fit]], times: Any, tolerance: float) -> I
 def crosscheck(
     data: pd.DataFrame, *, times: Any = None, tolerance: float = 1e-7, repeats: int = 8, **options: Any
 ) -> CrossCheck:
-    """Run `fit(data, **options)` natively and in R, without the bootstrap, and compare the results.
+    """Run one analysis natively and in R, without the bootstrap, and compare the results.
 
-    Estimates, at `times` or over the whole curve, must agree to `tolerance`, and the fitted models
-    to a tenth of it. Forests are run with `repeats` seeds and judged by their Monte Carlo error.
+    Parameters
+    ----------
+    data, options
+        As for `fit`.
+    times : list of numbers, optional
+        Where to compare the curves; by default everywhere.
+    tolerance : float
+        Estimates must agree to this, and the fitted models to a tenth of it.
+    repeats : int
+        Forests are run with this many seeds, and judged by their Monte Carlo error.
+
+    Returns
+    -------
+    A result
+        It has `passed`, a `table` with one row per comparison, `summary()`, and the two fits as `native` and `r`.
+
+    Examples
+    --------
+    ltdr.crosscheck(ltdr.load_channing(), event="died", covariates=["sex"], start=816, invalid="drop").passed
     """
     check_number("tolerance", tolerance, 0)
     check_count("repeats", repeats, 3)

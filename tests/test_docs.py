@@ -1,5 +1,6 @@
 """The examples of each page run in order, in an empty folder. Blocks marked `sh` or `r` are only shown."""
 
+import inspect
 import re
 import shlex
 import subprocess
@@ -8,6 +9,7 @@ import pytest
 
 import ltdr_bridge as ltdr
 from tests.r.support import need
+from tests.reference_page import PAGE, reference
 from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,7 +21,7 @@ def examples(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
 def test_examples_run_and_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys, ltdr_command):
-    if page.name == "r.md":
+    if page.name in ("r.md", "reference.md"):
         need("survival")
     if page.name == "tutorial.md":
         need("survival")
@@ -50,6 +52,11 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_reference_covers_every_public_name():
-    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert [name for name in ltdr.__all__ if name not in reference or not hasattr(ltdr, name)] == []
+def test_the_reference_is_that_of_the_docstrings():
+    assert PAGE.read_text(encoding="utf-8") == reference(), "run: python -m tests.reference_page"
+
+
+@pytest.mark.parametrize("function", [ltdr.fit, ltdr.read_cohort])
+def test_every_keyword_is_documented(function):
+    heads = " ".join(re.findall(r"^\w[^:\n]*", inspect.getdoc(function).split("Parameters")[1], re.M))
+    assert set(list(inspect.signature(function).parameters)[1:]) <= set(re.findall(r"\w+", heads))

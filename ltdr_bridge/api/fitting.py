@@ -63,55 +63,85 @@ def fit(
     Parameters
     ----------
     data : DataFrame
-        A row a subject. It is never changed.
+        One row per subject. It is never changed.
     entry, exit : column names
-        When observation began and ended, on one clock such as age. By default "entry" and "exit".
+        When follow-up began and ended, on one clock such as age. By default "entry" and "exit".
     event : column name or None
-        1 or True where the exit is an event. None says that nobody is censored.
+        1 or True where the exit is an event. None says that nobody is censored; leaving it out means that too,
+        with a warning.
     event_value : a value or a list of them
-        The codes that mean an event, for any other coding.
+        The codes that mean an event, for any other coding. Other codes count as censored.
     follow_up : column name
-        Time since entry, in the unit of the clock, in place of `exit`.
-    origin, unit, date_order
-        For dates: the column, or the one date, at which time starts; "days", "weeks", "months" or
-        "years" (the default); and "dmy" or "mdy" where the dates do not show which comes first.
-    covariates : list of column names, or a formula such as "C(sex) + bs(bmi, df=3)"
-        What entry and event have in common. `event_covariates`, `entry_covariates` and
-        `censoring_covariates` override it for one model.
+        The time since entry, in place of `exit`.
+    origin : column name or date
+        For dates: when time starts, such as the date of birth.
+    unit : "days", "weeks", "months" or "years"
+        The unit of the clock. Dates are turned into years by default.
+    date_order : "dmy" or "mdy"
+        Needed only if the dates do not show whether the day or the month comes first.
+    covariates : list of column names, or a formula
+        What entry and event have in common; they must be fixed at time 0. Text columns are categories. A formula,
+        such as "C(sex) + bs(bmi, df=3)", is Python code, but a column name is never evaluated. In a formula `^` is a
+        power inside a function, as in `I(age^2)`; `(a + b)^2` means both terms and their interaction; and `cr`,
+        `cc`, `bs` and `poly` give splines and polynomials.
+    event_covariates, entry_covariates, censoring_covariates
+        Override `covariates` for one model.
     by : column name
-        Fit each group on its own, for curves and differences by group.
+        Fit each of up to 50 groups on its own, for curves and differences by group.
     censoring : "after_entry" or "before_entry"
         Whether follow-up can be lost only once a subject has entered, or earlier too.
     methods : a name, a list of names, or "all"
-        dr, dr_published, ipw_q, reg_t1, reg_t2, cw, product_limit, naive.
+        From dr, dr_published, ipw_q, reg_t1, reg_t2, cw, product_limit and naive.
     event_model, entry_model, censoring_model : a name or a learner
-    backend : str
-        Who implements the models given by name.
+        The models of the event time, the entry time and the censoring time.
+    backend : "native", "r" or "lifelines"
+        Which software fits the models that are given by name.
     folds : "auto", None, a number, a column name, or a label for each row
-        Cross-fitting. "auto" is 10 folds with a forest, and none otherwise.
+        Cross-fitting, in which each subject is evaluated with models fitted to the other folds. "auto" is 10 folds
+        with a flexible learner such as a forest, and none otherwise.
     bootstrap : "auto" or a number of replicates
-        0 gives influence-curve intervals. "auto" is 200, but 0 when cross-fitting or above 20,000 rows.
-    interval, level
-        The kind of interval and its coverage.
+        0 gives intervals from the influence curve. "auto" is 200, but 0 when cross-fitting or above 20,000 rows
+        (50 there if the overlap is poor).
+    interval : "normal", "logit" or "percentile"
+        "logit" is normal on the logit scale. "percentile" needs the bootstrap.
+    level : float
+        The coverage of the intervals.
     start : float
         Estimate survival among those alive at this time.
     trim : "auto" or a number in [0, 1)
         People whose chance of being seen is below this count for less, which bounds the weights.
     monotone : bool
-        Project each curve onto the non-increasing curves in [0, 1].
+        Replace each curve by the nearest one that never rises and stays within [0, 1].
     exact : "auto" or bool
-        Whether `dr` visits every event time for every subject. "auto" does up to 2,000 rows.
+        True turns off the approximations that save time. "auto" keeps the curve exact up to 2,000 rows.
     invalid : "raise" or "drop"
-        What to do with rows that have a missing value or an exit not after their entry.
-    n_jobs, random_state, progress
-        Worker processes, the seed, and the progress bar. One seed gives one result for any `n_jobs`.
+        What to do with rows that have a missing value or an exit that is not after their entry.
+    n_jobs : int
+        The number of workers for replicates and folds; -1 for every core.
     scheduler : an address or a Dask Client
-        Run bootstrap replicates and folds on that cluster, with the same result.
+        Run replicates and folds on that cluster instead, with the same result.
+    random_state : int
+        One seed gives one result for any `n_jobs`. Without one, a seed is drawn and kept in the result's `seed`.
+    progress : "auto" or bool
+        Show a bar on standard error. "auto" does on a terminal or in a notebook.
+
+    Returns
+    -------
+    Fit
+        Doubts about the result are issued as `LTDRWarning`, and kept in its `warnings`.
 
     Raises
     ------
     DataError
-        For bad input. Statistical doubts are `LTDRWarning`s, also kept in the result's `warnings`.
+        For bad input.
+    BackendError
+        If R, Dask or a worker is missing or fails.
+
+    Examples
+    --------
+    channing = ltdr.load_channing()
+    fit = ltdr.fit(channing, event="died", covariates=["sex"], start=816, invalid="drop", random_state=1)
+    fit.survival([900, 1000])
     """
     if not isinstance(data, pd.DataFrame):
         raise DataError(f"data must be a pandas DataFrame, not a {type(data).__name__}.")

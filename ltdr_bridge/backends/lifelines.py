@@ -156,6 +156,16 @@ class Lifelines(BaseLearner):
     `fitter_` is the fitted copy. It knows the covariates as x0, x1, ..., in their own units, and
     for reversed time counts from the last exit. Do not use the curves of a fitted CoxPHFitter, which ignore delayed
     entry; `predict_survival` does not.
+
+    Parameters
+    ----------
+    fitter
+        An unfitted CoxPHFitter, KaplanMeierFitter, WeibullAFTFitter, LogNormalAFTFitter or LogLogisticAFTFitter.
+
+    Examples
+    --------
+    from lifelines import CoxPHFitter
+    model = ltdr.Lifelines(CoxPHFitter(penalizer=0.1))
     """
 
     def __init__(self, fitter: Any) -> None:

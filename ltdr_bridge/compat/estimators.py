@@ -108,7 +108,25 @@ def truncAIPW(
     Q_name: Hashable,
     trim: float = 1e-7,
 ) -> dict[str, float]:
-    """The mean of nu(T) without censoring: dr, IPW.Q, Reg.T1, Reg.T2, SE_dr and SE_IPW.Q."""
+    """The mean of nu(T) without censoring: dr, IPW.Q, Reg.T1, Reg.T2, SE_dr and SE_IPW.Q.
+
+    Parameters
+    ----------
+    dat : DataFrame
+    nu : function
+        The mean of this function of the event time is estimated.
+    Fuz_mx, Gvz_mx : DataFrame
+        From `F_est` and `G_est`.
+    T_name, Q_name
+        The columns of the event time and the entry.
+    trim : float
+        The floor for probabilities in denominators.
+
+    Returns
+    -------
+    dict
+        With the keys of the list that R returns.
+    """
     pairs = _Terms(dat, Fuz_mx, Gvz_mx, T_name, Q_name, trim).without_censoring(nu)
     result = _ratios(pairs)
     for key in ("dr", "IPW.Q"):
@@ -128,7 +146,25 @@ def truncAIPW_cen1(
     status_name: Hashable,
     trim: float = 1e-7,
 ) -> dict[str, float]:
-    """With censoring that can precede entry. `Sc` is the censoring survival function; F is that of the exit."""
+    """With censoring that can precede entry. `Sc` is the censoring survival function; F is that of the exit.
+
+    Parameters
+    ----------
+    dat : DataFrame
+    nu : function
+        The mean of this function of the event time is estimated.
+    Fuz_mx, Gvz_mx : DataFrame
+        From `F_est` and `G_est`.
+    X_name, Q_name, status_name
+        The columns of the exit, the entry and the event.
+    trim : float
+        The floor for probabilities in denominators.
+
+    Returns
+    -------
+    dict
+        With the keys of the list that R returns.
+    """
     terms = _Terms(dat, Fuz_mx, Gvz_mx, X_name, Q_name, trim)
     event = _status(dat, status_name)
     own, at_jumps = (terms.inverse(apply_to_times(Sc, times)) for times in (terms.exit, terms.F.times))
@@ -146,7 +182,25 @@ def truncAIPW_cen2(
     status_name: Hashable,
     trim: float = 1e-7,
 ) -> dict[str, float]:
-    """With censoring only after entry. `wd` holds the weights event / S_D(X - Q)."""
+    """With censoring only after entry. `wd` holds the weights event / S_D(X - Q).
+
+    Parameters
+    ----------
+    dat : DataFrame
+    nu : function
+        The mean of this function of the event time is estimated.
+    Fuz_mx, Gvz_mx : DataFrame
+        From `F_est` and `G_est`.
+    X_name, Q_name, status_name
+        The columns of the exit, the entry and the event.
+    trim : float
+        The floor for probabilities in denominators.
+
+    Returns
+    -------
+    dict
+        With the keys of the list that R returns.
+    """
     event = _status(dat, status_name)
     weights = read_weights(np.asarray(wd), len(dat))
     assert weights is not None

@@ -53,7 +53,21 @@ def F_est(
     trim: float = 0,
     formula_survPen: None = None,
 ) -> pd.DataFrame:
-    """P(T <= t | Z) from a Cox model, at most 1 - `trim`, for the rows of `dat_est` (default: `dat_fit`)."""
+    """P(T <= t | Z) from a Cox model, at most 1 - `trim`, for the rows of `dat_est` (default: `dat_fit`).
+
+    Parameters
+    ----------
+    dat_fit, dat_est : DataFrame
+        The rows to fit the model to, and those to predict for.
+    time_eval : list of numbers
+    time_name, Q_name, event_name, cov_names
+        The columns of the exit, the entry, the event and the covariates.
+
+    Returns
+    -------
+    DataFrame
+        One row per subject, and one column per time.
+    """
     names = time_name, Q_name, event_name
     survival = _cox_matrix(dat_fit, dat_est, time_eval, model, names, cov_names, reverse=False)
     return np.minimum(1 - survival, 1 - trim)
@@ -72,7 +86,21 @@ def G_est(
     weights: Any = None,
     formula_survPen: None = None,
 ) -> pd.DataFrame:
-    """P(Q < t | Z) from a Cox model in reversed time, at least `trim`. Note the strict inequality."""
+    """P(Q < t | Z) from a Cox model in reversed time, at least `trim`. Note the strict inequality.
+
+    Parameters
+    ----------
+    dat_fit, dat_est : DataFrame
+        The rows to fit the model to, and those to predict for.
+    time_eval : list of numbers
+    time_name, Q_name, event_name, cov_names
+        The columns of the exit, the entry, the event and the covariates.
+
+    Returns
+    -------
+    DataFrame
+        One row per subject, and one column per time.
+    """
     names = time_name, Q_name, event_name
     cdf = _cox_matrix(dat_fit, dat_est, time_eval, model, names, cov_names, reverse=True, weights=weights)
     return np.maximum(cdf, trim)

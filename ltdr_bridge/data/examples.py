@@ -14,6 +14,14 @@ def load_channing() -> pd.DataFrame:
     The data are from Hyde (1980), "Testing survival with incomplete observations", in
     *Biostatistics Casebook*, as distributed in R's `boot` package by Angelo Canty and Brian Ripley
     (licence: Unlimited).
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    ltdr.load_channing().head()
     """
     with resources.files(__package__).joinpath("channing.csv").open() as file:
         data = pd.read_csv(file, dtype={"sex": "category"})

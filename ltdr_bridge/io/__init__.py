@@ -82,6 +82,15 @@ def read_cohort(
     event, event_value
         As in `fit`. That column comes back as 1 and 0 or, if it is called CNSR or the like, as
         "event" and "censored".
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    ltdr.load_channing().to_csv("channing.csv", index=False)
+    ltdr.read_cohort("channing.csv", categorical="sex")
     """
     if decimal is not None:
         check_choice("decimal", decimal, (".", ","))

@@ -80,10 +80,7 @@ def _parameter_names(cls: type) -> tuple[str, ...]:
 
 
 class BaseLearner:
-    """scikit-learn's conventions, without importing it, over `fit_design` and `curves_for` on checked arrays.
-
-    The methods without a docstring for users are how the rest of the package drives a learner.
-    """
+    """scikit-learn's conventions, without importing it, over `fit_design` and `curves_for` on checked arrays."""
 
     times_: Floats
     takes_weights = True
@@ -166,7 +163,14 @@ class BaseLearner:
         return np.array(self._names, dtype=object)
 
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to covariates `X` (rows, columns) and `y`, which holds entry, exit and event."""
+        """Fit to covariates `X` (rows, columns) and `y`, which holds entry, exit and event.
+
+        Every learner of ours has this method, and `predict_survival`, `brier_score` and `score`.
+
+        Returns
+        -------
+        The learner itself.
+        """
         if sample_weight is not None and not self.takes_weights:
             raise DataError(f"{type(self).__name__} takes no case weights.")
         covariates = X if self.uses_covariates else None

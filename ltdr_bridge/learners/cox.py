@@ -40,6 +40,12 @@ class Cox(ProportionalHazards):
         The covariance is the inverse information, which treats weights as counts. With sampling
         weights, `coefficients()` has the robust errors.
     log_likelihood_, n_iter_, converged_, times_
+
+    Examples
+    --------
+    data = ltdr.simulate("cox", 300, random_state=0).observed
+    cox = ltdr.Cox().fit(data[["z1", "z2"]], data[["entry", "exit", "event"]])
+    cox.coefficients()
     """
 
     _start: Floats | None = None

@@ -61,6 +61,12 @@ class RelativeRiskForest(BaseLearner):
         hazard times the relative risk. They carry the curve where few are at risk.
     n_jobs : int
         Threads. One `random_state` gives one forest for any number of them.
+
+    Examples
+    --------
+    data = ltdr.simulate("cox", 300, random_state=0).observed
+    forest = ltdr.RelativeRiskForest(random_state=0).fit(data[["z1", "z2"]], data[["entry", "exit", "event"]])
+    forest.predict_survival(data.head(), [2, 3])
     """
 
     flexible = True

@@ -188,10 +188,27 @@ def _population(design: Scenario, size: int, rng: Rng) -> pd.DataFrame:
 
 
 def simulate(design: str, n: int = 1000, random_state: Any = None) -> Simulation:
-    """Draw people from `design` until `n` are observed.
+    """Simulate a left-truncated cohort whose true curve is known.
 
-    `observed` has the columns entry, exit, event, z1 and z2. `full` holds everybody drawn, with
-    their event_time and censoring_time, and whether they were observed.
+    Parameters
+    ----------
+    design : str
+        One of the designs of the validation page, such as "cox" or "short_follow_up".
+    n : int
+        People are drawn until this many are observed.
+    random_state : int
+
+    Returns
+    -------
+    A named tuple
+        `observed` has the columns entry, exit, event, z1 and z2. `full` holds everybody drawn, with their event_time
+        and censoring_time, and whether they were observed. `truth` is the population's survival at `time`.
+        `censoring`, and the attribute `start`, are the values to give to `fit`.
+
+    Examples
+    --------
+    drawn = ltdr.simulate("short_follow_up", 500, random_state=0)
+    ltdr.fit(drawn.observed, event="event", covariates=["z1", "z2"], bootstrap=0).survival(drawn.time)
     """
     chosen = DESIGNS[check_choice("design", design, DESIGNS)]
     check_count("n", n, 1)

@@ -53,7 +53,20 @@ def _surv_piece(frame: pd.DataFrame, at: int) -> tuple[str, Piece] | None:
 
 
 def to_r(frame: pd.DataFrame | pd.Series) -> Any:
-    """An R data.frame, or a vector for a Series. A value that R cannot hold exactly raises DataError."""
+    """An R data.frame, or a vector for a Series. A value that R cannot hold exactly raises DataError.
+
+    Parameters
+    ----------
+    frame : DataFrame or Series
+
+    Returns
+    -------
+    An rpy2 object
+
+    Examples
+    --------
+    table = ltdr.r.to_r(ltdr.load_channing())
+    """
     if isinstance(frame, pd.Series):
         try:
             return friendly(call("assemble_column", piece=to_piece(frame), raw=True))
@@ -114,6 +127,18 @@ def from_r(obj: Any) -> pd.DataFrame | pd.Series:
 
     A Surv column `y` becomes the columns y.start, y.stop and y.status (or y.time and y.status),
     which `to_r` joins again. A Date becomes `datetime.date` objects.
+
+    Parameters
+    ----------
+    obj : an rpy2 object
+
+    Returns
+    -------
+    DataFrame or Series
+
+    Examples
+    --------
+    ltdr.r.from_r(ltdr.r.to_r(ltdr.load_channing()))
     """
     with r_session() as (r, _):
         if not isinstance(obj, r.Sexp):
