@@ -14,6 +14,7 @@ from .support.checks import check_choice, check_count, check_flag, check_jobs, c
 
 Auto = Literal["auto"]
 Backend = Literal["native", "r", "lifelines"]
+BlankEvent = Literal["invalid", "censored"]
 Censoring = Literal["after_entry", "before_entry"]
 Interval = Literal["normal", "logit", "percentile"]
 Invalid = Literal["raise", "drop"]
@@ -29,10 +30,14 @@ class Options:
     """
 
     entry: Hashable = "entry"
-    exit: Hashable | None = None
+    exit: Hashable | tuple[Hashable, ...] | None = None
+    study_end: Any = None
     event: Hashable | None = None
     event_value: object = None
+    blank_event: BlankEvent = "invalid"
+    id: Hashable | None = None
     follow_up: Hashable | None = None
+    follow_up_unit: str | None = None
     origin: Any = None
     unit: str | None = None
     date_order: str | None = None
@@ -111,7 +116,8 @@ def _folds(folds: Any) -> Any:
 def checked_options(**given: Any) -> Options:
     """From the keywords of `fit`, whose methods and models have been resolved."""
     raw = Options(**given)
-    for name, kind in (("censoring", Censoring), ("backend", Backend), ("invalid", Invalid), ("interval", Interval)):
+    choices = {"censoring": Censoring, "backend": Backend, "invalid": Invalid, "interval": Interval}
+    for name, kind in (choices | {"blank_event": BlankEvent}).items():
         check_choice(name, getattr(raw, name), get_args(kind))
     if not 0 < check_number("level", raw.level) < 1:
         raise DataError(f"level must lie between 0 and 1, such as 0.95; not {raw.level!r}.")
@@ -119,6 +125,7 @@ def checked_options(**given: Any) -> Options:
     return replace(
         raw,
         **{name: _frozen(getattr(raw, name)) for name in lists},
+        exit=tuple(raw.exit) if isinstance(raw.exit, list) else raw.exit,
         folds=_folds(raw.folds),
         bootstrap=_replicates(raw.bootstrap, raw.interval),
         level=float(raw.level),

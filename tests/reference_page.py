@@ -11,8 +11,11 @@ PAGE = ROOT / "docs" / "reference.md"
 OPENING = """<!-- Written from the docstrings by `python -m tests.reference_page`. Edit those, not this page. -->
 # Reference
 
-The public names are those on this page. `ltdr.__version__` is the version. The examples assume
-`import ltdr_bridge as ltdr`.
+The public names are those on this page. `ltdr.__version__` is the version. The examples begin with:
+
+```python
+import ltdr_bridge as ltdr
+```
 """
 SHARED = ("fit", "predict_survival", "brier_score", "score")
 METHODS = {

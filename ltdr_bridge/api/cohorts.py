@@ -11,7 +11,7 @@ import pandas as pd
 from ..data.cohort import build_cohort
 from ..data.columns import as_categories, find_column, where
 from ..data.covariates import Terms, parse_terms
-from ..data.times import Times, read_clock
+from ..data.times import Times, read_outcomes
 from ..diagnostics.warnings import about_fit, about_unequal_starts
 from ..engine.fitted import Fitted
 from ..engine.run import fit_cohort
@@ -87,8 +87,7 @@ def _fit_groups(data: pd.DataFrame, times: Times, options: Options, learners: Le
 
 def fit_table(data: pd.DataFrame, options: Options, executor: Executor) -> Fit:
     learners = {role: resolve_learner(options.model_of(role), options.backend, f"{role}_model") for role in ROLES}
-    clock = options.entry, options.exit, options.follow_up, options.origin, options.unit, options.date_order
-    times = read_clock(data, *clock).with_events(data, options.event, options.event_value)
+    times = read_outcomes(data, options)
     if options.by is not None:
         return _fit_groups(data, times, options, learners, executor)
     return Fit([View(None, "", _fit_rows(data, times, options, learners, executor))], options)

@@ -26,10 +26,14 @@ def fit(
     data: pd.DataFrame,
     *,
     entry: Hashable = "entry",
-    exit: Hashable | None = None,
+    exit: Hashable | list[Hashable] | None = None,
+    study_end: Any = None,
     event: Hashable | None = ...,
     event_value: object = None,
+    blank_event: str = "invalid",
+    id: Hashable | None = None,
     follow_up: Hashable | None = None,
+    follow_up_unit: str | None = None,
     origin: Any = None,
     unit: str | None = None,
     date_order: str | None = None,
@@ -65,14 +69,23 @@ def fit(
     data : DataFrame
         One row per subject. It is never changed.
     entry, exit : column names
-        When follow-up began and ended, on one clock such as age. By default "entry" and "exit".
+        When follow-up began and ended, on one clock such as age. By default "entry" and "exit". `exit` may list
+        several columns, such as the date of death and then that of the last contact; the first one filled in counts.
+    study_end : a time, a date or a column name
+        When follow-up closed. It is the exit of anybody who has none, and later exits are censored there.
     event : column name or None
         1 or True where the exit is an event. None says that nobody is censored; leaving it out means that too,
         with a warning.
     event_value : a value or a list of them
         The codes that mean an event, for any other coding. Other codes count as censored.
+    blank_event : "invalid" or "censored"
+        What an empty cell of `event` means. With "censored", `event` may also be a column of dates or causes of death.
+    id : column name
+        Identifies the subject. Contiguous rows of one subject are joined, and other repeats are refused.
     follow_up : column name
         The time since entry, in place of `exit`.
+    follow_up_unit : "days", "weeks", "months" or "years"
+        The unit of `follow_up`, if it is not that of the clock.
     origin : column name or date
         For dates: when time starts, such as the date of birth.
     unit : "days", "weeks", "months" or "years"
@@ -152,7 +165,11 @@ def fit(
         exit=exit,
         event=None if event is ... else event,
         event_value=event_value,
+        study_end=study_end,
+        blank_event=blank_event,
+        id=id,
         follow_up=follow_up,
+        follow_up_unit=follow_up_unit,
         origin=origin,
         unit=unit,
         date_order=date_order,

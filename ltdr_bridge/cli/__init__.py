@@ -16,7 +16,7 @@ from .parser import build_parser
 # Messages name keywords of the Python functions; here they are flags.
 _KEYWORD = re.compile(
     r"(?<![\w'(])(invalid|event_value|event|start|bootstrap|methods|exact|folds|interval|trim|\w+_model|origin|unit"
-    r"|follow_up|date_order|na_values|categorical|encoding|delimiter|decimal|sheet|header_row|by|backend)"
+    r"|follow_up_unit|follow_up|study_end|blank_event|id|exit|date_order|na_values|categorical|encoding|delimiter|decimal|sheet|header_row|by|backend)"
     r'=(?:"([\w.,]+)"|([\w.+-]*\w))?(?: in read_cohort)?'
 )
 

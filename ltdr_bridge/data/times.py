@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
+from ..options import Options
 from ..support.arrays import Floats, Ints
 from ..support.checks import check_choice
 from .columns import as_numbers, find_column, matching_columns, where
@@ -146,3 +147,8 @@ def read_clock(
         label, origin_name = f"{unit.capitalize() if unit else 'Time'} since {start.name}", start.name
     exits = values[1] if follow_up is None else values[0] + _length(last, unit)
     return Times(values[0], exits, np.ones(len(data)), first.name, last.name, None, label, zero, origin_name)
+
+
+def read_outcomes(data: pd.DataFrame, options: Options) -> Times:
+    clock = options.entry, options.exit, options.follow_up, options.origin, options.unit, options.date_order
+    return read_clock(data, *clock).with_events(data, options.event, options.event_value)

@@ -77,6 +77,7 @@ def trim(fitted: Fitted) -> Finding | None:
     if found is None or not isinstance(scores := fitted.scores(found.method), DoublyRobust):
         return None
     used, times, rows = fitted.estimates[found.method], probe_times(fitted.cohort.followed)[::2], []
+    times = times.round(2 - int(np.floor(np.log10(fitted.span.horizon - fitted.span.origin))))
     for value in np.union1d(np.minimum(scores.automatic * TRIM_FACTOR ** np.arange(-2.0, 3), 0.5), [scores.trim]):
         other = used if value == scores.trim else estimate_from(scores.with_trim(value), fitted.estimation.copies)
         shown = next(iter(reported(other.curves, fitted.options.monotone).values()))

@@ -135,9 +135,8 @@ def about_overlap(fitted: Fitted, found: Overlap) -> None:
     if found.shift_from_automatic > 1:
         warn(
             f"The trim of {fitted.options.trim} moves the dr curve by {found.shift_from_automatic:.1f} standard "
-            "errors from where the automatic trim puts it."
-            " A larger trim leaves out more of the people who are rarely seen, so "
-            "the curve describes another population, and its intervals do not allow for that."
+            "errors from where the automatic trim puts it. A larger trim leaves out more of the people who are rarely "
+            "seen, so the curve describes another population, and its intervals do not allow for that."
         )
 
 

@@ -28,6 +28,7 @@ def intervals(labels: Sequence[object], values: Floats, errors: Floats, name: st
     ax.axvline(0, color="0.6", linewidth=0.8)
     ax.errorbar(values, range(len(values)), xerr=1.96 * errors, fmt="o", color=COLOURS[0], capsize=3)
     _label_rows(labels, ax)
+    ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel(f"{name}, with 95% interval")
 
 
