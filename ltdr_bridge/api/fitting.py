@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..data.frames import as_pandas
 from ..errors import DataError, collected_warnings, warn
 from ..estimators.builtin import BUILT_IN
 from ..estimators.method import METHODS
@@ -156,8 +157,9 @@ def fit(
     fit = ltdr.fit(channing, event="died", covariates=["sex"], start=816, invalid="drop", random_state=1)
     fit.survival([900, 1000])
     """
+    data = as_pandas(data)
     if not isinstance(data, pd.DataFrame):
-        raise DataError(f"data must be a pandas DataFrame, not a {type(data).__name__}.")
+        raise DataError(f"data must be a pandas DataFrame, or a polars or pyarrow table, not a {type(data).__name__}.")
     if not len(data):
         raise DataError("The data have no rows.")
     options = checked_options(

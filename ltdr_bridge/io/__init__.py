@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from typing import IO, Any
 
 import pandas as pd
@@ -13,13 +14,16 @@ from ..data.events import as_events, marks_censoring
 from ..data.times import read_clock
 from ..errors import BackendError, DataError, labelled
 from ..support.checks import check_choice, check_count
-from .binary import Labels, read_parquet, read_statistical
+from .binary import Labels, read_feather, read_parquet, read_statistical
 from .delimited import read_delimited
+from .margins import trim_margins, with_row_names
 from .r_data import read_r_data
 from .source import check_shape, kind_of, read_bytes
-from .tidy import tidy, trim_margins
+from .surv_text import split_intervals
+from .tidy import as_list, tidy
 from .workbook import read_workbook
 
+_WORKBOOKS = ("xlsx", "xls")
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -27,20 +31,31 @@ def _read_binary(
     content: bytes, kind: str, sheet: str | int | None, header_row: int | None, encoding: str | None
 ) -> tuple[pd.DataFrame, Labels]:
     try:
-        if kind == "xlsx":
-            return read_workbook(content, sheet, header_row), {}
+        if kind in _WORKBOOKS:
+            return read_workbook(content, kind, sheet, header_row), {}
         if kind == "parquet":
             return read_parquet(content), {}
+        if kind == "feather":
+            return read_feather(content), {}
         if kind in ("rds", "rdata"):
             return read_r_data(content, kind, sheet, encoding)
         return read_statistical(content, kind, encoding)
     except (DataError, BackendError, MemoryError):
         raise
     except Exception as error:  # each library has exceptions of its own for a damaged file
-        hint = " If its text is in a code page, name it with encoding=." if kind not in ("xlsx", "parquet") else ""
+        is_unicode = kind in (*_WORKBOOKS, "parquet", "feather")
+        hint = "" if is_unicode else " If its text is not UTF-8, name its code page with encoding=."
         raise DataError(
-            f"It begins as a {kind} file, but cannot be read ({type(error).__name__}: {error}).{hint}"
+            f"It looks like a .{kind} file, but cannot be read ({type(error).__name__}: {error}).{hint}"
         ) from None
+
+
+@contextmanager
+def _within_memory() -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise DataError("There is not enough memory to read it. Export only the columns you need.") from None
 
 
 def read_cohort(
@@ -62,7 +77,7 @@ def read_cohort(
     event: Hashable | None = None,
     event_value: object = None,
 ) -> pd.DataFrame:
-    """Read delimited text, xlsx, Parquet, or a file of SAS, Stata, SPSS or R. "-" is standard input.
+    """Read delimited text, Excel, Parquet, Feather, or a file of SAS, Stata, SPSS or R. "-" is standard input.
 
     The layout is detected. Where the file is ambiguous, a DataError names the option that settles it.
 
@@ -73,7 +88,7 @@ def read_cohort(
     encoding, delimiter, decimal, header_row
         Override the detection. `header_row` counts lines from 1.
     na_values : a code, a list of codes, or a dict of them by column
-        Missing values besides the usual spellings.
+        Missing values besides the usual spellings. In a list, "bmi=-99" is a code for that column only.
     categorical : column names
         Read these as categories, exactly as spelled, even if they are numbers.
     entry, exit, follow_up, origin, unit, date_order
@@ -101,21 +116,24 @@ def read_cohort(
         raise DataError(f'delimiter must be one ASCII character, "tab" or "space"; not {delimiter!r}.')
 
     name = "Standard input" if path == "-" else os.fspath(path) if isinstance(path, str | os.PathLike) else "The file"
-    with labelled(name):
+    with labelled(name), _within_memory():
         content = read_bytes(path)
         if not content or content.isspace():
             raise DataError("It is empty.")
         kind, labels, marks = kind_of(content), Labels(), set[str]()
-        if sheet is not None and kind not in ("xlsx", "rds", "rdata"):
+        if sheet is not None and kind not in (*_WORKBOOKS, "rds", "rdata"):
             raise DataError("It holds one table, so sheet= does not apply.")
         if kind == "text":
-            frame, marks = read_delimited(content, encoding, delimiter, decimal, header_row)
+            frame, marks = read_delimited(content, encoding, delimiter, decimal, header_row, as_list(categorical))
         else:
             frame, labels = _read_binary(content, kind, sheet, header_row, encoding)
         check_shape(*frame.shape)
-        frame = tidy(frame, labels, marks, decimal, na_values, categorical)
-        if kind in ("text", "xlsx"):
-            frame = trim_margins(frame)
+        is_sheet = kind in ("text", *_WORKBOOKS)
+        if is_sheet:
+            frame = split_intervals(trim_margins(frame))
+        frame = tidy(frame, labels, marks, decimal, na_values, categorical, typed=kind != "text")
+        if is_sheet:
+            frame = with_row_names(frame)
 
     if event is not None:
         column = find_column(frame, event, "event")

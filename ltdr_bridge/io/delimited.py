@@ -8,16 +8,17 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ..data.columns import is_text, listing
+from ..data.columns import is_text, listing, matching_columns
 from ..errors import DataError, warn
-from .layout import Layout, column_names, find_layout, is_blank
-from .numbers import MISSING, proven_marks, readings
+from .layout import Layout, find_layout, is_blank, read_header
+from .numbers import MISSING, proven_marks, readings, same_number
 from .source import check_shape
+from .surv_text import quote_intervals
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -29,6 +30,7 @@ _MARKS = {
 _WESTERN: Any = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES = 200
+_COMMENT = re.compile(r'\s*$|"?#(?!"?[,;|\t]"?\w)')  # a lone # may be the name of a column
 
 
 def _as_utf8(content: bytes, encoding: str | None) -> bytes:
@@ -70,15 +72,17 @@ def _reader(lines: Iterable[str], delimiter: str) -> Any:
 
 
 class _Head(NamedTuple):
+    """The first `rows`, and the line on which each `ends`."""
+
     delimiter: str
     layout: Layout
-    names: list[str]
-    body: list[list[str]]
-    lines_above: int
+    rows: list[list[str]]
+    ends: list[int]
+    lines_above: int = 0
 
 
-def _try(lines: list[str], delimiter: str, header_row: int | None) -> _Head | None:
-    skipped = 0 if header_row is None else header_row - 1
+def _try(lines: list[str], delimiter: str, header_row: int | None, comments: int) -> _Head | None:
+    skipped = comments if header_row is None else header_row - 1
     reader, rows, ends = _reader(lines[skipped:], delimiter), [], []
     try:
         for row in reader:
@@ -90,14 +94,16 @@ def _try(lines: list[str], delimiter: str, header_row: int | None) -> _Head | No
     layout = find_layout(rows, None if header_row is None else 0)
     if layout is None or layout.width < 2:
         return None
-    body = [row for row in rows[layout.header + 1 :] if not all(map(is_blank, row))]
-    return _Head(delimiter, layout, column_names(rows[layout.header]), body, ends[layout.header])
+    return _Head(delimiter, layout, rows, ends)
 
 
-def _sniff(lines: list[str], delimiter: str | None, header_row: int | None) -> _Head:
+def _sniff(lines: list[str], delimiter: str | None, header_row: int | None, comments: int) -> _Head:
     if delimiter is None and lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.I | re.S)):
         delimiter = declared[1]
-    heads = [head for d in ([delimiter] if delimiter else _DELIMITERS) if (head := _try(lines, d, header_row))]
+    for skipped in dict.fromkeys((comments, max(comments - 1, 0), 0)):  # the last comment may be the header
+        heads = [h for d in ([delimiter] if delimiter else _DELIMITERS) if (h := _try(lines, d, header_row, skipped))]
+        if any(head.layout.typed for head in heads):
+            break
     if not heads:
         raise DataError(
             "No row of column names above a table was found. If there is one, give its line with header_row= and "
@@ -124,8 +130,9 @@ def _check_widths(body: bytes, head: _Head, width: int) -> None:
         raise DataError(f"Line {head.lines_above + reader.line_num} has an unclosed quote ({error}).") from None
     if short:
         warn(
-            f"{len(short):,} lines ({listing(short)}) have fewer than {width} fields. Their last columns are taken as "
-            "missing; if a value is missing earlier in the line, the others are in the wrong columns."
+            f"{len(short):,} {'line' if len(short) == 1 else 'lines'} ({listing(short)}) had fewer than {width} fields. "
+            "The last columns are taken as missing there. Check those lines: if a field was left out earlier in a "
+            "line, the values after it are in the wrong columns."
         )
 
 
@@ -138,7 +145,9 @@ def _parse(body: bytes, head: _Head, width: int, **options: Any) -> pd.DataFrame
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such columns are tidied cell by cell
         try:
             return pd.read_csv(io.BytesIO(body), **options)
-        except (pd.errors.ParserError, pd.errors.ParserWarning):
+        except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+            if "out of memory" in str(error):
+                raise MemoryError from None
             _check_widths(body, head, width)
         try:  # only empty fields are left over
             return pd.read_csv(io.BytesIO(body), **{"usecols": range(width), **options})
@@ -160,31 +169,58 @@ def _check_quotes(frame: pd.DataFrame, delimiter: str) -> None:
                     )
 
 
+def _warn_of_merged_codes(frame: pd.DataFrame, names: list[str], rows: list[list[str]]) -> None:
+    for j, name in enumerate(names[:200]):
+        cells = {row[j].strip() for row in rows if j < len(row)}
+        if frame[j].dtype.kind in "if" and 2 * len(cells) <= len(rows) and (alike := same_number(cells)):
+            warn(
+                f"Column {name!r} has {listing(alike)}, which are read as the same number. If they are different "
+                "codes, name the column in categorical=."
+            )
+
+
 def read_delimited(
-    content: bytes, encoding: str | None, delimiter: str | None, decimal: str | None, header_row: int | None
+    content: bytes,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    header_row: int | None,
+    categorical: Sequence[Hashable],
 ) -> tuple[pd.DataFrame, set[str]]:
     """The table, and the decimal marks that its text is known to use."""
     content = _as_utf8(content, encoding).rstrip(b"\x1a\0")
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
-        raise DataError(f"It is not text (line {line} has a NUL byte), nor xlsx, Parquet, SAS, Stata, SPSS or R data.")
+        raise DataError(
+            f"It is not text (line {line} has a NUL byte), and not a file of Excel, Parquet, Feather, SAS, Stata, "
+            "SPSS or R either. Export the table as CSV."
+        )
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    lines = list(itertools.islice(_lines(content), _HEAD_LINES + (header_row or 0)))
-    head = _sniff(lines, delimiter, header_row)
-    names, width = head.names, head.layout.width
+    content = quote_intervals(content)
+    comments = sum(1 for _ in itertools.takewhile(_COMMENT.match, itertools.islice(_lines(content), 100_000)))
+    lines = list(itertools.islice(_lines(content), _HEAD_LINES + (header_row or comments)))
+    head = _sniff(lines, delimiter, header_row, comments)
+    (names, last), width = read_header(head.rows, head.layout, header_row is not None), head.layout.width
+    head = head._replace(lines_above=head.ends[last])
+    rows = [row for row in head.rows[last + 1 :] if not all(map(is_blank, row))]
     body = content[len("".join(lines[: head.lines_above]).encode()) :]
-    if not head.body:
+    if not rows:
         raise DataError("It has column names but no rows.")
-    has_row_names = len(names) == width - 1 and (
-        body.startswith(b'"1"') or not all(is_blank(row[-1]) for row in head.body)
-    )
+    has_row_names = len(names) == width - 1 and (body.startswith(b'"1"') or not all(is_blank(row[-1]) for row in rows))
+    if has_row_names and not body.startswith(b'"'):
+        warn(
+            f"The rows have {width} fields, but there are only {width - 1} column names. The first field is taken as "
+            "a row name, as R writes it. If that is wrong, every column is shifted: add the missing name to the file."
+        )
     names = [""] * has_row_names + names
     check_shape(len(body) // max(sum(map(len, lines[-10:])) // len(lines[-10:]), 1), len(names))
 
-    marks = {decimal} if decimal else proven_marks(readings(cell) for row in head.body for cell in row[:200])
+    marks = {decimal} if decimal else proven_marks(readings(cell) for row in rows for cell in row[:200])
     mark = "," if marks == {","} and head.delimiter != "," else "."
-    frame = _parse(body, head, len(names), decimal=mark)
+    spelled = {match for name in categorical for match in matching_columns(names, name)}
+    frame = _parse(body, head, len(names), decimal=mark, dtype={j: str for j, n in enumerate(names) if n in spelled})
+    _warn_of_merged_codes(frame, names, rows)
     if marks != {mark} and (head.delimiter != "," or marks):
         # 1.234 may be a grouped thousand, so fractions are read again as text and judged in full.
         unsure = [j for j, column in frame.select_dtypes(float).items() if (column.fillna(0) % 1 != 0).any()]

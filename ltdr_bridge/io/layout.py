@@ -5,8 +5,11 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
+from ..data.columns import listing
+from ..errors import warn
 from .numbers import MISSING, readings
 
 Row = Sequence[object]
@@ -15,12 +18,13 @@ _DATE = re.compile(r"\d{1,4}[-/. ]?(\d{1,2}|[A-Za-z]{3,9})[-/. ]?\d{2,4}([ T:].*
 
 class Layout(NamedTuple):
     """`header` is a position among the rows. `evenness` and `typed` are the shares of rows of the
-    usual `width`, and of cells that are numbers or dates."""
+    usual `width`, and of cells that are numbers or dates. `measured` are the positions of such columns."""
 
     header: int
     width: int
     evenness: float
     typed: float
+    measured: tuple[int, ...]
 
 
 def is_blank(cell: object) -> bool:
@@ -55,8 +59,45 @@ def find_layout(rows: Sequence[Row], header: int | None = None) -> Layout | None
             return None
     body = [k for k in filled if k > header]
     evenness = sum(len(rows[k]) == width for k in body) / len(body) if body else 1.0
-    return Layout(header, width, evenness, len(typed) / min(width, 200))
+    return Layout(header, width, evenness, len(typed) / min(width, 200), tuple(typed))
 
 
 def column_names(row: Row) -> list[str]:
     return ["" if cell is None else " ".join(str(cell).replace("\ufeff", "").split()) for cell in row]
+
+
+def _joined(upper: list[str], lower: list[str]) -> list[str]:
+    """The lower name where there is one. A repeated one follows the name of its group, which may span columns."""
+    names, group, counts = [], "", Counter(lower)
+    for above, below in zip_longest(upper, lower, fillvalue=""):
+        group = above or group
+        names.append(f"{group} {below}".strip() if below and counts[below] > 1 else below or above)
+    warn(f"Two rows are taken as the header, which gives the column names {listing(filter(None, names), 20)}.")
+    return names
+
+
+def read_header(rows: Sequence[Row], layout: Layout, stated: bool) -> tuple[list[str], int]:
+    """The column names, and the position of the last row above the subjects. The user may have `stated` the header."""
+    names, last = column_names(rows[layout.header]), layout.header
+
+    def unclear() -> list[int]:
+        return [j for j, name in enumerate(names[:200]) if not name or names.count(name) > 1]
+
+    if last and not stated and len(rows[last - 1]) == len(names):
+        upper = column_names(rows[last - 1])
+        if sum(_kind(cell) == "word" for cell in upper) > 1 and any(upper[j] for j in unclear()):
+            names = _joined(upper, names)
+    for row in rows[last + 1 : last + 4]:
+        kinds = [_kind(row[j]) for j in layout.measured if j < len(row)]
+        lower = column_names(row)
+        if "value" in kinds or "word" not in kinds or len(kinds) < 2:
+            break
+        if any(j < len(lower) and lower[j] for j in unclear()):
+            names = _joined(names, lower)
+        else:
+            warn(
+                f"The row under the column names ({listing(filter(None, lower))}) is taken as units or descriptions, "
+                "and left out. If it holds the names that you want, give its number with header_row=."
+            )
+        last += 1
+    return names, last

@@ -39,6 +39,15 @@ def readings(text: str) -> dict[str, float]:
     }
 
 
+def same_number(texts: Iterable[str]) -> list[str]:
+    """Two of `texts` that may be different codes but are one number, such as 1.1 and 1.10, or 01 and 1."""
+    seen: dict[float, str] = {}
+    for text in sorted(texts):
+        if re.fullmatch(r"\d+(\.\d*[1-9]\d*)?", text) and seen.setdefault(float(text), text) != text:
+            return [seen[float(text)], text]
+    return []
+
+
 def proven_marks(found: Iterable[dict[str, float]]) -> set[str]:
     return {next(iter(options)) for options in found if len(options) == 1}
 

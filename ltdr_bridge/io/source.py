@@ -8,14 +8,18 @@ import importlib
 import io
 import lzma
 import os
+import re
 import sys
+import zipfile
 import zlib
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import BackendError, DataError
+from ..data.columns import listing
+from ..errors import BackendError, DataError, warn
 
 MAX_BYTES = 2 << 30
+MAX_UNPACKED = 1 << 30
 MAX_COLUMNS = 50_000
 MAX_CELLS = 500_000_000
 
@@ -26,6 +30,9 @@ _PACKERS: dict[bytes, Any] = {
 }
 _SIGNATURES = {
     b"PK\x03\x04": "xlsx",
+    b"\xd0\xcf\x11\xe0": "xls",
+    b"ARROW1\0\0": "feather",
+    b"FEA1\0\0\0\0": "feather",
     b"PAR1": "parquet",
     b"$FL2": "sav",
     b"$FL3": "sav",
@@ -37,8 +44,9 @@ _SIGNATURES = {
     b"A\n3\n": "rds",
     **dict.fromkeys((b"RDX2\n", b"RDX3\n", b"RDA2\n", b"RDA3\n"), "rdata"),
 }
+_TABLE_NAME = re.compile(r".*\.(csv|tsv|tab|txt|dat|xlsx?|parquet|feather|arrow|dta|z?sav|xpt|sas7bdat|rds|rda|rdata)")
+_DESCRIPTION = re.compile(r"read_?me|licen[cs]e|codebook|dictionary|citation|manifest")
 _REFUSED = {
-    b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected Excel workbook. Save it as .xlsx or CSV",
     b"%PDF": "a PDF. Export the table as CSV",
     **{
         bytes([0x80, n]): "a Python pickle, which is never opened because it can run code. Save it as Parquet or CSV"
@@ -70,22 +78,51 @@ def library(name: str) -> Any:
         ) from None
 
 
-def _drain(stream: IO[Any]) -> bytes:
-    parts, size = [], 0
+def _drain(stream: IO[Any], packed: bool = False) -> bytes:
+    whole = io.BytesIO()
     while part := stream.read(1 << 24):
-        parts.append(part.encode() if isinstance(part, str) else part)
-        size += len(part)
-        check_size(size)
-    return b"".join(parts)
+        whole.write(part.encode() if isinstance(part, str) else part)
+        check_size(whole.tell())
+        if packed and whole.tell() > MAX_UNPACKED:
+            raise DataError(
+                f"It unpacks to more than {MAX_UNPACKED / 2**30:g} GiB, which is the limit for a compressed file. "
+                "Unpack it first, or export only the columns you need."
+            )
+    return whole.getvalue()
+
+
+def _from_zip(content: bytes) -> bytes:
+    """The one table of a zip archive. An .xlsx workbook is a zip archive too, and stays whole."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = archive.namelist()
+        if "xl/workbook.xml" in names:
+            return content
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            raise DataError("It is an office document, but not an .xlsx or .xls workbook. Save it as .xlsx or CSV.")
+        files = [name for name in names if not name.endswith("/") and not re.search(r"(^|/)(\.\w|__MACOSX)", name)]
+        tables = [name for name in files if _TABLE_NAME.fullmatch(name.lower())] or files
+        tables = [name for name in tables if not _DESCRIPTION.search(Path(name).name.lower())] or tables
+        if len(tables) != 1:
+            held = f"several files ({listing(tables, 10)})" if tables else "no file"
+            raise DataError(f"It is a zip archive of {held}. Unpack it, and give the file that holds the cohort.")
+        if archive.getinfo(tables[0]).flag_bits & 1:
+            raise DataError("It is a zip archive with a password. Unpack it first.")
+        if len(files) > 1:
+            warn(f"The zip archive holds {len(files)} files. The table was read from {tables[0]!r}.")
+        return _drain(archive.open(tables[0]), packed=True)
 
 
 def _unpacked(content: bytes) -> bytes:
-    for signature, unpack in _PACKERS.items():
-        if content.startswith(signature):
-            try:
-                return _drain(unpack(io.BytesIO(content)))
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise DataError(f"It is compressed, but damaged or cut short ({error}).") from None
+    try:
+        if content.startswith(b"PK\x03\x04"):
+            content = _from_zip(content)
+        for signature, unpack in _PACKERS.items():
+            if content.startswith(signature):
+                return _drain(unpack(io.BytesIO(content)), packed=True)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise DataError(f"It is compressed, but damaged or cut short ({error}).") from None
+    except NotImplementedError:
+        raise DataError("It is a zip archive whose kind of compression cannot be read. Unpack it first.") from None
     return content
 
 

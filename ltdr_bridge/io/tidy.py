@@ -11,14 +11,16 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ..data.columns import MAX_LEVELS, find_column, is_text, listing, loose, merge_spellings
+from ..data.columns import MAX_LEVELS, find_column, is_text, listing, loose, matching_columns, merge_spellings
 from ..errors import warn
-from .numbers import MISSING, choose, proven_marks, readings
+from .numbers import MISSING, choose, proven_marks, readings, same_number
 
 _SAS_MISSING = re.compile(r"\.[A-Za-z_]")
 
 
-def _as_list(values: Any) -> list[Any]:
+def as_list(values: Any) -> list[Any]:
+    if values is None:
+        return []
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 
@@ -64,6 +66,13 @@ class _Cells:
             else isinstance(cell, int | float | Decimal)
         )
 
+    def holds_codes(self) -> bool:
+        """Whether its numbers are all stored as text, and spelled as only codes are: 01, or 1.1 beside 1.10."""
+        texts = [cell for cell in self.cells if cell is not None]
+        if not all(isinstance(cell, str) and re.fullmatch(r"[0-9]+(\.[0-9]+)?", cell) for cell in texts):
+            return False
+        return bool(same_number(texts)) or any(re.fullmatch(r"0[0-9]+", cell) for cell in texts)
+
     def column(self, marks: set[str]) -> pd.Series:
         """Words among numbers stay as they are, for the error that names their rows if the column is used."""
 
@@ -81,8 +90,11 @@ class _Cells:
         return column
 
 
-def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, dict[str, Any]]:
-    """Categories and their codes, unless the labels only mark special values of a measurement."""
+def _labelled(column: pd.Series, labels: Mapping[Any, str], apart: bool) -> tuple[pd.Series, dict[str, Any]]:
+    """Categories and their codes, unless the labels only mark special values of a measurement.
+
+    Codes that share a label are one category, whose code is the tuple of them all, unless they are kept `apart`.
+    """
     present = sorted(column.dropna().unique().tolist(), key=lambda code: (isinstance(code, str), code))
     marked = {code: labels[code] for code in present if code in labels}
     if 2 * len(marked) <= len(present):
@@ -93,37 +105,49 @@ def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, 
             )
         return column, {}
     names = [str(marked.get(code, code)) for code in present]
-    names = [name if names.count(name) == 1 else f"{name} ({code})" for name, code in zip(names, present, strict=True)]
-    categories = pd.Categorical(column, present).rename_categories(names)
-    return pd.Series(categories, index=column.index, name=column.name), dict(zip(names, present, strict=True))
+    if apart:
+        names = [n if names.count(n) == 1 else f"{n} ({code})" for n, code in zip(names, present, strict=True)]
+    behind: dict[str, list[Any]] = {}
+    for name, code in zip(names, present, strict=True):
+        behind.setdefault(name, []).append(code)
+    for name, codes in behind.items():
+        if len(codes) > 1:
+            warn(
+                f"In column {column.name!r} the codes {listing(codes)} share the label {name!r}, and count as one "
+                "category. To keep them apart, name the column in categorical=."
+            )
+    categories = pd.Categorical(column.map(dict(zip(present, names, strict=True))), list(behind))
+    value_codes = {name: codes[0] if len(codes) == 1 else tuple(codes) for name, codes in behind.items()}
+    return pd.Series(categories, index=column.index, name=column.name), value_codes
 
 
-def trim_margins(frame: pd.DataFrame) -> pd.DataFrame:
-    """Without blank rows, unnamed blank columns and notes under the table; with R's row names as the index."""
-    present = frame.notna().to_numpy()
-    counts = present.sum(axis=1)
-    end = len(frame)
-    while end and frame.shape[1] > 2 and counts[end - 1] <= 1:
-        cells = frame.iloc[end - 1].dropna().tolist()
-        if cells and not (
-            isinstance(cells[0], str) and " " in cells[0] and present[end - 1].argmax() == present.any(axis=0).argmax()
-        ):
-            break
-        if cells:
-            warn(f"The line {listing(cells)} under the table is taken as a note, and left out.")
-        end -= 1
-    rows = (counts > 0) & (np.arange(len(frame)) < end)
-    columns = (
-        present[rows].any(axis=0) | (frame.columns != "") if not rows.all() or "" in frame.columns else slice(None)
-    )
-    if not rows.all():
-        frame = frame.loc[rows].reset_index(drop=True)
-    frame = frame.loc[:, columns]
-    if (counts[end:] > 0).any() and is_text(frame.iloc[:, 0]):
-        frame.isetitem(0, _Cells(frame.iloc[:, 0]).column(set()))  # numbers again, without the notes
-    if frame.shape[1] and frame.columns[0] == "" and frame.iloc[:, 0].is_unique:
-        frame = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0].tolist()))
-    return frame
+def _missing_codes(frame: pd.DataFrame, na_values: Any) -> tuple[list[Any], dict[Hashable, list[Any]]]:
+    """The codes for every column, and those for one. In a list, "bmi=-99" is a code for the column bmi."""
+    shared: list[Any] = []
+    own: dict[Hashable, list[Any]] = {}
+    if isinstance(na_values, Mapping):
+        for name, codes in na_values.items():
+            own.setdefault(find_column(frame, name, "na_values").name, []).extend(as_list(codes))
+        return shared, own
+    for item in as_list(na_values):
+        name, equals, code = item.partition("=") if isinstance(item, str) else ("", "", "")
+        if equals and name and matching_columns(frame.columns, name):
+            own.setdefault(find_column(frame, name, "na_values").name, []).append(code)
+            continue
+        if equals and name and not any(column.eq(item).any() for _, column in frame.items() if is_text(column)):
+            warn(f"The missing-value code {item!r} has no effect: there is no column {name!r}, and no such cell.")
+        shared.append(item)
+    return shared, own
+
+
+def _as_codes(column: pd.Series) -> pd.Series:
+    """Categories as spelled, in numerical order. They are numbers only where that changes no spelling."""
+    found = column.dropna().unique().tolist()
+    if is_text(column) and all(isinstance(x, str) for x in found) and all(map(readings, found)):
+        if all(re.fullmatch(r"0|-?[1-9][0-9]{0,14}", text) for text in found):
+            return pd.to_numeric(column).astype("category")
+        return column.astype(pd.CategoricalDtype(sorted(found, key=lambda x: (min(readings(x).values()), x))))
+    return column.astype("category")
 
 
 def tidy(
@@ -133,29 +157,36 @@ def tidy(
     decimal: str | None,
     na_values: Any,
     categorical: Any,
+    typed: bool,
 ) -> pd.DataFrame:
-    """`marks` are the decimal marks that the file is known to use; `decimal` is the user's word on it."""
-    own_codes = {}
-    if isinstance(na_values, Mapping):
-        own_codes = {find_column(frame, name, "na_values").name: _as_list(codes) for name, codes in na_values.items()}
-    codes = [] if na_values is None or own_codes else _as_list(na_values)
-    forced = (
-        [] if categorical is None else [find_column(frame, name, "categorical").name for name in _as_list(categorical)]
-    )
+    """`marks` are the decimal marks that the file is known to use; `decimal` is the user's word on it.
 
-    columns = [_without_codes(column, own_codes.get(name, codes)) for name, column in frame.items()]
+    A `typed` file tells text from numbers, as delimited text does not.
+    """
+    shared, own = _missing_codes(frame, na_values)
+    forced = [find_column(frame, name, "categorical").name for name in as_list(categorical)]
+
+    columns = [_without_codes(column, shared + own.get(name, [])) for name, column in frame.items()]
     texts = {j: _Cells(c) for j, c in enumerate(columns) if is_text(c)}
     marks = marks.union(*(cells.marks for cells in texts.values()))
     value_codes = {}
     for j, column in enumerate(columns):
         if j in texts:
+            if typed and texts[j].is_numeric and column.name not in [*forced, *labels] and texts[j].holds_codes():
+                texts[j].is_numeric = False
+                if len(texts[j].cells) <= min(MAX_LEVELS, len(column) / 2):
+                    forced.append(column.name)
+                    warn(
+                        f"Column {column.name!r} is stored as text and holds codes such as "
+                        f"{listing(column.dropna().unique(), 3)}. They are kept as spelled, as categories."
+                    )
             texts[j].is_numeric &= column.name not in forced and column.name not in labels
             column = texts[j].column({decimal} if decimal else texts[j].marks or marks)
         if column.name in labels:
-            column, value_codes[column.name] = _labelled(column, labels[column.name])
-            column = _without_codes(column, own_codes.get(column.name, codes))
+            column, value_codes[column.name] = _labelled(column, labels[column.name], column.name in forced)
+            column = _without_codes(column, shared + own.get(column.name, []))
         elif column.name in forced:
-            column = column.astype("category")
+            column = _as_codes(column)
         elif j in texts and not texts[j].is_numeric and len(texts[j].cells) <= min(MAX_LEVELS, len(column) / 2):
             column = merge_spellings(column)
         columns[j] = column

@@ -13,12 +13,14 @@ import pandas as pd
 from ..data.columns import as_numbers, design_from_frame, find_column, listing, require_finite, where
 from ..data.design import Design, Levels
 from ..data.events import as_events
+from ..data.frames import as_pandas
 from ..data.outcome import Outcome
 from ..errors import DataError, warn
 from ..support.arrays import Floats
 
 
 def _as_frame(X: Any, rows: int | None = None) -> pd.DataFrame:
+    X = as_pandas(X)
     if isinstance(X, pd.DataFrame):
         return X
     if X is None:
@@ -35,6 +37,7 @@ def _is_event_and_time(y: Any) -> bool:
 
 
 def as_outcome_frame(y: Any) -> pd.DataFrame:
+    y = as_pandas(y)
     if _is_event_and_time(y):
         event, time = (y[name] for name in y.dtype.names)
         # Everybody is at risk from the beginning, at time 0 too.
@@ -155,6 +158,7 @@ def read_training(
 
 
 def _named_frame(X: Any, names: tuple[Hashable, ...], rows: int | None = None) -> pd.DataFrame:
+    X = as_pandas(X)
     frame = _as_frame(X, rows)
     if names and not isinstance(X, pd.DataFrame | pd.Series | Mapping):
         if frame.shape[1] != len(names):

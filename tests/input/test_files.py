@@ -291,7 +291,7 @@ BROKEN = {
     "unclosed quote": TEXT + '1,2,0,0,"placebo\n',
     "pickle": pickle.dumps(CLEAN),
     "damaged or cut short": gzip.compress(TEXT.encode())[:-20],
-    "not an .xlsx": zipped("a.csv", TEXT),
+    "not an .xlsx": zipped("mimetype", TEXT),
     "not text": bytes(range(256)) * 9,
     "cannot be read": (FORMATS / "cohort.sav").read_bytes()[:300],
     "60,000 columns": "a," * 59_999 + "a\n" + "1," * 59_999 + "1\n",
@@ -305,7 +305,7 @@ def test_broken_files(message):
 
 
 def test_short_lines_are_reported():
-    with pytest.warns(ltdr.LTDRWarning, match=r"1 lines \(42\) have fewer than 5 fields"):
+    with pytest.warns(ltdr.LTDRWarning, match=r"1 line \(42\) had fewer than 5 fields"):
         read(TEXT + "1,2,0\n")
 
 

@@ -1,0 +1,43 @@
+"""The tables of other libraries, and Arrow-backed pandas frames, as ordinary pandas frames."""
+
+from __future__ import annotations
+
+import importlib.util
+from typing import Any
+
+import pandas as pd
+
+
+def _from_arrow(column: pd.Series) -> Any:
+    import pyarrow as pa
+
+    values = pa.array(column.array)
+    if pa.types.is_dictionary(values.type):  # pandas has no unsigned category codes
+        values = values.cast(pa.dictionary(pa.int32(), values.type.value_type, values.type.ordered))
+    elif pa.types.is_decimal(values.type):
+        values = values.cast(pa.string()).cast(pa.float64())
+    return values.to_pandas(date_as_object=False).array
+
+
+def as_pandas(table: Any) -> Any:
+    """`table` as a pandas frame without Arrow dtypes. Anything that is not a table comes back as it is."""
+    if not isinstance(table, pd.DataFrame):
+        if type(table).__module__.partition(".")[0] in ("builtins", "numpy", "pandas"):
+            return table
+        import narwhals.stable.v1 as nw
+
+        frame = nw.from_native(table, pass_through=True)
+        if isinstance(frame, nw.LazyFrame):
+            frame = frame.collect()
+        if not isinstance(frame, nw.DataFrame):
+            return table
+        if importlib.util.find_spec("pyarrow") is None:
+            labels = [name for name, dtype in frame.schema.items() if dtype in (nw.Categorical, nw.Enum)]
+            return pd.DataFrame(frame.to_dict(as_series=False)).astype(dict.fromkeys(labels, "category"))
+        table = frame.to_arrow().to_pandas(types_mapper=pd.ArrowDtype)
+    backed = [j for j, dtype in enumerate(table.dtypes) if isinstance(dtype, pd.ArrowDtype)]
+    if backed:
+        table = table.copy(deep=False)
+        for j in backed:
+            table.isetitem(j, _from_arrow(table.iloc[:, j]))
+    return table

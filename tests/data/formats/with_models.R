@@ -1,0 +1,5 @@
+# Writes with_models.RData: the clean cohort beside fitted models, as a saved workspace has them.
+cohort <- read.csv("clean.csv", encoding = "UTF-8")
+model <- glm(died ~ dose, binomial, cohort)
+line <- lm(dose ~ died, cohort)
+save(model, cohort, line, file = "with_models.RData", compress = "xz")
