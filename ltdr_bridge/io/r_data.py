@@ -15,6 +15,9 @@ from .source import library
 from .workbook import pick
 
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
+# R's type numbers. The unbound value and the base namespace are stored as the global environment is, and a package
+# as a namespace is.
+_LIST, _RAW, _STORED_ALIKE = 19, 24, {252: 253, 250: 253, 248: 249}
 
 
 def _floats(values: Any) -> np.ndarray:
@@ -103,12 +106,49 @@ class _Objects:
         return frame, labels
 
 
+def _lenient_parser(body: bytes) -> Any:
+    """rdata's parser, taught to step over the parts of saved models that it does not know."""
+    base: Any = library("rdata.parser._xdr").ParserXDR
+    in_bytecode = {kind.value for kind in library("rdata.parser._parser").BYTECODE_SPECIAL_SET}
+
+    class Lenient(base):
+        ahead: tuple[int, ...] = ()
+
+        def parse_int(self) -> int:
+            if not self.ahead:
+                return int(super().parse_int())
+            first, self.ahead = self.ahead[0], self.ahead[1:]
+            return first
+
+        def parse_R_object(self, references: Any = None, repeats: Any = None, info_int: int | None = None) -> Any:
+            if info_int not in in_bytecode:
+                flags, info_int = self.parse_int(), None
+                if flags & 255 == _RAW:
+                    self.parse_string(self.parse_int())
+                    self.ahead = (flags - _RAW + _LIST, 0)
+                else:
+                    self.ahead = (_STORED_ALIKE.get(flags, flags),)
+            return super().parse_R_object(references, repeats, info_int)
+
+    return Lenient(memoryview(body), expand_altrep=True)
+
+
+def _parse(content: bytes, kind: str) -> Any:
+    try:
+        return library("rdata").parser.parse_data(content, extension=".rds" if kind == "rds" else ".rda")
+    except (ValueError, NotImplementedError):
+        body = content if kind == "rds" else content[5:]
+        if not body.startswith(b"X\n"):
+            raise
+        return _lenient_parser(body[2:]).parse_all()
+
+
 def read_r_data(
     content: bytes, kind: str, sheet: str | int | None, encoding: str | None
 ) -> tuple[pd.DataFrame, Labels]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about classes that are read as their base type
-        parsed = library("rdata").parser.parse_data(content, extension=".rds" if kind == "rds" else ".rda")
+        parsed = _parse(content, kind)
         objects = _Objects(encoding or parsed.extra.encoding or "utf-8")
         nodes = {"": parsed.object} if kind == "rds" else objects.named(parsed.object)
         tables = {name: node for name, node in nodes.items() if "data.frame" in objects.attribute(node, "class")}

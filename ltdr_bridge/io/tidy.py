@@ -90,10 +90,10 @@ class _Cells:
         return column
 
 
-def _labelled(column: pd.Series, labels: Mapping[Any, str], apart: bool) -> tuple[pd.Series, dict[str, Any]]:
+def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, dict[str, Any]]:
     """Categories and their codes, unless the labels only mark special values of a measurement.
 
-    Codes that share a label are one category, whose code is the tuple of them all, unless they are kept `apart`.
+    A label that several codes share is followed by the code, as in "Dead (2)".
     """
     present = sorted(column.dropna().unique().tolist(), key=lambda code: (isinstance(code, str), code))
     marked = {code: labels[code] for code in present if code in labels}
@@ -105,20 +105,9 @@ def _labelled(column: pd.Series, labels: Mapping[Any, str], apart: bool) -> tupl
             )
         return column, {}
     names = [str(marked.get(code, code)) for code in present]
-    if apart:
-        names = [n if names.count(n) == 1 else f"{n} ({code})" for n, code in zip(names, present, strict=True)]
-    behind: dict[str, list[Any]] = {}
-    for name, code in zip(names, present, strict=True):
-        behind.setdefault(name, []).append(code)
-    for name, codes in behind.items():
-        if len(codes) > 1:
-            warn(
-                f"In column {column.name!r} the codes {listing(codes)} share the label {name!r}, and count as one "
-                "category. To keep them apart, name the column in categorical=."
-            )
-    categories = pd.Categorical(column.map(dict(zip(present, names, strict=True))), list(behind))
-    value_codes = {name: codes[0] if len(codes) == 1 else tuple(codes) for name, codes in behind.items()}
-    return pd.Series(categories, index=column.index, name=column.name), value_codes
+    names = [name if names.count(name) == 1 else f"{name} ({code})" for name, code in zip(names, present, strict=True)]
+    categories = pd.Categorical(column, present).rename_categories(names)
+    return pd.Series(categories, index=column.index, name=column.name), dict(zip(names, present, strict=True))
 
 
 def _missing_codes(frame: pd.DataFrame, na_values: Any) -> tuple[list[Any], dict[Hashable, list[Any]]]:
@@ -183,8 +172,12 @@ def tidy(
             texts[j].is_numeric &= column.name not in forced and column.name not in labels
             column = texts[j].column({decimal} if decimal else texts[j].marks or marks)
         if column.name in labels:
-            column, value_codes[column.name] = _labelled(column, labels[column.name], column.name in forced)
-            column = _without_codes(column, shared + own.get(column.name, []))
+            column, value_codes[column.name] = _labelled(column, labels[column.name])
+            missing = shared + own.get(column.name, [])
+            words = {loose(code) for code in missing}
+            behind = value_codes[column.name].items()
+            missing += [name for name, code in behind if loose(labels[column.name].get(code, name)) in words]
+            column = _without_codes(column, missing)
         elif column.name in forced:
             column = _as_codes(column)
         elif j in texts and not texts[j].is_numeric and len(texts[j].cells) <= min(MAX_LEVELS, len(column) / 2):

@@ -2,4 +2,5 @@
 cohort <- read.csv("clean.csv", encoding = "UTF-8")
 model <- glm(died ~ dose, binomial, cohort)
 line <- lm(dose ~ died, cohort)
-save(model, cohort, line, file = "with_models.RData", compress = "xz")
+bytes <- as.raw(1:5)
+save(model, bytes, cohort, line, file = "with_models.RData", compress = "xz")
