@@ -131,8 +131,8 @@ def _check_widths(body: bytes, head: _Head, width: int) -> None:
     if short:
         warn(
             f"{len(short):,} {'line' if len(short) == 1 else 'lines'} ({listing(short)}) had fewer than {width} "
-            "fields. The last columns are taken as missing there. Check those lines: if a field was left out earlier in a "
-            "line, the values after it are in the wrong columns."
+            "fields. The last columns are taken as missing there. Check those lines: if a field was left out "
+            "earlier in a line, the values after it are in the wrong columns."
         )
 
 

@@ -42,14 +42,15 @@ def _what_is(frame: pd.DataFrame, present: np.ndarray, row: int) -> str | None:
         return "a stray cell"
     if _is_word(first):
         above = frame.iloc[: min(row, 200), filled[0]].dropna().tolist()
+        numbers = sum(not _is_word(cell) for cell in frame.iloc[row, filled])
         for pattern, what in ((_SUMMARY, "a row of totals"), (_NOTE, "a note")):
             alike = sum(isinstance(cell, str) and bool(pattern.fullmatch(cell.strip())) for cell in above[:5])
-            if pattern.fullmatch(first.strip()) and not alike and first not in above:
+            fits = pattern is _SUMMARY or numbers < 2  # a subject has an entry and an exit
+            if fits and pattern.fullmatch(first.strip()) and not alike and first not in above:
                 return what
         leftmost = not present[:row, : filled[0]].any()
         among_numbers = 2 * sum(map(_is_word, above)) < len(above)
-        words = all(map(_is_word, frame.iloc[row, filled]))
-        if leftmost and words and len(filled) <= (frame.shape[1] - 1) / 2:
+        if leftmost and not numbers and len(filled) <= (frame.shape[1] - 1) / 2:
             alone = len(filled) == 1
             if (alone and among_numbers) or (" " in first.strip() and (alone or among_numbers)):
                 return "a note"

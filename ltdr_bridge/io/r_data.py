@@ -130,7 +130,8 @@ def _lenient_parser(body: bytes) -> Any:
                     self.ahead = (_STORED_ALIKE.get(flags, flags),)
             return super().parse_R_object(references, repeats, info_int)
 
-    return Lenient(memoryview(body), expand_altrep=True)
+    compact_forms = library("rdata").parser.DEFAULT_ALTREP_MAP
+    return Lenient(memoryview(body), expand_altrep=True, altrep_constructor_dict=compact_forms)
 
 
 def _parse(content: bytes, kind: str) -> Any:

@@ -24,7 +24,7 @@ def quote_intervals(content: bytes) -> bytes:
 def split_intervals(frame: pd.DataFrame) -> pd.DataFrame:
     """Adds y.start, y.stop and y.status for a Surv column y. The bands that R's cut() makes are left alone."""
     for name, column in list(frame.items()):
-        cells = column.dropna() if is_text(column) else ()
+        cells = column.dropna() if is_text(column) else column.iloc[:0]
         if not len(cells) or not re.fullmatch(_INTERVAL, str(cells.iloc[0]).strip()):
             continue
         parts = column.astype(str).str.extract(rf"^\s*{_INTERVAL}\s*$")
