@@ -12,15 +12,19 @@ from ..errors import DataError, warn
 from ..options import Options
 from ..support.arrays import Floats, Ints
 from ..support.checks import check_choice
-from .columns import as_numbers, find_column, matching_columns, where
-from .dates import as_days, holds_dates
-from .events import as_events
-
-DAYS = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+from .columns import find_column, matching_columns
+from .dates import Points, holds_dates
+from .events import read_events
+from .exits import advice_on_missing, advice_on_order, check_sources, close_study, first_filled, keep_same_period
+from .origins import check_entry, since
+from .units import DAYS, add_follow_up, as_length, assume_unit, check_unit
 
 
 class Times(NamedTuple):
-    """Entry, exit and event of every row, NaN where missing, with the columns they came from."""
+    """Entry, exit and event of every row, NaN where missing, with the columns they came from.
+
+    `advice` is what to do about unusable exits, where there is something better than leaving them out.
+    """
 
     entry: Floats
     exit: Floats
@@ -31,124 +35,159 @@ class Times(NamedTuple):
     label: str
     origin: Floats | None
     origin_name: Hashable
+    event_description: str = ""
+    advice: str = ""
 
     def take(self, rows: Ints) -> Times:
         origin = None if self.origin is None else self.origin[rows]
         return self._replace(entry=self.entry[rows], exit=self.exit[rows], event=self.event[rows], origin=origin)
 
-    def with_events(self, data: pd.DataFrame, event: Hashable | None, event_value: object) -> Times:
-        if event is None:
-            if event_value is not None:
-                raise DataError("event_value needs an event column: give event= too.")
-            return self
-        column = find_column(data, event, "event")
-        return self._replace(event=as_events(column, event_value), event_name=column.name)
+
+class _Clock(NamedTuple):
+    """The times before events are known, each column that an exit may come from, and the close of the study."""
+
+    times: Times
+    sources: list[Points]
+    closing: Points | None
 
 
-def _origin_column(data: pd.DataFrame, origin: Any) -> pd.Series:
+def _is_column(data: pd.DataFrame, name: Any) -> bool:
+    return isinstance(name, Hashable) and bool(matching_columns(data.columns, name))
+
+
+def _column_or_date(data: pd.DataFrame, given: Any, purpose: str) -> pd.Series:
     """A column, or one date for everybody."""
-    is_column = isinstance(origin, Hashable) and matching_columns(data.columns, origin)
-    if not is_column and np.ndim(origin) == 0 and holds_dates(pd.Series([str(origin)])):
-        return pd.Series(str(origin), index=data.index, name=str(origin))
-    return find_column(data, origin, "origin")
+    if not _is_column(data, given) and np.ndim(given) == 0 and holds_dates(pd.Series([str(given)])):
+        return pd.Series(str(given), index=data.index, name=str(given))
+    return find_column(data, given, purpose)
 
 
-def _length(column: pd.Series, unit: str | None) -> Floats:
-    if holds_dates(column):
-        raise DataError(f"Column {column.name!r} holds dates, not lengths of time. Give it as exit instead.")
-    if column.dtype.kind != "m":
-        return as_numbers(column)
-    if unit is None:
-        raise DataError(f'Column {column.name!r} holds durations. Give the unit of the clock, such as unit="years".')
-    return np.asarray(column.dt.total_seconds() / 86400 / DAYS[unit], dtype=np.float64)
+def _exit_columns(data: pd.DataFrame, exit: Any) -> list[pd.Series]:
+    is_list = isinstance(exit, list) or (isinstance(exit, tuple) and not _is_column(data, exit))
+    if is_list and not exit:
+        raise DataError("exit is an empty list. Name at least one column.")
+    return [find_column(data, name, "exit") for name in (exit if is_list else ["exit" if exit is None else exit])]
 
 
-def _since(
-    points: list[pd.Series], origin: pd.Series, unit: str | None, order: str | None
-) -> tuple[list[Floats], Floats]:
-    """The times from `origin` to each column of `points`, and the origin as numbers."""
-    columns = [*points, origin]
-    dated = [holds_dates(column) for column in columns]
-    if not any(dated):
-        *values, zero = map(as_numbers, columns)
-        scale = 1.0
-        if np.mean(values[-1] > 10_000) > 0.5:
-            warn(
-                f"Column {points[-1].name!r} holds numbers that are taken for counts of days, as Excel, SAS and Stata "
-                f"store dates, and turned into {unit or 'years'}. If they are not, subtract the origin yourself."
-            )
-            scale = DAYS[unit or "years"]
-        elif unit is not None:
+def _closing(data: pd.DataFrame, given: Any, dated: bool, unit: str | None) -> tuple[pd.Series | None, Points | None]:
+    """Either a column to be read as the exits are, or a time that is on the clock already."""
+    if given is None:
+        return None, None
+    try:
+        number = float(str(given))
+    except ValueError:
+        number = np.nan
+    if _is_column(data, given) or not np.isfinite(number) or (dated and holds_dates(pd.Series([number]))):
+        return _column_or_date(data, given, "study_end"), None
+    is_year = unit in (None, "years") and number.is_integer() and 1700 <= number < 2400
+    if dated and not is_year:
+        return None, Points.exact(given, np.full(len(data), number))
+    return pd.Series(number, index=data.index, name=given), None
+
+
+def _read(data: pd.DataFrame, options: Options) -> _Clock:
+    if options.exit is not None and options.follow_up is not None:
+        raise DataError("Give exit or follow_up, not both.")
+    if options.follow_up_unit is not None and options.follow_up is None:
+        raise DataError("follow_up_unit needs a column of follow-up: give follow_up= too.")
+    unit, own_unit = check_unit("unit", options.unit), check_unit("follow_up_unit", options.follow_up_unit)
+    if options.date_order is not None:
+        check_choice("date_order", options.date_order, ("dmy", "mdy"))
+    first = find_column(data, options.entry, "entry")
+    length = None if options.follow_up is None else find_column(data, options.follow_up, "follow_up")
+    columns = [first, *(_exit_columns(data, options.exit) if length is None else [])]
+    origin = None if options.origin is None else _column_or_date(data, options.origin, "origin")
+    dated = origin is not None and any(map(holds_dates, [origin, *columns]))
+    end, closing = _closing(data, options.study_end, dated, unit)
+    if origin is None:
+        columns += [] if end is None else [end]
+        for column in filter(holds_dates, columns):
             raise DataError(
-                f"Column {origin.name!r} holds numbers, not dates, so it cannot be turned into {unit}. Format the "
-                "columns as dates, or leave the unit out to subtract them as they are."
+                f"Column {column.name!r} holds dates. Say where time starts with origin=, such as the column of birth "
+                "dates, and its unit with unit=."
             )
+        points, zero = [Points.exact(column.name, as_length(column, unit)) for column in columns], None
     else:
-        for column, is_dated in zip(columns, dated, strict=True):
-            if not is_dated and column.dtype.kind in "iuf" and not column.between(18e6, 22e6).any():
-                raise DataError(
-                    f"Column {column.name!r} holds numbers, but {columns[dated.index(True)].name!r} holds dates. "
-                    "With an origin, all must be dates; Excel serials need formatting as dates first."
-                )
-        *values, zero = as_days(columns, order)
-        scale = DAYS[unit or "years"]
-        if (too_long := values[-1] - zero > 125 * DAYS["years"]).any():
-            warn(
-                f"Column {points[-1].name!r} is over 125 years after {origin.name!r} in "
-                f"{where(origin.index, too_long)}."
+        points, zero, calendar = since(columns, end, origin, unit, options.date_order, own_unit is not None)
+        check_entry(points[0], origin, options.start)
+        if calendar and length is not None and not (unit or own_unit) and length.dtype.kind != "m":
+            raise DataError(
+                f'State the unit that {length.name!r} is in, such as follow_up_unit="days". The clock is in years '
+                "unless you choose another with unit=."
             )
-    if (early := values[0] < zero).any():
-        raise DataError(
-            f"Column {points[0].name!r} is before the origin {origin.name!r} in {where(origin.index, early)}."
-        )
-    return [(value - zero) / scale for value in values], zero
+        unit = unit or ("years" if calendar else None)
+    closing = closing if end is None else points.pop()
+    entry, *sources = points
+    if length is None:
+        entries, exits = keep_same_period(entry, first_filled(sources), 1 / DAYS[unit or "years"], data.index)
+    else:
+        if own_unit and not unit:
+            unit = assume_unit(entry.name, entry.value)
+        entries, exits = entry.value, add_follow_up(entry.name, entry.value, length, unit, own_unit)
+    label = (unit or "time").capitalize() + ("" if origin is None else f" since {origin.name}")
+    exit_name, origin_name = (sources[0] if length is None else length).name, None if origin is None else origin.name
+    times = Times(entries, exits, np.ones(len(data)), first.name, exit_name, None, label, zero, origin_name)
+    return _Clock(times, sources, closing)
 
 
 def read_clock(
     data: pd.DataFrame,
     entry: Hashable,
-    exit: Hashable | None,
+    exit: Hashable | list[Hashable] | None,
     follow_up: Hashable | None,
     origin: Any,
     unit: str | None,
     date_order: str | None,
+    *,
+    follow_up_unit: str | None = None,
+    start: float | None = None,
 ) -> Times:
-    """With every exit an event, until `with_events` says otherwise."""
-    if exit is not None and follow_up is not None:
-        raise DataError("Give exit or follow_up, not both.")
-    if unit is not None:
-        unit = check_choice("unit", f"{unit}s" if f"{unit}s" in DAYS else unit, DAYS)
-    if date_order is not None:
-        check_choice("date_order", date_order, ("dmy", "mdy"))
-    first = find_column(data, entry, "entry")
-    last = (
-        find_column(data, "exit" if exit is None else exit, "exit")
-        if follow_up is None
-        else find_column(data, follow_up, "follow_up")
+    """The times alone, with every exit an event."""
+    options = Options(
+        entry=entry,
+        exit=tuple(exit) if isinstance(exit, list) else exit,
+        follow_up=follow_up,
+        follow_up_unit=follow_up_unit,
+        origin=origin,
+        unit=unit,
+        date_order=date_order,
+        start=start,
     )
-    points = [first, last] if follow_up is None else [first]
-    label, zero, origin_name = unit.capitalize() if unit else "Time", None, None
-    if origin is None:
-        for column in filter(holds_dates, points):
-            raise DataError(
-                f"Column {column.name!r} holds dates. Say where time starts with origin=, such as the column of birth "
-                "dates, and its unit with unit=."
-            )
-        values = [_length(column, unit) for column in points]
-    else:
-        start = _origin_column(data, origin)
-        if holds_dates(start):
-            if follow_up is not None and unit is None and last.dtype.kind != "m":
-                raise DataError(
-                    f'State the unit that {last.name!r} is in, such as unit="days"; the clock will use it too.'
-                )
-            unit = unit or "years"
-        values, zero = _since(points, start, unit, date_order)
-        label, origin_name = f"{unit.capitalize() if unit else 'Time'} since {start.name}", start.name
-    exits = values[1] if follow_up is None else values[0] + _length(last, unit)
-    return Times(values[0], exits, np.ones(len(data)), first.name, last.name, None, label, zero, origin_name)
+    return _read(data, options).times
+
+
+def _with_events(times: Times, data: pd.DataFrame, options: Options) -> Times:
+    if options.event is None:
+        if options.event_value is not None:
+            raise DataError("event_value needs an event column: give event= too.")
+        return times
+    column = find_column(data, options.event, "event")
+    events = read_events(column, options.event_value, options.blank_event)
+    return times._replace(event=events.values, event_name=column.name, event_description=events.description)
 
 
 def read_outcomes(data: pd.DataFrame, options: Options) -> Times:
-    clock = options.entry, options.exit, options.follow_up, options.origin, options.unit, options.date_order
-    return read_clock(data, *clock).with_events(data, options.event, options.event_value)
+    times, sources, closing = _read(data, options)
+    times, is_length = _with_events(times, data, options), options.follow_up is not None
+    if len(sources) > 1:
+        check_sources(sources, first_filled(sources).value, times.event, data.index)
+        if options.event is None:
+            warn(
+                "Every exit counts as an event, whichever column it comes from. If only the first column holds events, "
+                'give that column as event= too, with blank_event="censored".'
+            )
+    advice = [advice_on_order(times.entry, times.exit, times.exit_name, is_length)]
+    if closing is not None:
+        known = (times.event == 1) & (options.event is not None)
+        exits, event, count = close_study(times.entry, times.exit, times.event, closing, known)
+        text = times.event_description
+        if count:
+            text = f"{text}{'; ' if text else ''}{count:,} event{'s' * (count > 1)} after study_end censored there"
+        times = times._replace(exit=exits, event=event, event_description=text)
+        if ((closing.value <= times.entry) & (exits <= times.entry)).any():
+            advice.append(
+                'Subjects who entered at or after study_end have no follow-up. Leave them out with invalid="drop".'
+            )
+    missing = np.isnan(times.exit) & np.isfinite(times.entry)
+    advice.insert(0, advice_on_missing(missing, times.event, closing is not None, is_length))
+    return times._replace(advice=" ".join(filter(None, advice)))
