@@ -24,7 +24,7 @@ def keep_same_period(entry: Points, exit: Points, day: float, index: pd.Index) -
     """Entry and exit, put in order where they share a day, a month or a year. `day` is one day on the clock."""
     clash = (exit.value <= entry.value) & (exit.last > entry.first) & (entry.last > exit.first)
     late = clash & (exit.last > entry.value + 1e-6 * day)
-    whole_day = exit.last - exit.first < 2 * day
+    whole_day = exit.last < exit.first + 2 * day
     if (same_day := late & whole_day).any():
         warn(
             f"Exit ({exit.name!r}) is on the day of entry ({entry.name!r}) in {where(index, same_day)}. "
@@ -68,7 +68,7 @@ def close_study(
             "as entry and exit, not a length of follow-up."
         )
     # The margin absorbs the rounding of an exit that is a sum.
-    margin = 1e-12 * np.abs(closing.value)
+    margin = 1e-12 * np.abs(np.nan_to_num(closing.value))
     later = np.where(closing.last > closing.value, exits >= closing.last - margin, exits > closing.value + margin)
     later &= ~((entry >= closing.first) & (entry < closing.last) & (exits == closing.last))
     closed = later | (np.isnan(exits) & ~known)
