@@ -11,6 +11,8 @@ import pandas as pd
 from ..data.cohort import build_cohort
 from ..data.columns import as_categories, find_column, where
 from ..data.covariates import Terms, parse_terms
+from ..data.drops import cost_of_drop, cost_of_dropping
+from ..data.episodes import join_episodes, warn_of_repeats
 from ..data.times import Times, read_outcomes
 from ..diagnostics.warnings import about_fit, about_unequal_starts
 from ..engine.fitted import Fitted
@@ -60,9 +62,9 @@ def _fit_groups(data: pd.DataFrame, times: Times, options: Options, learners: Le
         if options.invalid == "raise":
             raise DataError(
                 f"Column {column.name!r} is missing in {where(data.index, unlabelled)}. "
-                'Correct them, or use invalid="drop".'
+                f'Correct them, or leave them out with invalid="drop".{cost_of_dropping(times.event, unlabelled)}'
             )
-        warn(f"Dropped {where(data.index, unlabelled)} without a group.")
+        warn(f"Dropped {where(data.index, unlabelled)} without a group.{cost_of_drop(times.event, unlabelled)}")
     folds, views = fold_labels(options.folds, data), []
     warnings: dict[Hashable, list[str]] = {}
     for number, label in enumerate(labels):
@@ -85,9 +87,29 @@ def _fit_groups(data: pd.DataFrame, times: Times, options: Options, learners: Le
     return result
 
 
+def _subjects(
+    data: pd.DataFrame, times: Times, options: Options, learners: Learners
+) -> tuple[pd.DataFrame, Times, Options]:
+    """The table, its times and any folds given by row, with one row for each subject."""
+    if options.id is None:
+        warn_of_repeats(data, times)
+        return data, times, options
+    terms = [_terms(data, times, role, learner, options) for role, learner in learners.items()]
+    fixed = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
+    if options.by is not None:
+        fixed.append(find_column(data, options.by, "by"))
+    if (folds := fold_labels(options.folds, data)) is not None:
+        fixed.append(folds.rename("folds") if folds.name is None else folds)
+    data, times, rows = join_episodes(data, times, options, fixed)
+    if folds is not None and np.ndim(options.folds):
+        options = replace(options, folds=folds.iloc[rows])
+    return data, times, options
+
+
 def fit_table(data: pd.DataFrame, options: Options, executor: Executor) -> Fit:
     learners = {role: resolve_learner(options.model_of(role), options.backend, f"{role}_model") for role in ROLES}
     times = read_outcomes(data, options)
+    data, times, options = _subjects(data, times, options, learners)
     if options.by is not None:
         return _fit_groups(data, times, options, learners, executor)
     return Fit([View(None, "", _fit_rows(data, times, options, learners, executor))], options)

@@ -14,18 +14,35 @@ from ..errors import BackendError, DataError
 from .parser import build_parser
 
 # Messages name keywords of the Python functions; here they are flags.
+_COMPOUND = (
+    "event_value|follow_up_unit|follow_up|study_end|blank_event|date_order|na_values|header_row|n_jobs|random_state"
+    "|(?:event|entry|censoring)_(?:model|covariates)"
+)
+_SIMPLE = (
+    "invalid|event|start|bootstrap|methods|exact|folds|interval|trim|origin|unit|id|entry|exit|categorical|encoding"
+    "|delimiter|decimal|sheet|by|backend|covariates|censoring|level|monotone|scheduler|reference|strata|repeats"
+)
 _KEYWORD = re.compile(
-    r"(?<![\w'(])(invalid|event_value|event|start|bootstrap|methods|exact|folds|interval|trim|\w+_model|origin|unit"
-    r"|follow_up_unit|follow_up|study_end|blank_event|id|exit|date_order|na_values|categorical|encoding|delimiter|decimal|sheet|header_row|by|backend)"
-    r'=(?:"([\w.,]+)"|([\w.+-]*\w))?(?: in read_cohort)?'
+    # Quoted text is the user's, and the arguments of a call such as Cox(strata=...) are no flags.
+    r"""(?<!\w)'[^'\n]*'(?!\w)|\w\(\w+="""
+    rf"|(?<![\w-])(?P<name>{_COMPOUND}|{_SIMPLE})="
+    r"""(?P<value>"[^"\n]*"|'[^'\n]*'|\[[^\]\n]*\]|[\w.+-]*\w)?(?: in read_cohort)?"""
+    rf"|(?P<bare>^(?:{_COMPOUND}|{_SIMPLE})(?= (?:must|needs) )|(?<=Give )exit(?= or follow_up)"
+    rf"|(?<![\w-])(?:{_COMPOUND})(?=[,.)]| [a-z]))"
 )
 
 
 def _as_flag(match: re.Match[str]) -> str:
-    name, value = match[1].replace("_", "-"), match[2] or match[3]
-    if value == "None":
-        return f"--no-{name}" if name == "event" else f"--{name} none"
-    return f"--{name}" + (f" {value}" if value and value != "True" else "")
+    if not (name := (match["name"] or match["bare"] or "").replace("_", "-")):
+        return match[0]
+    value = match["value"] or "True"
+    if value in ("None", "False") and name in ("event", "exact", "monotone"):
+        return f"--no-{name}"
+    if value[0] in "[\"'":
+        parts = re.findall(r""""([^"]*)"|'([^']*)'|([^\s,\[\]]+)""", value)
+        value = ",".join("".join(part) for part in parts)
+        return f"--{name} {value}" if re.fullmatch(r"[\w.,+-]+", value) else f'--{name} "{value}"'
+    return f"--{name}" + {"True": "", "None": " none"}.get(value, f" {value}")
 
 
 def for_terminal(message: object) -> str:

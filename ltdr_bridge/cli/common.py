@@ -6,14 +6,14 @@ import inspect
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ..api.fitting import fit
-from ..data.columns import matching_columns
+from ..data.columns import find_column, loose, matching_columns
 from ..data.examples import load_channing
 from ..errors import DataError
 from ..io import read_cohort
@@ -37,6 +37,17 @@ def _covariates(text: str, data: pd.DataFrame) -> str | list[str]:
     if len(parts) == 1 and not parts[0].startswith('"'):
         return parts[0]
     return [part.removeprefix('"').removesuffix('"') for part in parts if part]
+
+
+def rejoined(parts: list[str], known: Iterable[object]) -> list[str]:
+    """The `parts` of a list, put together again where the commas belong to one of the `known` names or labels."""
+    whole = {loose(label): str(label) for label in known if "," in str(label)}
+    found, start = [], 0
+    while start < len(parts):
+        end = next((k for k in range(len(parts), start + 1, -1) if loose(",".join(parts[start:k])) in whole), None)
+        found.append(parts[start] if end is None else whole[loose(",".join(parts[start:end]))])
+        start = end or start + 1
+    return found
 
 
 def check_outputs(options: Namespace, source: str | None = None) -> None:
@@ -66,6 +77,12 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     for name in _COLUMN_LISTS:
         if name in keywords:
             keywords[name] = _covariates(keywords[name], data)
+    if "exit" in keywords and not matching_columns(data.columns, keywords["exit"]):
+        names = rejoined([part.strip() for part in keywords["exit"].split(",")], data.columns)
+        keywords["exit"] = names if len(names) > 1 else names[0]
+    if "event_value" in keywords and keywords.get("event") is not None:
+        cells = find_column(data, keywords["event"], "event").astype(str).unique()
+        keywords["event_value"] = rejoined(keywords["event_value"], cells)
     return data, keywords
 
 

@@ -55,7 +55,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 def _add_columns(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the columns").add_argument
     add("--entry", metavar="COLUMN", help="when observation began (default: entry)")
-    add("--exit", metavar="COLUMN", help="when it ended, on the same clock (default: exit)")
+    add("--exit", metavar="COLUMN", help="when it ended (default: exit); of A,B the first one filled in counts")
     add("--follow-up", metavar="COLUMN", help="time since entry, in place of --exit")
     add("--follow-up-unit", metavar="UNIT", help="days, weeks, months or years, if not the unit of the clock")
     add("--study-end", metavar="WHEN", help="the time, date or column at which follow-up closed")

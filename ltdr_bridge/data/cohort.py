@@ -15,11 +15,10 @@ from ..support.arrays import Bools, Ints
 from .columns import as_numbers, listing, require_finite, warn_of_codes, where
 from .covariates import Terms
 from .design import Design
+from .drops import cost_of_drop, cost_of_dropping, only_events_are_filled
 from .kept import KeptColumns
 from .outcome import Outcome
 from .times import Times
-
-_OR_DROP = ' Correct them, or leave them out with invalid="drop".'
 
 
 class Sample(NamedTuple):
@@ -50,6 +49,7 @@ class Cohort:
     time_label: str
     start: float | None
     columns: KeptColumns
+    event_description: str = ""
 
     @cached_property
     def followed(self) -> Outcome:
@@ -86,8 +86,22 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, Terms],
     if backwards.any():
         problems.append(_not_after_entry(times, data.index, backwards))
     if problems and not drop:
-        raise DataError(" ".join(problems) + _OR_DROP)
+        exits = backwards | (~np.isfinite(times.exit) & ~no_entry)
+        raise DataError(" ".join(problems) + _remedy(times, bad | backwards, exits.any()))
     return bad | backwards
+
+
+def _remedy(times: Times, rows: Bools, about_exits: bool) -> str:
+    """Dropping is not advised where the rows are likely to be sound, and only to need another keyword."""
+    advice = f" {times.advice.strip()}" if about_exits and times.advice else ""
+    if np.isnan(times.event).any():
+        advice += ' If a blank event means that there was none, say blank_event="censored".'
+    if only_events_are_filled(times.event):
+        return f"{advice} No other row is censored, so leaving the blanks out would remove every survivor."
+    if about_exits and times.advice:
+        return advice
+    correct = "Otherwise correct" if advice else "Correct"
+    return f'{advice} {correct} them, or leave them out with invalid="drop".{cost_of_dropping(times.event, rows)}'
 
 
 def _not_after_entry(times: Times, index: pd.Index, rows: Bools) -> str:
@@ -105,7 +119,9 @@ def build_cohort(
     """Check the rows, and evaluate each model's covariates on the rows that remain."""
     invalid = _unusable_rows(data, times, terms, drop)
     if invalid.all():
-        raise DataError(f"None of the {len(data):,} rows has complete values and an exit after its entry.")
+        raise DataError(
+            f"None of the {len(data):,} rows has complete values and an exit after its entry. {times.advice}".strip()
+        )
     positions = np.flatnonzero(~invalid)
     outcome = Outcome.from_times(times.entry[positions], times.exit[positions], times.event[positions] == 1)
     instant = outcome.entry_rank == outcome.exit_rank
@@ -113,10 +129,14 @@ def build_cohort(
         invalid[positions[instant]] = True
         if not drop or instant.all():
             message = _not_after_entry(times, data.index[positions], instant)
-            raise DataError(f"{message} They differ by rounding noise alone.{_OR_DROP}")
+            raise DataError(f"{message} They differ by rounding noise alone.{_remedy(times, invalid, False)}")
         outcome, positions = outcome.take(~instant), positions[~instant]
     if invalid.any():
-        warn(f"Dropped {where(data.index, invalid)} with a missing value or an exit not after entry.")
+        advice = f" {times.advice.strip()}" if times.advice and not (times.exit > times.entry)[invalid].all() else ""
+        warn(
+            f"Dropped {where(data.index, invalid)} with a missing value or an exit not after entry."
+            f"{cost_of_drop(times.event, invalid)}{advice}"
+        )
     beyond = outcome.beyond(start)
     if not beyond.any():
         raise DataError(
@@ -147,4 +167,6 @@ def build_cohort(
     sample = Sample(outcome, censored, {role: designs[part] for role, part in terms.items()})
     kept = KeptColumns.of(used, (name for part in terms.values() for name in part.columns + part.strata))
     counts = int(invalid.sum()), int((~beyond).sum())
-    return Cohort(sample, positions, used.index.copy(deep=True), *counts, times.label, start, kept)
+    return Cohort(
+        sample, positions, used.index.copy(deep=True), *counts, times.label, start, kept, times.event_description
+    )

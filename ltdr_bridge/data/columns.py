@@ -12,6 +12,7 @@ from pandas.api import types
 
 from ..errors import DataError, warn
 from ..support.arrays import Bools, Floats
+from .codes import are_bounded_measurements, is_bound, negative_codes
 from .design import Design, Levels
 
 MAX_LEVELS = 1000
@@ -86,6 +87,16 @@ def as_numbers(column: pd.Series, remedy: str = "") -> Floats:
         numbers = pd.to_numeric(text, errors="coerce")
         stray = (numbers.isna() & text.notna()).to_numpy()
         if stray.any():
+            if bounds := [cell for cell in text[stray].astype(str).unique() if is_bound(cell)]:
+                raise DataError(
+                    f"Column {column.name!r} should hold numbers, but has bounds such as {listing(bounds)} in "
+                    f"{where(column.index, text.isin(bounds).to_numpy())}. These values are not missing, and leaving "
+                    "their rows out would bias the curve. Replace each with a number."
+                    + (
+                        remedy
+                        or " For an exit known only to lie beyond a bound, use the bound and mark it as censored."
+                    )
+                )
             raise DataError(
                 f"Column {column.name!r} should hold numbers, but has {listing(text[stray].unique())} in "
                 f"{where(column.index, stray)}. Correct those cells, or declare them as missing "
@@ -121,8 +132,7 @@ def merge_spellings(column: pd.Series) -> pd.Series:
     return column.map(lambda label: commonest.get(label, label)) if commonest else column
 
 
-def as_categories(column: pd.Series) -> tuple[Floats, tuple[Hashable, ...]]:
-    """Codes and labels. Labels are sorted, unless the column is categorical and has its own order."""
+def check_category_count(column: pd.Series) -> None:
     try:
         count = column.nunique()
     except TypeError:
@@ -132,6 +142,11 @@ def as_categories(column: pd.Series) -> tuple[Floats, tuple[Hashable, ...]]:
             f"Column {column.name!r} has {count:,} categories ({listing(column.dropna().unique(), 3)}); the limit is "
             f"{MAX_LEVELS:,}. If it is an identifier, leave it out; otherwise merge categories."
         )
+
+
+def as_categories(column: pd.Series) -> tuple[Floats, tuple[Hashable, ...]]:
+    """Codes and labels. Labels are sorted, unless the column is categorical and has its own order."""
+    check_category_count(column)
     is_declared = isinstance(column.dtype, pd.CategoricalDtype)
     categories = pd.Categorical(column if is_declared else merge_spellings(column)).remove_unused_categories()
     labels = tuple(categories.categories.tolist())
@@ -152,7 +167,7 @@ def as_covariate(column: pd.Series, categorical: bool = False) -> tuple[Floats, 
         counts = column.value_counts()
     except TypeError:
         return as_categories(column)
-    if _mostly_numbers(counts.index, counts.to_numpy()):
+    if _mostly_numbers(counts.index, counts.to_numpy()) or are_bounded_measurements(counts.index):
         remedy = " If it does hold categories, give it the category dtype (categorical= in read_cohort)."
         return as_numbers(column, remedy), None
     if len(counts) > max(20, len(column) / 2):
@@ -191,8 +206,15 @@ def require_finite(values: Floats, name: Hashable, index: pd.Index, remedy: str 
 
 
 def warn_of_codes(values: Floats, name: Hashable, index: pd.Index) -> None:
-    """About a customary missing-value code that lies far from all the other values."""
+    """About a customary missing-value code that lies far from all the other values, or is negative unlike them."""
     finite = values[np.isfinite(values)]
+    if codes := negative_codes(finite):
+        warn(
+            f"Column {name!r} has {listing(map(int, codes))} in {where(index, np.isin(values, codes))}, and no other "
+            'negative values. They are used as measurements. If they are codes for answers such as "don\'t know", '
+            "declare them as missing (na_values= in read_cohort)."
+        )
+        finite = finite[finite >= 0]
     for code in (finite.min(), finite.max()) if len(finite) else ():
         if abs(code) in (9, 99, 999, 9999, 99999, 888, 8888) and code != 9:
             others = finite[finite != code]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
@@ -12,7 +13,15 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
-from .columns import as_covariate, design_from_frame, design_to_frame, find_column, is_text
+from .columns import (
+    MAX_LEVELS,
+    as_covariate,
+    check_category_count,
+    design_from_frame,
+    design_to_frame,
+    find_column,
+    is_text,
+)
 from .design import Design
 from .formula_text import Spelling, variables_of
 
@@ -44,6 +53,15 @@ def formula_columns(data: pd.DataFrame, formula: str) -> tuple[Hashable, ...]:
     return tuple(dict.fromkeys(_read(formula, data)[1].values()))
 
 
+def _categories(values: Any, *arguments: Any, **keywords: Any) -> Any:
+    """formulaic's C, for an expression such as C(code // 10), within the limit on categories."""
+    from formulaic.transforms import C
+
+    if (count := pd.Series(np.ravel(values)).nunique()) > MAX_LEVELS:
+        raise ValueError(f"it has {count:,} categories; the limit is {MAX_LEVELS:,}.")
+    return C(values, *arguments, **keywords)
+
+
 def _functions() -> dict[str, Any]:
     """Those that formulaic lacks, or that we define differently."""
     from formulaic.transforms import stateful_transform
@@ -53,11 +71,20 @@ def _functions() -> dict[str, Any]:
     natural, cyclic = (
         stateful_transform(partial(cubic_spline, cyclic=is_cyclic, constraints="center")) for is_cyclic in (False, True)
     )
-    return {"cr": natural, "cs": natural, "cc": cyclic, "sqrt": np.sqrt, "exp10": partial(np.power, 10.0)}
+    return {
+        "C": _categories,
+        "cr": natural,
+        "cs": natural,
+        "cc": cyclic,
+        "sqrt": np.sqrt,
+        "exp10": partial(np.power, 10.0),
+    }
 
 
 def _typed(column: pd.Series, is_code: bool) -> Any:
     """Typing a column first keeps one stray word from turning numbers into categories."""
+    if is_code:
+        check_category_count(column)
     values, levels = as_covariate(column, is_code and is_text(column))
     # Other integers become floats, whose powers and products do not wrap around.
     if levels is None and column.dtype.kind in "iub" and (is_code or np.isin(values, (0, 1)).all()):
@@ -78,6 +105,8 @@ class FittedFormula:
         self._spelling, self._variables = _read(formula, data)
         typed = self._frame(data)
         with _explained("evaluate", formula, self._spelling):
+            for term in formulaic.Formula(self._spelling.text):
+                self._check_interaction(term, typed)
             # Survival models have no intercept; adding one makes factors drop their first level.
             matrix = formulaic.model_matrix(
                 f"{self._spelling.text} + 1", typed, context=_functions(), na_action="ignore"
@@ -102,6 +131,13 @@ class FittedFormula:
             except DataMismatchWarning:
                 raise ValueError("the new rows have a category that was not seen in training.") from None
         return self._design(matrix)
+
+    def _check_interaction(self, term: Any, typed: pd.DataFrame) -> None:
+        if len(term.factors) > 1:
+            names = [f.expr for f in term.factors if f.expr in typed and typed[f.expr].dtype == "category"]
+            names += [name for name in variables_of(term, typed.columns) if name in self._spelling.codes]
+            if (count := math.prod(typed[name].nunique() for name in set(names))) > MAX_LEVELS:
+                raise ValueError(f"the term {term} has {count:,} categories; the limit is {MAX_LEVELS:,}.")
 
     def _frame(self, data: pd.DataFrame) -> pd.DataFrame:
         columns = {

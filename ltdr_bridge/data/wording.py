@@ -1,4 +1,4 @@
-"""What the words of a column's name, or of a label, say about survival."""
+"""What the words of a column's name, or of a label, say about it."""
 
 from __future__ import annotations
 
@@ -13,6 +13,14 @@ _NEGATIONS = {"no", "not", "non", "never", "without"}
 _UNKNOWN = re.compile(
     r"\b(unknown|unkn?|missing|refused|uncertain|unclear|unsure|untraced|undetermined|unspecified|ineligible|dk"
     r"|(not|don t|dont) (know|known|stated|recorded|reported|available|ascertained|traced))\b|^(u|na|n a|nk|)$"
+)
+_PERSON = "subject|subj|patient|pat|pt|person|participant|individual|respondent|record"
+_SUBJECT = re.compile(
+    rf"(unique|u)?({_PERSON})(id|identifier|no|nr|num|number|code|key)|id({_PERSON})|subject|patient|participant"
+    r"|id|idno|idnr|[epiu]id|uuid|seqn|mrn|lopnr|pnr|nhs(no|number)"
+)
+_CLUSTER = re.compile(
+    r"fam|house|hh|cluster|site|cent(er|re)|hosp|clinic|pair|twin|sib|mother|father|match|strat|group"
 )
 
 
@@ -37,3 +45,13 @@ def senses(text: object) -> set[float]:
 
 def says_unknown(label: object) -> bool:
     return bool(_UNKNOWN.search(" ".join(words(label))))
+
+
+def identifies(name: object) -> str | None:
+    """Gives "subject" for a name such as `patient_id`; "something" for an identifier that may be of anything else."""
+    own = words(name)
+    joined = "".join(own)
+    if _SUBJECT.fullmatch(joined):
+        return "subject"
+    is_identifier = joined.endswith("id") or not {"id", "identifier", "key", "nr"}.isdisjoint(own)
+    return "something" if is_identifier and not _CLUSTER.search(joined) else None

@@ -66,6 +66,7 @@ def _facts(fitted: Fitted) -> Facts:
     rows = [
         ("Subjects", f"{n['n_subjects']:,}"),
         ("Events", f"{n['n_events']:,}"),
+        *([("Counted as an event", fitted.cohort.event_description)] if fitted.cohort.event_description else []),
         ("Rows dropped", dropped),
         ("Conditional on", f"survival to {fitted.span.origin:g}{clock}"),
         ("Share truncated", f"{share_truncated([fitted]):.1%}{by}"),

@@ -22,6 +22,7 @@ DATA = cohort().assign(
     longer=lambda d: d.exit + 0.5,
     length=lambda d: (d.exit - d.entry) * 2,
     other=lambda d: d.event * (d.index % 5 > 0),
+    blanks=lambda d: d.event.where(d.event == 1),
     gappy=lambda d: d.z1.mask(d.index == 7),
 )
 DATES = pd.DataFrame(
@@ -37,6 +38,9 @@ WRITERS = {
     "plain": lambda path: DATA.to_csv(path, index=False),
     "large": lambda path: random_cohort(0, 700, censored=False).to_csv(path, index=False),
     "early": lambda path: cohort("early_dropout").to_csv(path, index=False),
+    "episodes": lambda path: pd.concat([DATA.assign(exit=DATA.later, event=0), DATA.assign(entry=DATA.later)]).to_csv(
+        path, index_label="who"
+    ),
     "dates": lambda path: DATES.to_csv(path, index=False),
     "czech": lambda path: SMALL.assign(site=["č", "ř"] * 30).to_csv(path, index=False, encoding="cp1250"),
     "tildes": lambda path: SMALL.to_csv(path, index=False, sep="~"),
@@ -68,6 +72,8 @@ CASES = [
     ("--event other", {"event": "other"}, PLAIN, "plain"),
     ("--no-event", {"event": None}, PLAIN, "plain"),
     ("--event-value 1,7", {"event_value": [1, 7]}, PLAIN | {"event": "site"}, "plain"),
+    ("--blank-event censored", {"blank_event": "censored"}, PLAIN | {"event": "blanks"}, "plain"),
+    ("--id who", {"id": "who"}, DR, "episodes"),
     ("--covariates z1,z2", {"covariates": ["z1", "z2"]}, DR, "plain"),
     ("--event-covariates z2,site", {"event_covariates": ["z2", "site"]}, DR, "plain"),
     ("--entry-covariates z2,site", {"entry_covariates": ["z2", "site"]}, DR, "plain"),
@@ -109,7 +115,7 @@ STUDY_CASES = [
 OTHERS = {
     *("--example", "--n-jobs", "--scheduler", "--progress", "--no-progress", "--tolerance", "--repeats"),
     *("--times", "--rmst", "--quantiles", "--band", "--reference", "--strata"),
-    *("--format", "--output", "--plot", "--report", "--preset", "--save", "--help"),
+    *("--format", "--output", "--plot", "--report", "--preset", "--save", "--show-subjects", "--help"),
 }
 ATTRIBUTES = [
     *("n_subjects", "n_events", "n_dropped", "n_before_start", "n_trimmed", "conditional_on", "share_truncated"),
@@ -215,6 +221,13 @@ def test_flags_that_change_how_it_runs_and_no_number(ltdr_command, files, monkey
 
     monkeypatch.setitem(sys.modules, "distributed", SimpleNamespace(Client=Client))
     assert run("--scheduler", "inproc://stand-in")[0] == 130 and addresses == ["inproc://stand-in"]
+
+
+def test_show_subjects_names_rows_in_the_report(ltdr_command, files, tmp_path):
+    flags = [*as_flags(BASE), "--covariates", "gappy", "--invalid", "drop", "--report", tmp_path / "report.html"]
+    for extra in ([], ["--show-subjects"]):
+        assert ltdr_command("estimate", files / "plain", *flags, *extra)[0] == 0
+        assert ("Dropped 1 row (8)" in (tmp_path / "report.html").read_text(encoding="utf-8")) == bool(extra)
 
 
 def test_the_flags_of_crosscheck(ltdr_command, files, r):

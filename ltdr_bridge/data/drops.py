@@ -1,0 +1,48 @@
+"""Saying which outcomes are lost when rows are dropped."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..support.arrays import Bools, Floats
+
+
+def _outcomes(event: Floats, rows: Bools) -> str:
+    events, censored, blank = (int(kind.sum()) for kind in (event[rows] == 1, event[rows] == 0, np.isnan(event[rows])))
+    known = f"{events:,} {'event' if events == 1 else 'events'}"
+    if blank:
+        return f"{known}, {censored:,} censored and {blank:,} with a blank event"
+    return f"{known} and {censored:,} censored"
+
+
+def only_events_are_filled(event: Floats) -> bool:
+    """Whether the blanks of the event column are likely to be the survivors."""
+    return bool(np.isnan(event).any() and not (event == 0).any())
+
+
+def _bias(event: Floats, rows: Bools) -> str:
+    if only_events_are_filled(event):
+        return (
+            " No row that remains is censored. If the blanks are the survivors, the curve is far too low without "
+            'them: say blank_event="censored".'
+        )
+    kinds = event == 1, event == 0
+    if not all(kind.any() for kind in kinds):
+        return ""
+    events, censored = (float(rows[kind].mean()) for kind in kinds)
+    if max(events, censored) < max(0.1, 3 * min(events, censored)):
+        return ""
+    return (
+        f" That is {events:.0%} of the events and {censored:.0%} of the censored, so the curve is likely to be too "
+        f"{'high' if events > censored else 'low'} without them."
+    )
+
+
+def cost_of_dropping(event: Floats, rows: Bools) -> str:
+    """Sentences to follow the advice to drop `rows`."""
+    return f" Dropping them would remove {_outcomes(event, rows)}.{_bias(event, rows)}"
+
+
+def cost_of_drop(event: Floats, rows: Bools) -> str:
+    """Sentences to follow the news that `rows` were dropped."""
+    return f" This removed {_outcomes(event, rows)}.{_bias(event, rows)}"
