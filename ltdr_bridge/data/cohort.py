@@ -99,7 +99,7 @@ def _remedy(times: Times, rows: Bools, about_exits: bool) -> str:
     if only_events_are_filled(times.event):
         return f"{advice} No other row is censored, so leaving the blanks out would remove every survivor."
     if about_exits and times.advice:
-        return advice
+        return advice + cost_of_dropping(times.event, rows)
     correct = "Otherwise correct" if advice else "Correct"
     return f'{advice} {correct} them, or leave them out with invalid="drop".{cost_of_dropping(times.event, rows)}'
 

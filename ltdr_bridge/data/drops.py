@@ -21,11 +21,14 @@ def only_events_are_filled(event: Floats) -> bool:
 
 
 def _bias(event: Floats, rows: Bools) -> str:
-    if only_events_are_filled(event):
+    blanks = np.isnan(event[rows]).sum()
+    if blanks and only_events_are_filled(event):
         return (
             " No row that remains is censored. If the blanks are the survivors, the curve is far too low without "
             'them: say blank_event="censored".'
         )
+    if blanks > 0.1 * len(event):
+        return ' If the blanks are survivors, the curve is too low without them: say blank_event="censored".'
     kinds = event == 1, event == 0
     if not all(kind.any() for kind in kinds):
         return ""
@@ -40,7 +43,7 @@ def _bias(event: Floats, rows: Bools) -> str:
 
 def cost_of_dropping(event: Floats, rows: Bools) -> str:
     """Sentences to follow the advice to drop `rows`."""
-    return f" Dropping them would remove {_outcomes(event, rows)}.{_bias(event, rows)}"
+    return f" Dropping these rows would remove {_outcomes(event, rows)}.{_bias(event, rows)}"
 
 
 def cost_of_drop(event: Floats, rows: Bools) -> str:

@@ -109,7 +109,7 @@ def join_episodes(data: pd.DataFrame, times: Times, options: Options, fixed: Ite
     starts, number = np.flatnonzero(is_first), np.cumsum(is_first) - 1
     ends = np.append(starts[1:], len(order)) - 1
 
-    unusable = ~(np.isfinite(times.entry + times.exit + times.event) & (times.exit >= times.entry))
+    unusable = ~(np.isfinite([times.entry, times.exit, times.event]).all(axis=0) & (times.exit >= times.entry))
     broken = np.zeros(len(data), dtype=bool)
     broken[order] = unusable[order] & (ends > starts)[number]
     if options.invalid != "drop" and nameless.any():
@@ -146,7 +146,8 @@ def _tied_pairs(values: Floats | Ints) -> float:
 
 def _copied_rows(data: pd.DataFrame, times: Times) -> Bools | None:
     """The rows that equal an earlier one, if they are far more than the coarseness of the times explains."""
-    mixed = times.entry * np.pi + times.exit
+    with np.errstate(invalid="ignore"):
+        mixed = times.entry * np.pi + times.exit
     if not _tied_pairs(mixed):
         return None
     # The censored often share a closing date, which can hide copies among them; so the events are judged alone too.

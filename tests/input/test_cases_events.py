@@ -153,6 +153,11 @@ def test_an_unusable_episode_drops_its_whole_subject():
     assert result.n_subjects == 79 and said(result, "removed 1 event and 0 censored")
 
 
+def test_episodes_after_the_end_of_the_study():
+    own = {"study_end": 84, **ADJUSTED}
+    assert_is_reference(fit("split_rows.csv", id="id", **own), **own)
+
+
 def test_a_row_for_each_visit():
     data, own = read("repeated_subject_rows.csv"), {"event": "event", "methods": "product_limit"}
     assert said(fit(data, **own), "'record_id' looks like an identifier")
