@@ -39,7 +39,7 @@ def install_r():
 
 def r_extra():
     """The extra for the R that is found, or None. The package itself cannot be imported yet."""
-    requirements = runpy.run_path(str(ROOT / "ltdr_bridge" / "r" / "requirements.py"))
+    requirements = runpy.run_path(str(ROOT / "ltdr_bridge" / "backends" / "r" / "requirements.py"))
     version = requirements["r_version"]()
     return version and requirements["extra_for"](version)
 
