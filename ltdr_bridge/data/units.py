@@ -35,9 +35,11 @@ def as_times(column: pd.Series) -> Floats:
     single = distinct.astype(np.float32)
     if not (distinct * 64 % 1).any() or (np.diff(single) == 0).any():
         return values
-    # An export to text rounds the noise, as in 51.200001. It then shows by lying next to a short decimal.
-    is_single = np.allclose(single, distinct, rtol=1e-13, atol=0) or (
-        len(distinct) > 2 and all(np.float32(f"{number:.6g}") == number for number in single)
+    # Binary fractions also fit single precision, so the sign of it is that the numbers lie next to short decimals.
+    # An export to text rounds the noise, as in 51.200001, which leaves one digit less to go by.
+    digits = 7 if np.allclose(single, distinct, rtol=1e-13, atol=0) else 6
+    is_single = (digits == 7 or len(distinct) > 2) and all(
+        np.float32(f"{number:.{digits}g}") == number for number in single[:: len(single) // 2000 + 1]
     )
     if is_single:
         values = values.copy()

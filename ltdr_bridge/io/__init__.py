@@ -76,6 +76,8 @@ def read_cohort(
     date_order: str | None = None,
     event: Hashable | None = None,
     event_value: object = None,
+    follow_up_unit: str | None = None,
+    start: float | None = None,
 ) -> pd.DataFrame:
     """Read delimited text, Excel, Parquet, Feather, or a file of SAS, Stata, SPSS or R. "-" is standard input.
 
@@ -91,9 +93,9 @@ def read_cohort(
         Missing values besides the usual spellings. In a list, "bmi=-99" is a code for that column only.
     categorical : column names
         Read these as categories, exactly as spelled, even if they are numbers.
-    entry, exit, follow_up, origin, unit, date_order
+    entry, exit, follow_up, follow_up_unit, origin, unit, date_order, start
         As in `fit`. With `origin` or `follow_up`, entry and exit come back as times; `follow_up`
-        adds a column named exit.
+        adds a column named exit. `start` only allows entries before the origin.
     event, event_value
         As in `fit`. That column comes back as 1 and 0 or, if it is called CNSR or the like, as
         "event" and "censored".
@@ -146,8 +148,9 @@ def read_cohort(
         frame.attrs.get("value_codes", {}).pop(column.name, None)
     elif event_value is not None:
         raise DataError("event_value needs an event column: give event= too.")
-    if any(option is not None for option in (origin, follow_up, unit, date_order)):
-        times = read_clock(frame, entry, exit, follow_up, origin, unit, date_order)
+    if any(option is not None for option in (origin, follow_up, follow_up_unit, unit, date_order)):
+        clock = (entry, exit, follow_up, origin, unit, date_order)
+        times = read_clock(frame, *clock, follow_up_unit=follow_up_unit, start=start)
         if follow_up is not None and "exit" in frame and times.exit_name != "exit":
             raise DataError("follow_up would replace the file's own column 'exit'. Give follow_up= to fit instead.")
         frame[times.entry_name], frame["exit" if follow_up is not None else times.exit_name] = times.entry, times.exit

@@ -66,6 +66,13 @@ CASES = [
     ("--entry later", {"entry": "later"}, PLAIN, "plain"),
     ("--exit longer", {"exit": "longer"}, PLAIN, "plain"),
     ("--follow-up length", {"follow_up": "length"}, PLAIN, "plain"),
+    (
+        "--follow-up-unit months",
+        {"follow_up_unit": "months"},
+        PLAIN | {"follow_up": "length", "unit": "years"},
+        "plain",
+    ),
+    ("--study-end 3", {"study_end": 3}, PLAIN | {"invalid": "drop"}, "plain"),
     ("--origin born", {"origin": "born"}, DATED | {"origin": "1990-01-01"}, "dates"),
     ("--unit months", {"unit": "months"}, DATED, "dates"),
     ("--date-order mdy", {"date_order": "mdy"}, DATED, "dates"),

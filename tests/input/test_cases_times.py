@@ -195,3 +195,16 @@ def test_single_precision_times_are_their_decimals(stored):
 
 def test_double_precision_times_are_untouched():
     assert outcomes(ages()).exit.tolist() == ages().exit.tolist()
+
+
+def test_binary_fractions_are_not_mistaken_for_single_precision():
+    entry = np.arange(1, 200) * 37 / 4096
+    data = pd.DataFrame({"entry": entry, "exit": entry + 1 / 1024})
+    times = read_outcomes(data, Options())
+    assert times.entry.tolist() == entry.tolist() and times.exit.tolist() == data.exit.tolist()
+
+
+def test_the_reader_converts_follow_up_in_its_own_unit(tmp_path):
+    (tmp_path / "a.csv").write_text("entry,months\n60,18\n70,6\n")
+    data = ltdr.read_cohort(tmp_path / "a.csv", follow_up="months", unit="years", follow_up_unit="months")
+    close(data.exit, [61.5, 70.5])
