@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, get_args
 
@@ -19,6 +19,8 @@ Censoring = Literal["after_entry", "before_entry"]
 Interval = Literal["normal", "logit", "percentile"]
 Invalid = Literal["raise", "drop"]
 Covariates = str | Iterable[Hashable] | None
+Population = Literal["source", "enrolled"]
+Causes = tuple[tuple[Hashable, tuple[object, ...]], ...]  # each cause's name and codes
 ROLES = ("event", "entry", "censoring")
 
 
@@ -46,6 +48,11 @@ class Options:
     entry_covariates: Covariates = None
     censoring_covariates: Covariates = None
     by: Hashable | None = None
+    causes: Causes | None = None
+    sample_weight: Hashable | None = None
+    cluster: Hashable | None = None
+    sample_strata: Hashable | None = None
+    population: Population = "source"
     censoring: Censoring = "after_entry"
     methods: tuple[str, ...] = ("dr",)
     event_model: Any = "cox"
@@ -65,6 +72,18 @@ class Options:
     random_state: int = 0
     progress: bool | Auto = "auto"
 
+    @property
+    def cause_names(self) -> tuple[Hashable, ...]:
+        return tuple(name for name, _ in self.causes or ())
+
+    @property
+    def extensions(self) -> list[str]:
+        """The options in use that only some methods can honour."""
+        given = [
+            name for name in ("causes", "sample_weight", "cluster", "sample_strata") if getattr(self, name) is not None
+        ]
+        return given + ["population"] * (self.population != "source")
+
     def model_of(self, role: str) -> Any:
         return getattr(self, f"{role}_model")
 
@@ -83,16 +102,18 @@ def _frozen(value: Any) -> Any:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes) else value
 
 
+def _as_tuple(value: Any) -> tuple[Any, ...]:
+    frozen = _frozen(value)
+    return frozen if isinstance(frozen, tuple) else (frozen,)
+
+
 def read_methods(methods: object, known: Collection[str], every: tuple[str, ...]) -> tuple[str, ...]:
     """`every` is what "all" stands for."""
     if isinstance(methods, str) and methods == "all":
         return every
-    names = _frozen(methods)
-    if isinstance(names, tuple) and not names:
+    if not (names := _as_tuple(methods)):
         raise DataError(f"methods is empty; choose from {', '.join(known)}.")
-    return tuple(
-        dict.fromkeys(check_choice("methods", name, known) for name in (names if isinstance(names, tuple) else [names]))
-    )
+    return tuple(dict.fromkeys(check_choice("methods", name, known) for name in names))
 
 
 def _replicates(bootstrap: object, interval: str) -> int | Auto:
@@ -113,11 +134,28 @@ def _folds(folds: Any) -> Any:
     return np.array(folds) if np.ndim(folds) else folds
 
 
+def _causes(raw: Options) -> Causes | None:
+    given: Any = raw.causes
+    if given is None:
+        return None
+    if raw.event is None or raw.event_value is not None:
+        raise DataError("causes names the codes of the event column, so give event= and leave event_value out.")
+    if not isinstance(given, Mapping):
+        codes = _as_tuple(given)
+        if any(isinstance(_frozen(code), tuple) for code in codes) or len(set(codes)) < len(codes):
+            raise DataError('causes must list each code once, or name groups of codes, as in {"death": [2, 3]}.')
+        given = dict(zip(codes, codes, strict=True))
+    causes = tuple((name, _as_tuple(codes)) for name, codes in given.items())
+    if not causes or not all(codes for _, codes in causes):
+        raise DataError("causes needs at least one cause, and each cause at least one code.")
+    return causes
+
+
 def checked_options(**given: Any) -> Options:
     """From the keywords of `fit`, whose methods and models have been resolved."""
     raw = Options(**given)
     choices = {"censoring": Censoring, "backend": Backend, "invalid": Invalid, "interval": Interval}
-    for name, kind in (choices | {"blank_event": BlankEvent}).items():
+    for name, kind in (choices | {"blank_event": BlankEvent, "population": Population}).items():
         check_choice(name, getattr(raw, name), get_args(kind))
     if not 0 < check_number("level", raw.level) < 1:
         raise DataError(f"level must lie between 0 and 1, such as 0.95; not {raw.level!r}.")
@@ -126,6 +164,8 @@ def checked_options(**given: Any) -> Options:
         raw,
         **{name: _frozen(getattr(raw, name)) for name in lists},
         exit=tuple(raw.exit) if isinstance(raw.exit, list) else raw.exit,
+        causes=_causes(raw),
+        cluster=tuple(raw.cluster) if isinstance(raw.cluster, list) else raw.cluster,
         folds=_folds(raw.folds),
         bootstrap=_replicates(raw.bootstrap, raw.interval),
         level=float(raw.level),

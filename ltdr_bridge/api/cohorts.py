@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..data.cohort import build_cohort
+from ..data.causes import read_causes
+from ..data.cohort import build_cohort, no_events
 from ..data.columns import as_categories, find_column, where
 from ..data.covariates import Terms, parse_terms
 from ..data.drops import cost_of_drop, cost_of_dropping
 from ..data.episodes import join_episodes, warn_of_repeats
+from ..data.sampling import Sampling, read_sampling, sampling_columns
 from ..data.times import Times, read_outcomes
 from ..diagnostics.warnings import about_fit, about_unequal_starts
 from ..engine.fitted import Fitted
@@ -24,6 +27,7 @@ from ..nuisance.folds import fold_labels
 from ..options import ROLES, Options
 from ..results.fit import Fit
 from ..results.views import View, group_title
+from ..support.arrays import Ints
 from ..support.streams import child_seed
 from .models import resolve_learner
 
@@ -44,15 +48,44 @@ def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, op
     return Terms()
 
 
-def _fit_rows(data: pd.DataFrame, times: Times, options: Options, learners: Learners, executor: Executor) -> Fitted:
+class _Table(NamedTuple):
+    """One row for each subject, and what has been read from it. `cause` is -1 for a code of no cause."""
+
+    data: pd.DataFrame
+    times: Times
+    options: Options
+    sampling: Sampling
+    cause: Ints | None
+
+    def take(self, rows: Ints) -> _Table:
+        cause = None if self.cause is None else self.cause[rows]
+        options = _folds_of(self.options, self.data, rows)
+        return _Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), cause)
+
+
+def _folds_of(options: Options, data: pd.DataFrame, rows: Ints) -> Options:
+    folds = fold_labels(options.folds, data)
+    return replace(options, folds=folds.iloc[rows]) if folds is not None and np.ndim(options.folds) else options
+
+
+def _fit_rows(table: _Table, learners: Learners, executor: Executor) -> Fitted:
+    data, times, options = table.data, table.times, table.options
     terms = {role: _terms(data, times, role, learner, options) for role, learner in learners.items()}
-    cohort = build_cohort(data, times, terms, options.censoring, options.start, options.invalid == "drop")
-    fitted = fit_cohort(data, cohort, options, learners, executor)
+    drop, is_group = options.invalid == "drop", options.by is not None
+    cohort = build_cohort(data, times, terms, options.censoring, options.start, drop, needs_events=not is_group)
+    sample = cohort.sample.sampled(table.sampling.take(cohort.positions))
+    if table.cause is not None:
+        cause = np.where(sample.outcome.event, table.cause[cohort.positions], -1)
+        sample = sample._replace(cause=cause, n_causes=len(options.cause_names))
+    fitted = fit_cohort(data, replace(cohort, sample=sample), options, learners, executor)
     about_fit(fitted)
     return fitted
 
 
-def _fit_groups(data: pd.DataFrame, times: Times, options: Options, learners: Learners, executor: Executor) -> Fit:
+def _fit_groups(table: _Table, learners: Learners, executor: Executor) -> Fit:
+    data, times, options = table.data, table.times, table.options
+    if not (times.event == 1).any():
+        raise no_events(times, len(data))
     column = find_column(data, options.by, "by")
     codes, labels = as_categories(column)
     if not 2 <= len(labels) <= MOST_GROUPS:
@@ -65,19 +98,14 @@ def _fit_groups(data: pd.DataFrame, times: Times, options: Options, learners: Le
                 f'Correct them, or leave them out with invalid="drop".{cost_of_dropping(times.event, unlabelled)}'
             )
         warn(f"Dropped {where(data.index, unlabelled)} without a group.{cost_of_drop(times.event, unlabelled)}")
-    folds, views = fold_labels(options.folds, data), []
+    views = []
     warnings: dict[Hashable, list[str]] = {}
     for number, label in enumerate(labels):
-        rows, title = np.flatnonzero(codes == number), group_title(column.name, label)
-        own = replace(
-            options,
-            by=column.name,
-            random_state=child_seed(options.random_state, "groups", number),
-            folds=options.folds if folds is None else folds.iloc[rows],
-        )
+        part, title = table.take(np.flatnonzero(codes == number)), group_title(column.name, label)
+        own = replace(part.options, by=column.name, random_state=child_seed(options.random_state, "groups", number))
         with labelled(title):
             with collected_warnings() as warnings[label]:
-                views.append(View(label, title, _fit_rows(data.iloc[rows], times.take(rows), own, learners, executor)))
+                views.append(View(label, title, _fit_rows(part._replace(options=own), learners, executor)))
             for message in warnings[label]:
                 warn(message)
     about_unequal_starts([view.fitted for view in views])
@@ -92,24 +120,36 @@ def _subjects(
 ) -> tuple[pd.DataFrame, Times, Options]:
     """The table, its times and any folds given by row, with one row for each subject."""
     if options.id is None:
-        warn_of_repeats(data, times)
+        warn_of_repeats(data, times, [column.name for column in sampling_columns(data, options)])
         return data, times, options
     terms = [_terms(data, times, role, learner, options) for role, learner in learners.items()]
     fixed = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
+    fixed += sampling_columns(data, options)
     if options.by is not None:
         fixed.append(find_column(data, options.by, "by"))
     if (folds := fold_labels(options.folds, data)) is not None:
         fixed.append(folds.rename("folds") if folds.name is None else folds)
-    data, times, rows = join_episodes(data, times, options, fixed)
-    if folds is not None and np.ndim(options.folds):
-        options = replace(options, folds=folds.iloc[rows])
-    return data, times, options
+    joined, times, rows = join_episodes(data, times, options, fixed)
+    return joined, times, _folds_of(options, data, rows)
+
+
+def _read_table(data: pd.DataFrame, options: Options, learners: Learners) -> _Table:
+    data, times, options = _subjects(data, read_outcomes(data, options), options, learners)
+    cause = None if options.causes is None else read_causes(data[times.event_name], options.causes)
+    table = _Table(data, times, options, read_sampling(data, options), cause)
+    weights = table.sampling.weights
+    if weights is None or weights.all():
+        return table
+    warn(
+        f"The sampling weight is 0 in {where(data.index, weights == 0)}. They are left out, but still count in the "
+        "sampling design."
+    )
+    return table.take(np.flatnonzero(weights))
 
 
 def fit_table(data: pd.DataFrame, options: Options, executor: Executor) -> Fit:
     learners = {role: resolve_learner(options.model_of(role), options.backend, f"{role}_model") for role in ROLES}
-    times = read_outcomes(data, options)
-    data, times, options = _subjects(data, times, options, learners)
+    table = _read_table(data, options, learners)
     if options.by is not None:
-        return _fit_groups(data, times, options, learners, executor)
-    return Fit([View(None, "", _fit_rows(data, times, options, learners, executor))], options)
+        return _fit_groups(table, learners, executor)
+    return Fit([View(None, "", _fit_rows(table, learners, executor))], table.options)

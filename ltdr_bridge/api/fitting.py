@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -43,6 +43,11 @@ def fit(
     entry_covariates: Covariates = None,
     censoring_covariates: Covariates = None,
     by: Hashable | None = None,
+    causes: Sequence[object] | Mapping[Hashable, object] | None = None,
+    sample_weight: Hashable | None = None,
+    cluster: Hashable | list[Hashable] | None = None,
+    sample_strata: Hashable | None = None,
+    population: str = "source",
     censoring: str = "after_entry",
     methods: str | Sequence[str] = "dr",
     event_model: str | Learner = "cox",
@@ -102,6 +107,18 @@ def fit(
         Override `covariates` for one model.
     by : column name
         Fit each of up to 50 groups on its own, for curves and differences by group.
+    causes : list of codes, or a dict from names to codes
+        Competing causes, such as `[1, 2]` or `{"dementia": 1, "death": [2, 3]}`, in place of `event_value`. Other
+        codes count as censored. `survival` is then freedom from every cause, and `incidence` gives each one's risk.
+    sample_weight : column name
+        Sampling weights, as in a survey. Their scale changes nothing.
+    cluster : column name, or a list of them
+        Subjects who were sampled together, such as a family or a primary sampling unit.
+    sample_strata : column name
+        The strata within which clusters, or subjects, were sampled.
+    population : "source" or "enrolled"
+        Whose curve to estimate: everybody's, with those who died before they would have entered; or that of people
+        with the covariates of those who enrolled. The second is steadier, but needs a good event model.
     censoring : "after_entry" or "before_entry"
         Whether follow-up can be lost only once a subject has entered, or earlier too.
     methods : a name, a list of names, or "all"
@@ -180,6 +197,11 @@ def fit(
         entry_covariates=entry_covariates,
         censoring_covariates=censoring_covariates,
         by=by,
+        causes=causes,
+        sample_weight=sample_weight,
+        cluster=cluster,
+        sample_strata=sample_strata,
+        population=population,
         censoring=censoring,
         methods=read_methods(methods, METHODS, BUILT_IN),
         event_model=_own_copy(event_model, "event_model"),

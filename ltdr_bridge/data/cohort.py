@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
-from ..support.arrays import Bools, Ints
+from ..support.arrays import Bools, Floats, Ints
 from .columns import as_numbers, listing, require_finite, warn_of_codes, where
 from .covariates import Terms
 from .design import Design
 from .drops import cost_of_drop, cost_of_dropping, only_events_are_filled
 from .kept import KeptColumns
 from .outcome import Outcome
+from .sampling import Clusters, Sampling
 from .times import Times
 
 
@@ -27,11 +28,27 @@ class Sample(NamedTuple):
     outcome: Outcome
     censoring: Outcome | None
     designs: Mapping[str, Design]
+    weights: Floats | None = None  # sampling weights, with a mean of 1 in the cohort
+    clusters: Clusters | None = None  # each row's own is in `outcome`
+    cause: Ints | None = None  # -1 for the censored
+    n_causes: int = 0
 
     def take(self, rows: Ints) -> Sample:
-        censoring = None if self.censoring is None else self.censoring.take(rows)
-        designs = {role: design.take(rows) for role, design in self.designs.items()}
-        return Sample(self.outcome.take(rows), censoring, designs)
+        own = {name: values[rows] for name in ("weights", "cause") if (values := getattr(self, name)) is not None}
+        return self._replace(
+            outcome=self.outcome.take(rows),
+            censoring=None if self.censoring is None else self.censoring.take(rows),
+            designs={role: design.take(rows) for role, design in self.designs.items()},
+            **own,
+        )
+
+    def sampled(self, sampling: Sampling) -> Sample:
+        return self._replace(
+            outcome=replace(self.outcome, cluster=sampling.cluster),
+            censoring=None if self.censoring is None else replace(self.censoring, cluster=sampling.cluster),
+            weights=None if sampling.weights is None else sampling.weights / sampling.weights.mean(),
+            clusters=sampling.clusters,
+        )
 
 
 @dataclass(frozen=True)
@@ -108,6 +125,13 @@ def _not_after_entry(times: Times, index: pd.Index, rows: Bools) -> str:
     return f"Exit ({times.exit_name!r}) is not after entry ({times.entry_name!r}) in {where(index, rows)}."
 
 
+def no_events(times: Times, size: int) -> DataError:
+    return DataError(
+        f"There are no events in column {times.event_name!r} among the {size:,} rows used. "
+        "Check its coding; event_value= states the code that means an event."
+    )
+
+
 def build_cohort(
     data: pd.DataFrame,
     times: Times,
@@ -115,6 +139,7 @@ def build_cohort(
     censoring: str,
     start: float | None,
     drop: bool,
+    needs_events: bool = True,
 ) -> Cohort:
     """Check the rows, and evaluate each model's covariates on the rows that remain."""
     invalid = _unusable_rows(data, times, terms, drop)
@@ -142,11 +167,8 @@ def build_cohort(
         raise DataError(
             f"Nobody is under observation after start={start:g}: the last exit is at {outcome.clock[-1]:g}."
         )
-    if not outcome.event[beyond].any():
-        raise DataError(
-            f"There are no events in column {times.event_name!r} among the {beyond.sum():,} rows used. "
-            "Check its coding; event_value= states the code that means an event."
-        )
+    if needs_events and not outcome.event[beyond].any():
+        raise no_events(times, int(beyond.sum()))
     if beyond.sum() < 2:
         raise DataError("Only 1 row can be used; a curve needs at least 2.")
 

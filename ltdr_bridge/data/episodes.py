@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Hashable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -179,10 +179,10 @@ def _look_like_episodes(codes: Ints, times: Times) -> bool:
     return bool(np.mean(copies | _same(times.exit[a], times.entry[b])) > 0.9)
 
 
-def warn_of_repeats(data: pd.DataFrame, times: Times) -> None:
-    """About signs, in a table without `id`, that its rows are not different people."""
+def warn_of_repeats(data: pd.DataFrame, times: Times, shared: Collection[Hashable] = ()) -> None:
+    """About signs, in a table without `id`, that its rows are not different people. People may share `shared`."""
     for j, name in enumerate(data.columns):
-        if (kind := identifies(name)) is None:
+        if (kind := identifies(name)) is None or name in shared:
             continue
         try:
             codes = _codes(data.iloc[:, j])

@@ -193,7 +193,9 @@ def _is_number(key: Key) -> bool:
     return isinstance(key, float)
 
 
-def read_events(column: pd.Series, event_value: object = None, blank_event: str = "invalid") -> Events:
+def read_events(
+    column: pd.Series, event_value: object = None, blank_event: str = "invalid", suggest_causes: bool = False
+) -> Events:
     """A column read with value labels answers to its labels and to the codes behind them."""
     codes, blank_is_censored = _Codes(column), blank_event == "censored"
     is_flag = set(codes.keys) - {""} <= set(_MEANING) or set(codes.raw) - {""} <= {0.0, 1.0}
@@ -218,6 +220,15 @@ def read_events(column: pd.Series, event_value: object = None, blank_event: str 
     if (values[~codes.per_row(codes.filled)] == 0).any():
         censored.append("blank")
     others = " or ".join(filter(None, censored))
+    rivals = codes.filled & ~chosen & ~doubtful
+    several = rivals.sum() + (len(censored) > 1) > 1 and any(
+        _MEANING.get(codes.keys[j]) != 0 for j in np.flatnonzero(rivals)
+    )
+    if suggest_causes and several and not marks_censoring(codes.name):
+        warn(
+            f"In {codes.name!r}, {others} all count as censored. If one of them is a competing event, such as death "
+            "from another cause, one minus this curve overstates the risk. List the competing codes with causes=."
+        )
     return Events(values, f"{codes.name!r} {event}; " + (f"censored if {others}" if others else "nobody is censored"))
 
 

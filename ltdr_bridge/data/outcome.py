@@ -43,7 +43,10 @@ class RiskIntervals(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """Rows at risk on (entry, exit]. Rows that share a `subject` belong to one person."""
+    """Rows at risk on (entry, exit]. Rows that share a `subject` belong to one person.
+
+    Rows that share a `cluster` were sampled together.
+    """
 
     clock: Floats
     entry_rank: Ints
@@ -51,6 +54,7 @@ class Outcome:
     event: Bools
     tolerance: float
     subject: Ints | None = None
+    cluster: Ints | None = None
 
     @classmethod
     def from_times(cls, entry: Floats, exit: Floats, event: Bools, tolerance: float | None = None) -> Outcome:
@@ -76,6 +80,10 @@ class Outcome:
         """Each row's subject, counted from 0 without gaps, in the order of `subject`."""
         return np.arange(len(self)) if self.subject is None else np.unique(self.subject, return_inverse=True)[1]
 
+    def unit_numbers(self) -> Ints:
+        """As `subject_numbers`, but of the clusters if there are any: the units that are independent."""
+        return self.subject_numbers() if self.cluster is None else np.unique(self.cluster, return_inverse=True)[1]
+
     @cached_property
     def intervals(self) -> RiskIntervals:
         """The risk intervals on the distinct event times."""
@@ -97,10 +105,9 @@ class Outcome:
         return entered - np.searchsorted(np.sort(self.exit), times)
 
     def take(self, rows: Ints | Bools) -> Outcome:
-        subject = None if self.subject is None else self.subject[rows]
-        return Outcome(
-            self.clock, self.entry_rank[rows], self.exit_rank[rows], self.event[rows], self.tolerance, subject
-        )
+        subject, cluster = (None if ids is None else ids[rows] for ids in (self.subject, self.cluster))
+        ranks = self.entry_rank[rows], self.exit_rank[rows]
+        return Outcome(self.clock, *ranks, self.event[rows], self.tolerance, subject, cluster)
 
     def all_events(self) -> Outcome:
         return replace(self, event=np.ones(len(self), dtype=bool))

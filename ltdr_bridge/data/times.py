@@ -14,7 +14,7 @@ from ..support.arrays import Floats, Ints
 from ..support.checks import check_choice
 from .columns import find_column, matching_columns
 from .dates import Points, holds_dates
-from .events import read_events
+from .events import matches, read_events
 from .exits import advice_on_missing, advice_on_order, check_sources, close_study, first_filled, keep_same_period
 from .origins import check_entry, since
 from .units import DAYS, add_follow_up, as_length, assume_unit, check_unit
@@ -162,7 +162,11 @@ def _with_events(times: Times, data: pd.DataFrame, options: Options) -> Times:
             raise DataError("event_value needs an event column: give event= too.")
         return times
     column = find_column(data, options.event, "event")
-    events = read_events(column, options.event_value, options.blank_event)
+    codes = options.event_value
+    if options.causes is not None:
+        codes = [code for _, own in options.causes for code in own]
+        matches(column, codes, "causes")
+    events = read_events(column, codes, options.blank_event, suggest_causes=options.causes is None)
     return times._replace(event=events.values, event_name=column.name, event_description=events.description)
 
 

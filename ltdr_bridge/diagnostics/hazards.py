@@ -42,7 +42,7 @@ def _groups(model: Cox, design: Design, estimated: np.ndarray) -> dict[str, Ints
     return {str(covariates.names[k]): np.flatnonzero(owner == k) for k in np.unique(owner)}
 
 
-def _coefficients(role: str, model: Cox, residuals: Residuals) -> Finding:
+def _coefficients(role: str, label: str, model: Cox, residuals: Residuals) -> Finding:
     table = model.coefficients()[residuals.estimated].reset_index(drop=True)
     if residuals.weighted:
         table["se"] = np.linalg.norm(residuals.coefficient_moves(), axis=0)
@@ -55,7 +55,7 @@ def _coefficients(role: str, model: Cox, residuals: Residuals) -> Finding:
     if not model.converged_:
         reading = "The fit separates or does not converge, so its errors and tests mean little."
     draw = Picture.of("intervals", list(table["term"]), table["coef"].to_numpy(), table["se"].to_numpy(), "Coefficient")
-    return Finding(f"{role.capitalize()} model: coefficients", reading, not model.converged_, table, draw)
+    return Finding(f"{label}: coefficients", reading, not model.converged_, table, draw)
 
 
 def _verdict(role: str, table: pd.DataFrame) -> tuple[str, bool]:
@@ -72,7 +72,7 @@ def _verdict(role: str, table: pd.DataFrame) -> tuple[str, bool]:
 
 
 def _tests(
-    fitted: Fitted, role: str, model: Cox, design: Design, residuals: Residuals, draws: int
+    fitted: Fitted, role: str, title: str, model: Cox, design: Design, residuals: Residuals, draws: int
 ) -> Iterator[tuple[str, Finding]]:
     terms = [term for term, estimated in zip(model.terms_, residuals.estimated, strict=True) if estimated]
     sign, label = (1 if role == "event" else -1), fitted.cohort.time_label
@@ -81,7 +81,7 @@ def _tests(
     draw = Picture.of("score_paths", paths, terms, (sign, label))
     yield (
         f"{role}_residuals",
-        Finding(f"{role.capitalize()} model: cumulative residuals", *_verdict(role, table), table, draw),
+        Finding(f"{title}: cumulative residuals", *_verdict(role, table), table, draw),
     )
 
     groups = _groups(model, design, residuals.estimated)
@@ -101,7 +101,7 @@ def _tests(
     )
     yield (
         f"{role}_schoenfeld",
-        Finding(f"{role.capitalize()} model: Schoenfeld test", *_verdict(role, table), table, draw),
+        Finding(f"{title}: Schoenfeld test", *_verdict(role, table), table, draw),
     )
 
 
@@ -131,7 +131,7 @@ def cox_checks(fitted: Fitted, draws: int) -> Iterator[tuple[str, Finding]]:
     """For the event and entry models that are Cox models, fitted to all the subjects."""
     estimation, models = fitted.estimation, fitted.folds[0].models
     forms = {name: cox for name in models if role_of(name) != "censoring" and (cox := _as_cox(models[name]))}
-    forms = {name: cox for name, cox in forms.items() if name == role_of(name) or role_of(name) not in forms}
+    forms = {name: cox for name, cox in forms.items() if "_published" not in name or role_of(name) not in forms}
     if forms and estimation.folds is not None:
         with collected_warnings():
             models = fit_models(estimation.plan, estimation.sample, estimation.seed)
@@ -146,6 +146,10 @@ def cox_checks(fitted: Fitted, draws: int) -> Iterator[tuple[str, Finding]]:
             residuals = found[name] = Residuals(model, design, outcome, weights)
             if name == "entry" and estimation.plan.impute and "event" in found and forms["event"].converged_:
                 _allow_for_imputation(residuals, model, found["event"], forms["event"], estimation)
-            yield f"{role_of(name)}_coefficients", _coefficients(role_of(name), model, residuals)
+            role, _, number = name.partition("/")
+            role, cause = role_of(role), fitted.options.cause_names[int(number)] if number else None
+            title, suffix = f"{role.capitalize()} model" + f" of {cause}" * bool(number), f"/{cause}" * bool(number)
+            yield f"{role}_coefficients{suffix}", _coefficients(role, title, model, residuals)
             if model.converged_:
-                yield from _tests(fitted, role_of(name), model, design, residuals, draws)
+                tests = _tests(fitted, role, title, model, design, residuals, draws)
+                yield from ((key + suffix, finding) for key, finding in tests)

@@ -11,6 +11,7 @@ from ..data.columns import design_to_frame
 from ..data.kept import MOST_STRATA
 from ..engine.fitted import Fitted
 from ..errors import DataError
+from ..support.arrays import Ints
 from .finding import LEVEL, Finding, Picture, p_text
 from .kendall import Tau, conditional_tau
 
@@ -63,14 +64,28 @@ def _reading(overall: float, within: float | None, complete: bool) -> str:
 
 
 def quasi_independence(fitted: Fitted, strata: Any) -> Finding:
-    outcome = fitted.cohort.sample.outcome
-    frame, complete = _strata(fitted, strata)
-    tests = [("all", conditional_tau(outcome))]
+    sample, design = fitted.cohort.sample, fitted.estimation.design
+    (frame, complete), size = _strata(fitted, strata), len(sample.outcome)
+
+    def tau(*layers: Ints) -> Tau:
+        """Over the pairs within each of `layers`. With weights or clusters, the variance is that of the design."""
+        parts, surplus = [], np.zeros(size)
+        for rows in layers:
+            own = sample.take(rows)
+            part, surplus[rows] = conditional_tau(own.outcome, own.weights)
+            parts.append(part)
+        total = Tau(*map(sum, zip(*parts, strict=True)))
+        if sample.weights is None and sample.clusters is None:
+            return total
+        return total._replace(variance=float((design.unit_totals(surplus[:, None]) ** 2).sum()))
+
+    tests = [("all", tau(np.arange(size)))]
     if frame.shape[1]:
-        for _, rows in frame.groupby(list(frame), observed=True, dropna=False):
+        layers = [rows for _, rows in frame.groupby(list(frame), observed=True, dropna=False)]
+        for rows in layers:
             label = ", ".join(f"{name} = {str(column.iloc[0]).removesuffix('.0')}" for name, column in rows.items())
-            tests.append((label, conditional_tau(outcome.take(rows.index.to_numpy()))))
-        tests.append(("within strata", Tau(*map(sum, zip(*(tau for _, tau in tests[1:]), strict=True)))))
+            tests.append((label, tau(rows.index.to_numpy())))
+        tests.append(("within strata", tau(*(rows.index.to_numpy() for rows in layers))))
     table = pd.DataFrame([{"group": label, **tau.row()} for label, tau in tests])
     overall, within = table["p"].iloc[0], table["p"].iloc[-1] if len(table) > 1 else None
     reading = _reading(overall, within, complete)

@@ -14,16 +14,16 @@ from ..support.arrays import Bools, Floats, Ints, kernel
 
 
 @kernel
-def _insert(tree: Ints, rank: int) -> None:
+def _insert(tree: Floats, rank: int, weight: float) -> None:
     rank += 1
     while rank < len(tree):
-        tree[rank] += 1
+        tree[rank] += weight
         rank += rank & -rank
 
 
 @kernel
-def _count_below(tree: Ints, rank: int) -> int:
-    total = 0
+def _count_below(tree: Floats, rank: int) -> float:
+    total = 0.0
     while rank > 0:
         total += tree[rank]
         rank -= rank & -rank
@@ -31,34 +31,37 @@ def _count_below(tree: Ints, rank: int) -> int:
 
 
 @kernel
-def _pair_counts(entry: Ints, exit: Ints, event: Bools, bounds: Ints, size: int) -> tuple[Floats, Floats, float]:
-    """Each subject's concordant and discordant pairs, and all comparable pairs.
+def _pair_counts(
+    entry: Ints, exit: Ints, event: Bools, weights: Floats, bounds: Ints, size: int
+) -> tuple[Floats, Floats, float]:
+    """The weight of each subject's concordant and discordant partners, and that of all comparable pairs.
 
     Rows are sorted by exit; `bounds` delimits the runs of one exit.
     """
     concordant, discordant, pairs = np.zeros(len(entry)), np.zeros(len(entry)), 0.0
-    later = np.zeros(size + 1, dtype=np.int64)  # entries of those who leave later
+    later = np.zeros(size + 1)  # entries of those who leave later
     for run in range(len(bounds) - 2, -1, -1):
         rows = range(bounds[run], bounds[run + 1])
-        censored = len(rows) - event[bounds[run] : bounds[run + 1]].sum()
-        pairs += (len(rows) * (len(rows) - 1) - censored * (censored - 1)) / 2
+        so_far = events_so_far = 0.0
         for i in rows:
+            pairs += weights[i] * (so_far if event[i] else events_so_far)
+            so_far, events_so_far = so_far + weights[i], events_so_far + weights[i] * event[i]
             if event[i]:
                 entered = _count_below(later, exit[i] + 1)
-                pairs += entered
+                pairs += weights[i] * entered
                 concordant[i] += entered - _count_below(later, entry[i] + 1)
                 discordant[i] += _count_below(later, entry[i])
         for i in rows:
-            _insert(later, entry[i])
-    earlier = np.zeros(size + 1, dtype=np.int64)  # entries of those who had their event earlier
-    event_exits = exit[event]
+            _insert(later, entry[i], weights[i])
+    earlier = np.zeros(size + 1)  # entries of those who had their event earlier
+    event_exits, gone = exit[event], np.concatenate((np.zeros(1), np.cumsum(weights[event])))
     for run in range(len(bounds) - 1):
         for i in range(bounds[run], bounds[run + 1]):
-            concordant[i] += _count_below(earlier, entry[i]) - np.searchsorted(event_exits, entry[i])
+            concordant[i] += _count_below(earlier, entry[i]) - gone[np.searchsorted(event_exits, entry[i])]
             discordant[i] += _count_below(earlier, size) - _count_below(earlier, entry[i] + 1)
         for i in range(bounds[run], bounds[run + 1]):
             if event[i]:
-                _insert(earlier, entry[i])
+                _insert(earlier, entry[i], weights[i])
     return concordant, discordant, pairs
 
 
@@ -77,11 +80,14 @@ class Tau(NamedTuple):
         return {"subjects": self.subjects, "tau": tau, "se": se, "p": erfc(abs(tau / se) / sqrt(2))}
 
 
-def conditional_tau(outcome: Outcome) -> Tau:
-    n, rows = len(outcome), outcome.take(np.argsort(outcome.exit_rank))
+def conditional_tau(outcome: Outcome, weights: Floats | None = None) -> tuple[Tau, Floats]:
+    """Also each subject's surplus over the pairs that they are in."""
+    n, order = len(outcome), np.argsort(outcome.exit_rank)
+    rows, sorted_weights = outcome.take(order), np.ones(n) if weights is None else weights[order]
     clock, rank = np.unique(np.concatenate((rows.entry_rank, rows.exit_rank)), return_inverse=True)
     bounds = np.append(np.flatnonzero(np.diff(rows.exit_rank, prepend=-1)), n)
-    concordant, discordant, pairs = _pair_counts(rank[:n], rank[n:], rows.event, bounds, len(clock))
-    own = concordant - discordant
+    concordant, discordant, pairs = _pair_counts(rank[:n], rank[n:], rows.event, sorted_weights, bounds, len(clock))
+    own = np.empty(n)
+    own[order] = sorted_weights * (concordant - discordant)
     triples = float(own @ own - concordant.sum() - discordant.sum())
-    return Tau(n, pairs, float(own.sum() / 2), triples * (n - 1) / (n - 2) if n > 2 else 0.0)
+    return Tau(n, pairs, float(own.sum() / 2), triples * (n - 1) / (n - 2) if n > 2 else 0.0), own

@@ -79,7 +79,7 @@ def trim(fitted: Fitted) -> Finding | None:
     used, times, rows = fitted.estimates[found.method], probe_times(fitted.cohort.followed)[::2], []
     times = times.round(2 - int(np.floor(np.log10(fitted.span.horizon - fitted.span.origin))))
     for value in np.union1d(np.minimum(scores.automatic * TRIM_FACTOR ** np.arange(-2.0, 3), 0.5), [scores.trim]):
-        other = used if value == scores.trim else estimate_from(scores.with_trim(value), fitted.estimation.copies)
+        other = used if value == scores.trim else estimate_from(scores.with_trim(value), fitted.estimation.design)
         shown = next(iter(reported(other.curves, fitted.options.monotone).values()))
         columns = {"estimate": read_steps(other.first.times, shown, times, 1.0), "se": other.first.se_at(times)}
         rows.append(pd.DataFrame({"trim": value, "trimmed": other.n_trimmed, "time": times, **columns}))
@@ -104,7 +104,7 @@ def influence(fitted: Fitted) -> Finding | None:
     curve = fitted.reading(name, next(iter(estimate.curves)))
     found = curve.influences([area_to(curve.curve, curve.span, limit)])
     assert found is not None
-    moves, error = -found[:, 0], max(float(np.linalg.norm(found)), 1e-300)
+    moves, error = -found[:, 0], max(float(np.linalg.norm(curve.design.unit_totals(found))), 1e-300)
     top = np.argsort(-np.abs(moves), kind="stable")[:8]
     own = {"entry": outcome.entry, "exit": outcome.exit, "event": outcome.event.astype(int), "weight": estimate.weights}
     changes = {"rmst_change": moves[top], "in_standard_errors": moves[top] / error}
@@ -154,7 +154,7 @@ def follow_up(fitted: Fitted) -> Finding:
         "too few for the published methods; dr allows for it" if short else "enough for the published methods too"
     )
     reading += ", leaning more on the event model." if short and plan.impute else "."
-    lost = ProductLimit().train_on(Design.empty(len(outcome)), lengths.censoring(), None)
+    lost = ProductLimit().train_on(Design.empty(len(outcome)), lengths.censoring(), fitted.cohort.sample.weights)
     times = np.concatenate(([0], lost.times_, [lengths.exit.max()]))
     values = np.append(1, lost.survival_)[np.minimum(np.arange(len(times)), len(lost.times_))]
     draw = Picture.of("steps", times, values, ("Time since entry", "Chance of still being followed"))

@@ -36,11 +36,11 @@ class ScorePaths(NamedTuple):
 class Residuals:
     """Of a native Cox `model` on its training rows, for the terms that it could estimate.
 
-    With case weights the rows are no independent subjects, so variances are sandwiches by subject.
+    With case weights or clusters the rows are not independent, so variances are sandwiches by subject or cluster.
     """
 
     def __init__(self, model: Cox, design: Design, outcome: Outcome, weights: Floats | None) -> None:
-        self.outcome, self.weighted = outcome, weights is not None
+        self.outcome, self.weighted = outcome, weights is not None or outcome.cluster is not None
         self.likelihood = fitted = model.likelihood_of(design, outcome, weights)
         at = fitted.at(model.coef_)
         self.estimated = np.diag(model.covariance_) > 0
@@ -58,7 +58,7 @@ class Residuals:
         self.hazard, self.relief = by_time @ terms, by_time @ (terms * gone[:, None])
         mean = by_time @ means / counts[:, None]
         self.schoenfeld = (self.x - mean[self.own_time]) * (fitted.weights * fitted.event)[:, None]
-        subject = outcome.subject_numbers()
+        subject = outcome.unit_numbers()
         self.subject, self.by_subject = subject, _tally(subject, subject.max() + 1)
         self.moves, self.slopes = np.zeros((subject.max() + 1, 0)), np.zeros((size, self.x.shape[1], 0))
 

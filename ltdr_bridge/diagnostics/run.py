@@ -24,6 +24,8 @@ def _weighed(fitted: Fitted, models: dict[str, Finding]) -> dict[str, Finding]:
 
 def diagnose(fitted: Fitted, strata: Any, draws: int) -> dict[str, Finding]:
     check_count("draws", draws, 100)
+    if fitted.estimation.eventless:
+        return {}
     with one_thread():
         findings = {
             "quasi_independence": quasi_independence(fitted, strata),

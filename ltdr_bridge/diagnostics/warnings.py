@@ -111,6 +111,11 @@ def overlap_text(fitted: Fitted, found: Overlap) -> str:
         parts.append(f"The dr curve is unstable, because some people had almost no chance of being seen: {evidence}.")
         if found.heavy_covariate is not None:
             parts.append(f"They differ from the others most of all in {found.heavy_covariate!r}.")
+        if fitted.options.population == "source":
+            parts.append(
+                'population="enrolled" gives a steadier curve, that of people with the covariates of those who '
+                "enrolled."
+            )
         parts.append(weights_remedy(fitted.cohort.sample.outcome, fitted.estimates[found.method].weights))
     if found.extrapolates and (found.unseen_covariate is not None or not found.unstable):
         parts.append(
@@ -159,7 +164,10 @@ def about_weights(fitted: Fitted) -> None:
     others = {
         name: found for name, found in fitted.estimates.items() if not fitted.overlap or name != fitted.overlap.method
     }
-    if heavy := {name: found for name, found in others.items() if has_heavy_weights(cohort.followed, found)}:
+    modelled = {method.name for method in fitted.estimation.methods if method.models}
+    if heavy := {
+        name: found for name, found in others.items() if name in modelled and has_heavy_weights(cohort.followed, found)
+    }:
         sizes = ", ".join(f"{found.effective_sample_size:.0f} for {name}" for name, found in heavy.items())
         warn(
             f"A few of the {size:,} subjects carry most of the weight: the effective sample size is {sizes}. The "
@@ -184,8 +192,22 @@ def about_errors(fitted: Fitted) -> None:
         )
 
 
+def about_design(fitted: Fitted) -> None:
+    design = fitted.estimation.design
+    if design.cluster is not None and (freedom := len(np.unique(design.cluster)) - len(design.stratum_sizes)) < 15:
+        warn(
+            f"There are only {freedom} more clusters than strata, so the intervals are too narrow."
+            if len(design.stratum_sizes)
+            else f"There are only {freedom} clusters, so the intervals are too narrow."
+        )
+
+
 def about_fit(fitted: Fitted) -> None:
     """Every warning that follows from the fitted state."""
+    if fitted.estimation.eventless:
+        warn("There are no events, so the curve is flat. It has no interval, since the data cannot give one.")
+        return
+    about_design(fitted)
     about_risk_set(fitted.cohort.followed)
     about_tied_entries(fitted.cohort.sample, fitted.estimation.plan)
     about_assumptions(fitted)
@@ -197,7 +219,7 @@ def about_fit(fitted: Fitted) -> None:
 
 def about_unequal_starts(groups: Sequence[Fitted]) -> None:
     latest = max(fitted.span.origin for fitted in groups)
-    first_event = min(fitted.cohort.followed.intervals.times[0] for fitted in groups)
+    first_event = min(fitted.cohort.followed.intervals.times.min(initial=np.inf) for fitted in groups)
     if first_event <= latest:
         warn(
             "The groups' curves are conditional on survival to different times: one begins at "

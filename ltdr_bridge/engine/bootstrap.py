@@ -13,7 +13,7 @@ from ..errors import BackendError, collected_warnings, warn
 from ..estimands.curve import read_steps, reported
 from ..inference.estimate import Estimate
 from ..inference.parallel import Executor
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from ..support.streams import stream
 from .estimation import Estimation, Fold
 
@@ -30,6 +30,7 @@ class Bootstrap:
     curves: Mapping[str, Floats]
     requested: int
     failed: int
+    numbers: Ints | None = None  # of those that worked; None if that is not known
 
 
 class _Task(NamedTuple):
@@ -40,12 +41,16 @@ class _Task(NamedTuple):
 
 def resample(estimation: Estimation, number: int) -> Estimation:
     """Copies of a subject stay in that subject's fold, so no model is evaluated on its own rows."""
-    rng, size = stream(estimation.seed, "bootstrap", number), len(estimation.sample.outcome)
-    counts = np.bincount(rng.integers(size, size=size), minlength=size)
-    rows = np.flatnonzero(counts)
+    clusters = estimation.sample.clusters
+    rng = stream(estimation.seed if clusters is None else clusters.seed, "bootstrap", number)
+    counts, factors = estimation.design.resample(rng)
+    rows, sample = np.flatnonzero(counts), estimation.sample
+    if factors is not None:
+        sample = sample._replace(weights=factors * estimation.design.copies)
     folds = None if estimation.folds is None else estimation.folds[rows]
-    seed = int(rng.integers(2**31))
-    return replace(estimation, sample=estimation.sample.take(rows), folds=folds, seed=seed, counts=counts[rows])
+    return replace(
+        estimation, sample=sample.take(rows), folds=folds, seed=int(rng.integers(2**31)), counts=counts[rows]
+    )
 
 
 def _at_knots(estimate: Estimate, knot_times: Floats, monotone: bool) -> Floats:
@@ -56,9 +61,9 @@ def _at_knots(estimate: Estimate, knot_times: Floats, monotone: bool) -> Floats:
 
 
 def _replicate(task: _Task, number: int) -> Replicate:
-    drawn = resample(task.estimation, number)
     with collected_warnings() as messages:
         try:
+            drawn = resample(task.estimation, number)
             estimates, _ = drawn.estimates(drawn.fit_models())
         except (ValueError, ArithmeticError, RuntimeError) as error:
             kind = "" if isinstance(error, BackendError | ValueError) else f"{type(error).__name__}: "
@@ -92,7 +97,9 @@ def _gathered(replicates: Sequence[Replicate]) -> Bootstrap:
             f"Most often: {_commonest(doubtful)}"
         )
     stacked = {name: np.array([values[name] for values in worked]) for name in worked[0]} if len(worked) > 1 else {}
-    return Bootstrap(stacked, size, len(failed))
+    return Bootstrap(
+        stacked, size, len(failed), np.flatnonzero([replicate.values is not None for replicate in replicates])
+    )
 
 
 def bootstrap(

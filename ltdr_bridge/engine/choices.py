@@ -10,7 +10,7 @@ import numpy as np
 from ..data.cohort import Sample
 from ..data.outcome import Outcome
 from ..errors import DataError, collected_warnings, labelled
-from ..estimators.method import Method
+from ..estimators.method import METHODS, Method
 from ..estimators.product_limit import ProductLimitScores
 from ..learners.base import BaseLearner
 from ..nuisance.fitting import fit_models, uncensored_weights
@@ -30,6 +30,15 @@ def replicates_for(options: Options, size: int, cross_fitted: bool, poor_overlap
     if options.interval == "percentile" or not (cross_fitted or size > BOOTSTRAP_UP_TO):
         return REPLICATES
     return REPLICATES_FOR_POOR_OVERLAP if poor_overlap and not cross_fitted else 0
+
+
+def methods_for(options: Options) -> tuple[Method, ...]:
+    methods = tuple(METHODS[name] for name in options.methods)
+    for option in options.extensions:
+        if refusing := [method.name for method in methods if option not in method.extensions]:
+            able = [name for name, method in METHODS.items() if option in method.extensions]
+            raise DataError(f"{', '.join(refusing)} cannot be used with {option}=. Choose from {', '.join(able)}.")
+    return methods
 
 
 def _effective_start(outcome: Outcome, start: float | None) -> float | None:
@@ -56,10 +65,13 @@ def _reach(plan: ModelPlan, sample: Sample, seed: int) -> float:
         return 1.0
     if plan.censoring == "before_entry":
         ones = np.ones(len(sample.outcome))
-        return float(1 - ProductLimitScores(sample.outcome, ones, ones, plan.start).values[0, -1])
+        weights = ones if sample.weights is None else sample.weights
+        return float(1 - ProductLimitScores(sample.outcome, ones, weights, plan.start).values[0, -1])
     only_censoring = replace(plan, learners={"censoring": plan.learners["censoring"]})
     with collected_warnings():  # the fit proper repeats them
-        return float(uncensored_weights(fit_models(only_censoring, sample, seed), sample).mean())
+        return float(
+            np.average(uncensored_weights(fit_models(only_censoring, sample, seed), sample), weights=sample.weights)
+        )
 
 
 def plan_models(
@@ -67,10 +79,18 @@ def plan_models(
 ) -> tuple[ModelPlan, float]:
     """From a learner for each role, the models to fit to these data; and the reach."""
     censoring = "none" if sample.censoring is None else options.censoring
-    for role in dict.fromkeys(map(role_of, _needed(methods, censoring, False))):
+    roles = dict.fromkeys(map(role_of, _needed(methods, censoring, False)))
+    weighted = options.sample_weight is not None or options.sample_strata is not None
+    for role in [*roles, *["censoring"] * (censoring == "after_entry")]:
         with labelled(f"The {role} model"):
-            learners[role].check_covariates(sample.designs[role])
-    plan = ModelPlan(learners, censoring, start=_effective_start(sample.outcome, options.start))
+            if weighted and not learners[role].takes_weights:
+                raise DataError(
+                    f"{learners[role]!r} takes no case weights, which sample_weight and sample_strata need."
+                )
+            if role in roles:
+                learners[role].check_covariates(sample.designs[role])
+    exact = len(sample.outcome) <= EXACT_UP_TO if options.exact == "auto" else options.exact
+    plan = ModelPlan(learners, censoring, start=_effective_start(sample.outcome, options.start), exact=exact)
     reach, impute = _reach(plan, sample, options.random_state), False
     if censoring == "after_entry":
         users, takes_weights = (
@@ -78,9 +98,9 @@ def plan_models(
             learners["entry"].takes_weights,
         )
         impute = any(not method.published for method in users) and (reach < ENOUGH_REACH or not takes_weights)
-        if not takes_weights and (weighted := [method.name for method in users if method.published]):
+        if not takes_weights and (refused := [method.name for method in users if method.published]):
             raise DataError(
-                f"Under censoring after entry, {', '.join(weighted)} would need an entry model with case weights, and "
+                f"Under censoring after entry, {', '.join(refused)} would need an entry model with case weights, and "
                 f'{learners["entry"]!r} takes none. Use methods="dr", or another entry model.'
             )
     needed = {name: learners[role_of(name)] for name in _needed(methods, censoring, impute)}

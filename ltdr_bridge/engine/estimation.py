@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,15 @@ import numpy as np
 from ..data.cohort import Sample
 from ..errors import DataError, collected_warnings, warn
 from ..estimators.method import Inputs, Method
+from ..estimators.product_limit import flat_scores
 from ..estimators.scores import Scores
 from ..inference.estimate import Estimate, estimate_from
 from ..inference.parallel import SERIAL, Executor
+from ..inference.sampling import SamplingDesign
 from ..nuisance.fitting import Models, distributions, fit_models
 from ..nuisance.plan import ModelPlan, role_of
 from ..nuisance.protocol import Part
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Ints
 from ..support.streams import child_seed
 
 _SMALLEST_TRIM = 1e-50  # stands for trim=0, and keeps 0 / 0 at 0
@@ -43,12 +45,20 @@ class Estimation:
     folds: Ints | None  # the number of each subject's fold
     seed: int
     counts: Ints | None = None  # how often a resample holds each subject
+    enrolled: bool = False
+    eventless: bool = False  # a group without events has flat curves, and no models
 
-    @property
-    def copies(self) -> Floats:
-        return np.ones(len(self.sample.outcome)) if self.counts is None else self.counts.astype(np.float64)
+    @cached_property
+    def design(self) -> SamplingDesign:
+        sample = self.sample
+        copies = np.ones(len(sample.outcome)) if sample.weights is None else sample.weights
+        if self.counts is not None:  # a resample needs no errors, and so no clusters
+            return SamplingDesign(copies * self.counts)
+        return SamplingDesign(copies, sample.outcome.cluster, sample.clusters)
 
     def fit_models(self, executor: Executor = SERIAL) -> list[Fold]:
+        if self.eventless:
+            return [Fold(np.arange(len(self.sample.outcome)), {})]
         numbers = [-1] if self.folds is None else np.unique(self.folds).tolist()
         fitted = executor.map(_fit_fold, self, numbers, "Folds")
         for _, messages in fitted:
@@ -62,7 +72,10 @@ class Estimation:
 
         @cache
         def parts_of(published: bool) -> list[Part]:
-            samples = (self.sample if self.folds is None else self.sample.take(rows) for rows, _ in folds)
+            samples = (
+                self.sample if self.folds is None and outcome.cluster is None else self.sample.take(rows)
+                for rows, _ in folds
+            )
             return [
                 Part(rows, distributions(models, sample, self.plan, earliest, published))
                 for (rows, models), sample in zip(folds, samples, strict=True)
@@ -70,7 +83,7 @@ class Estimation:
 
         return Inputs(
             outcome=outcome,
-            copies=self.copies,
+            copies=self.design.copies,
             size=len(outcome) if self.counts is None else int(self.counts.sum()),
             censoring=self.plan.censoring,
             start=self.plan.start,
@@ -79,20 +92,24 @@ class Estimation:
             flexible=frozenset(role_of(name) for name, learner in self.plan.learners.items() if learner.flexible),
             cross_fitted=self.folds is not None,
             parts_of=parts_of,
+            cause=self.sample.cause,
+            n_causes=self.sample.n_causes,
+            enrolled=self.enrolled,
         )
+
+    def score(self, method: Method, inputs: Inputs) -> Scores:
+        with np.errstate(all="ignore"):  # a breakdown is reported by name, once the scores are summed
+            return flat_scores(inputs) if self.eventless else method.score(inputs)
 
     def estimates(self, folds: Sequence[Fold]) -> tuple[dict[str, Estimate], dict[str, Scores]]:
         """A resample's estimates come without standard errors."""
         outcome, inputs, estimates, scores = self.sample.outcome, self.inputs(folds), {}, {}
-        if not outcome.event[outcome.beyond(self.plan.start)].any():
+        if not self.eventless and not outcome.event[outcome.beyond(self.plan.start)].any():
             raise DataError("There are no events after the start.")
         for method in self.methods:
-            with np.errstate(all="ignore"):  # a breakdown is reported below, by name
-                scores[method.name] = method.score(inputs)
-            found = estimates[method.name] = estimate_from(scores[method.name], inputs.copies, self.counts is None)
-            if not (
-                all(np.isfinite(c.values).all() for c in found.curves.values()) and inputs.copies @ found.weights > 0
-            ):
+            scores[method.name] = self.score(method, inputs)
+            found = estimates[method.name] = estimate_from(scores[method.name], self.design, self.counts is None)
+            if not (all(np.isfinite(c.values).all() for c in found.curves.values()) and found.weights.sum() > 0):
                 worst = np.argmax(np.abs(found.weights))
                 raise DataError(
                     f"The weights of {method.name} do not add up to a positive number, because the models give some "
@@ -108,6 +125,8 @@ def _fit_fold(estimation: Estimation, number: int) -> tuple[Fold, list[str]]:
     held_out = training = everybody
     if estimation.folds is not None:
         held_out, training = everybody[estimation.folds == number], everybody[estimation.folds != number]
+    if (cluster := estimation.sample.outcome.cluster) is not None:  # the sums of squares take a cluster's rows together
+        held_out = held_out[np.argsort(cluster[held_out], kind="stable")]
     if estimation.counts is not None:
         training = np.repeat(training, estimation.counts[training])
     sample = estimation.sample if training is everybody else estimation.sample.take(training)

@@ -72,26 +72,38 @@ class Fitted:
         if name not in self.known_scores:
             method = next(method for method in self.estimation.methods if method.name == name)
             spread, inputs = self.estimates[name].first.spread, self.inputs or self.estimation.inputs(self.folds)
-            with np.errstate(all="ignore"):
-                stored = replace(inputs, exact=spread is None, knots=None if spread is None else spread.knots)
-                self.known_scores[name] = method.score(stored)
+            stored = replace(inputs, exact=spread is None, knots=None if spread is None else spread.knots)
+            self.known_scores[name] = self.estimation.score(method, stored)
         return self.known_scores[name]
 
     def influence(self, name: str) -> Influence | None:
         estimate = self.estimates[name]
-        return influence_of(self.scores(name), estimate, self.estimation.copies) if estimate.has_errors else None
+        return influence_of(self.scores(name), estimate, self.estimation.design) if estimate.has_errors else None
 
     @cached_property
     def _readings(self) -> dict[tuple[str, Key], Reading]:
         intervals, found = Intervals(self.options.interval, self.options.level), {}
         for name, estimate in self.estimates.items():
             replicates = None if self.bootstrap is None else self.bootstrap.curves.get(name)
+            numbers = None
+            if self.bootstrap is not None and replicates is not None:
+                numbers = np.arange(len(replicates)) if self.bootstrap.numbers is None else self.bootstrap.numbers
             for k, (key, values) in enumerate(reported(estimate.curves, self.options.monotone).items()):
                 curve, own = (
                     replace(estimate.curves[key], values=values),
                     None if replicates is None else replicates[:, k],
                 )
-                found[name, key] = Reading(name, curve, k, own, partial(self.influence, name), intervals, self.span)
+                found[name, key] = Reading(
+                    name,
+                    curve,
+                    k,
+                    own,
+                    partial(self.influence, name),
+                    intervals,
+                    self.span,
+                    self.estimation.design,
+                    numbers,
+                )
         return found
 
     def reading(self, name: str, key: Key = SURVIVAL) -> Reading:

@@ -15,6 +15,7 @@ from ..estimators.doubly_robust import DoublyRobust
 from ..estimators.product_limit import ProductLimitScores
 from ..estimators.scores import Scores
 from ..inference.estimate import Estimate, estimate_from
+from ..inference.sampling import SamplingDesign
 from ..support.arrays import Floats
 
 # The automatic trim is compared with one this many times larger.
@@ -79,7 +80,7 @@ def _most_shifted(covariates: dict[Hashable, list[Floats]], emphasis: Floats, le
 
 
 def assess(
-    cohort: Cohort, estimates: Mapping[str, Estimate], scores: Mapping[str, Scores], copies: Floats
+    cohort: Cohort, estimates: Mapping[str, Estimate], scores: Mapping[str, Scores], design: SamplingDesign
 ) -> Overlap | None:
     """For the method that has a trim of its own, if any. Other trims are tried only if they would touch somebody."""
     name = next((name for name, own in scores.items() if isinstance(own, DoublyRobust)), "")
@@ -88,10 +89,10 @@ def assess(
     estimate = automatic = estimates[name]
     times, larger, least = probe_times(cohort.followed), min(TRIM_FACTOR * own.automatic, 0.5), own.least_chance.min()
     if own.trim != own.automatic and least < max(own.trim, larger):
-        automatic = estimate_from(own.with_trim(own.automatic), copies)
-    shift = _shift(automatic, estimate_from(own.with_trim(larger), copies, False), times) if least < larger else 0.0
-    plain = ProductLimitScores(cohort.sample.outcome, np.ones(len(copies)), copies, cohort.start)
-    ratio = _errors(estimate, times)[0] / _errors(estimate_from(plain, copies), times)[0]
+        automatic = estimate_from(own.with_trim(own.automatic), design)
+    shift = _shift(automatic, estimate_from(own.with_trim(larger), design, False), times) if least < larger else 0.0
+    plain = ProductLimitScores(cohort.sample.outcome, np.ones(len(design.copies)), design.copies, cohort.start)
+    ratio = _errors(estimate, times)[0] / _errors(estimate_from(plain, design), times)[0]
     weights = np.maximum(automatic.weights, 0)
     found = Overlap(
         method=name,

@@ -7,10 +7,11 @@ from collections.abc import Mapping
 import pandas as pd
 
 from ..data.cohort import Cohort
-from ..estimators.method import METHODS
+from ..estimators.method import Method
 from ..inference.parallel import Executor
 from ..learners.base import BaseLearner
 from ..nuisance.folds import assign_folds
+from ..nuisance.plan import ModelPlan
 from ..options import Options, is_auto
 from . import choices
 from .bootstrap import bootstrap
@@ -19,27 +20,41 @@ from .fitted import Fitted
 from .overlap import assess
 
 
+def _without_events(cohort: Cohort, options: Options, methods: tuple[Method, ...]) -> Fitted:
+    plan = ModelPlan({}, options.censoring, start=cohort.start)
+    estimation = Estimation(cohort.sample, methods, plan, None, True, None, options.random_state, eventless=True)
+    folds = estimation.fit_models()
+    return Fitted(options, cohort, estimation, folds, estimation.estimates(folds)[0], None, 0.0, None)
+
+
 def fit_cohort(
     data: pd.DataFrame, cohort: Cohort, options: Options, learners: Mapping[str, BaseLearner], executor: Executor
 ) -> Fitted:
     """`learners` has an unfitted learner for each role. `data` is the table that `cohort` was made from."""
-    size, methods = len(cohort.positions), tuple(METHODS[name] for name in options.methods)
-    plan, reach = choices.plan_models(options, methods, learners, cohort.sample)
-    folds = options.folds
+    sample, methods = cohort.sample, choices.methods_for(options)
+    if not cohort.followed.event.any():
+        return _without_events(cohort, options, methods)
+    size, (plan, reach), folds = (
+        len(sample.outcome),
+        choices.plan_models(options, methods, learners, sample),
+        options.folds,
+    )
     if is_auto(folds):
-        folds = min(choices.FOLDS, size) if any(learner.flexible for learner in plan.learners.values()) else None
+        flexible = any(learner.flexible for learner in plan.learners.values())
+        folds = min(choices.FOLDS, int(sample.outcome.unit_numbers().max()) + 1) if flexible else None
     estimation = Estimation(
         sample=cohort.sample,
         methods=methods,
         plan=plan,
         trim=None if options.trim == "auto" else options.trim,
-        exact=size <= choices.EXACT_UP_TO if options.exact == "auto" else options.exact,
+        exact=plan.exact,
         folds=assign_folds(folds, data, cohort, options.random_state),
         seed=options.random_state,
+        enrolled=options.population == "enrolled",
     )
     fitted = estimation.fit_models(executor)
     estimates, scores = estimation.estimates(fitted)
-    overlap = assess(cohort, estimates, scores, estimation.copies)
+    overlap = assess(cohort, estimates, scores, estimation.design)
     count = choices.replicates_for(options, size, estimation.folds is not None, overlap is not None and overlap.poor)
     replicates = bootstrap(estimation, fitted, estimates, count, options.monotone, executor) if count else None
     return Fitted(options, cohort, estimation, fitted, estimates, replicates, reach, overlap, scores)

@@ -57,6 +57,11 @@ def area_to(curve: Curve, span: Span, limit: float) -> Functional:
     return Functional(0.0, widths, 0.0, max(limit - span.origin, 0.0))
 
 
+def area_between(curve: Curve, start: float, end: float) -> Functional:
+    widths = np.diff(np.clip(np.append(curve.times, end), start, end))
+    return Functional(curve.initial * (end - start), widths, 0.0, end - start)
+
+
 def mean_of(curve: Curve, span: Span, nu: Callable[[Any], Any], method: str) -> Functional:
     """E[nu(T)] from a survival curve. The mass left after the last event counts at infinity if nu is finite there."""
     later = curve.times[-1] + (span.horizon - span.origin) * np.geomspace(1e-6, 1e3, 60)

@@ -20,18 +20,19 @@ _BEFORE_ENTRY = Caveat(
     "With censoring before entry, the event model protects {methods} from bias only if being censored is unrelated "
     'to the time of exit, given the covariates. That is rare; use methods="dr".',
 )
+_EXTENDED = ("causes", "sample_weight", "cluster", "sample_strata", "population")
 _REGRESSION = (SHORT_FOLLOW_UP, _BEFORE_ENTRY)
 
 BUILT_IN = tuple(
     register(method).name
     for method in (
-        Method("dr", DoublyRobust, ("event", "entry")),
+        Method("dr", DoublyRobust, ("event", "entry"), extensions=_EXTENDED),
         Method("dr_published", paper.DoublyRobust, ("event", "entry"), published=True, caveats=_REGRESSION),
         Method("ipw_q", paper.inverse_weighted, ("entry",), published=True, caveats=(SHORT_FOLLOW_UP,)),
         Method("reg_t1", paper.first_regression, ("event",), published=True, caveats=_REGRESSION),
         Method("reg_t2", paper.second_regression, ("event",), published=True, caveats=_REGRESSION),
         Method("cw", paper.entry_weighted, ("entry",), published=True, uses_censoring=False, caveats=(_AFTER_ENTRY,)),
-        Method("product_limit", product_limit.with_entry),
-        Method("naive", product_limit.without_entry),
+        Method("product_limit", product_limit.with_entry, extensions=_EXTENDED),
+        Method("naive", product_limit.without_entry, extensions=_EXTENDED),
     )
 )

@@ -14,19 +14,22 @@ Over a cell of several times G and R are held constant, and the sum of m then te
 
 With a start, S counts from there. The sum B up to the start, with R / G in place of R, corrects the
 first term of W for those who were censored before it.
+
+For the enrolled population W is 1 and N(s) = S(s) - B(s), with R in m divided by the chance of being seen.
 """
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.risk_sets import sum_at_risk
-from ..nuisance.protocol import pooled, with_jumps
+from ..nuisance.protocol import Nuisance, pooled, with_jumps
 from ..support.arrays import Bools, Floats, Ints, blocks, kernel
+from .causes import OwnEvents, with_incidence
 from .grid import cells_for
 from .method import Inputs
 from .scores import Block, OwnJumps, RatioScores
@@ -118,6 +121,37 @@ def _subject_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: f
     return terms
 
 
+@kernel
+def _enrolled_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: float) -> Terms:
+    """As `_subject_terms`. With a start, the population is that of the subjects followed beyond it."""
+    n, size = len(subjects.event), tables.surviving.shape[1]
+    terms = Terms(np.zeros((n, size - early_cells)), np.zeros(n), np.zeros(n), np.ones(n), np.zeros(n))
+    for i in range(n):
+        if subjects.exit_cell[i] < early_cells:
+            continue
+        surviving = tables.surviving[min(i, len(tables.surviving) - 1)]
+        entered = tables.entered[min(i, len(tables.entered) - 1)]
+        observed = tables.observed[min(i, len(tables.observed) - 1)]
+        uncensored = tables.uncensored[min(i, len(tables.uncensored) - 1)]
+        s, seen = 1.0, entered[early_cells]
+        if early_cells:
+            seen = observed[early_cells - 1] + (seen - entered[early_cells - 1]) * uncensored[early_cells - 1]
+        for c in range(early_cells, size):
+            s *= surviving[c]
+            seen += ((entered[c + 1] if c + 1 < size else 1.0) - entered[c]) * s * uncensored[c]
+        s, b, terms.weight[i] = 1.0, 0.0, 1.0
+        for c in range(early_cells, size):
+            followed, surprise = observed[c] / max(seen, 1e-300), _surprise(subjects, i, c, surviving[c])
+            terms.unseen[i] += s * (1 - surviving[c]) * (followed < tables.rare[c])
+            s, b = s * surviving[c], b * surviving[c] + surprise / max(followed, trim)
+            terms.numerators[i, c - early_cells] = s - b
+            if surprise != 0:
+                terms.least_observed[i] = min(terms.least_observed[i], followed)
+            if c == subjects.exit_cell[i] and subjects.event[i]:
+                terms.own_jump[i] = 1 / max(followed, trim)
+    return terms
+
+
 def automatic_trim(chance_seen: Floats, copies: Floats, size: int) -> float:
     """The overall chance of being seen over sqrt(n), which caps 1 / (S * k) at sqrt(n) times its mean."""
     return float(copies.sum() / (copies @ (1 / np.maximum(chance_seen, 1 / size))) / np.sqrt(size))
@@ -155,6 +189,13 @@ class DoublyRobust(RatioScores):
         self.to_start = np.exp(np.minimum(since_start, 0))
         self.at_entry = np.exp(-np.maximum(since_start, 0)) * uncensored
         self.automatic = automatic_trim(self.at_entry / np.maximum(self.to_start, 1e-300), inputs.copies, inputs.size)
+        if inputs.enrolled:  # nobody is weighted for their entry
+            self.automatic, self.at_entry = 1 / np.sqrt(inputs.size), np.ones(len(entry))
+        self.terms_of, self.keys, self.cause = (
+            _enrolled_terms if inputs.enrolled else _subject_terms,
+            inputs.keys,
+            inputs.cause,
+        )
         self.trim = self.automatic if inputs.trim is None else inputs.trim
         # Where hardly anybody at all is at risk, the standard error already shows it.
         at_risk = sum_at_risk(
@@ -177,20 +218,37 @@ class DoublyRobust(RatioScores):
         other.subjects = self.subjects._replace(first_term=self.to_start / np.maximum(self.at_entry, trim))
         return other
 
+    def _reader(self, nuisance: Nuisance) -> Callable[[slice, Ints], tuple[Terms, Floats]]:
+        """A function from some of a part's subjects, and their rows, to their terms and every curve's numerators."""
+        cells = self.cells
+        surviving_of = nuisance.surviving_table(cells.ends)
+        causes_of = None if self.cause is None else nuisance.causes_table(cells.ends)
+        entered_of = nuisance.entry_cdf_before_table(cells.middles)
+        observed_of = nuisance.observed_table(cells.middles, cells.entry_marks)
+        uncensored_of = nuisance.entry_factor_table(cells.ends)
+
+        def read(block: slice, rows: Ints) -> tuple[Terms, Floats]:
+            surviving, by_cause = (surviving_of(block), None) if causes_of is None else causes_of(block)
+            entered, subjects = entered_of(block), self.subjects.take(rows)
+            tables = Tables(surviving, entered, observed_of(block, entered), uncensored_of(block), self.rare)
+            terms = self.terms_of(tables, subjects, cells.early, self.trim)
+            if by_cause is None or self.cause is None:
+                return terms, terms.numerators[:, None, cells.reported]
+            own = OwnEvents(subjects.exit_cell - cells.early, self.cause[rows], terms.own_jump)
+            by_cause = np.ascontiguousarray(by_cause[..., cells.early :])
+            return terms, with_incidence(terms.numerators, terms.weight, by_cause, own)[..., cells.reported]
+
+        return read
+
     def blocks(self) -> Iterator[Block]:
-        cells, (jumps, least, unseen) = self.cells, np.empty((3, len(self.at_entry)))
+        jumps, least, unseen = np.empty((3, len(self.at_entry)))
         for members, nuisance in self.parts:
-            surviving_of = nuisance.surviving_table(cells.ends)
-            entered_of = nuisance.entry_cdf_before_table(cells.middles)
-            observed_of = nuisance.observed_table(cells.middles, cells.entry_marks)
-            uncensored_of = nuisance.entry_factor_table(cells.ends)
-            for block in blocks(len(members), len(cells.ends)):
-                rows, entered = members[block], entered_of(block)
-                tables = Tables(
-                    surviving_of(block), entered, observed_of(block, entered), uncensored_of(block), self.rare
-                )
-                terms = _subject_terms(tables, self.subjects.take(rows), cells.early, self.trim)
+            read = self._reader(nuisance)
+            for block in blocks(len(members), len(self.cells.ends)):
+                rows = members[block]
+                terms, numerators = read(block, rows)
                 jumps[rows], least[rows], unseen[rows] = terms.own_jump, terms.least_observed, terms.unseen
-                yield Block(rows, terms.numerators[:, None, cells.reported], terms.weight)
+                yield Block(rows, numerators, terms.weight)
         self.least_chance, self.unseen = np.minimum(least, self.at_entry), unseen
-        self.own_jumps, self.trimmed = OwnJumps(self.event_step, jumps[None, :]), self.least_chance < self.trim
+        sizes = [jumps if key.cause is None else jumps * (self.cause == key.cause) for key in self.keys]
+        self.own_jumps, self.trimmed = OwnJumps(self.event_step, np.array(sizes)), self.least_chance < self.trim

@@ -10,7 +10,7 @@ from ..data.outcome import Outcome
 from ..errors import DataError
 from ..nuisance.protocol import Part
 from ..support.arrays import Floats, Ints
-from .scores import Scores
+from .scores import SURVIVAL, Key, Scores
 
 Shared = TypeVar("Shared")
 
@@ -29,8 +29,16 @@ class Inputs:
     flexible: frozenset[str]  # the models that are flexible learners
     cross_fitted: bool
     parts_of: Callable[[bool], Sequence[Part]]
+    cause: Ints | None = None  # of each subject's event; -1 for the censored
+    n_causes: int = 0
+    enrolled: bool = False  # whether the population is that of the people who enrolled
     knots: Ints | None = None  # of a stored curve, whose scores must be found on the same cells
     _shared: dict[Any, Any] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> tuple[Key, ...]:
+        """Survival, and then the incidence of each cause."""
+        return (SURVIVAL, *map(Key, range(self.n_causes)))
 
     def parts(self, published: bool = False) -> Sequence[Part]:
         """Each fold's subjects and their distributions; with `published`, those fitted as the paper does."""
@@ -55,8 +63,9 @@ class Caveat(NamedTuple):
 class Method:
     """`models` holds "event" and "entry" as far as `score` uses them. The censoring model comes with them.
 
-    `published` asks for models fitted as the paper fits them. `location`, as "module:name", lets a
-    stored fit find a method that is not in the register.
+    `published` asks for models fitted as the paper fits them. `extensions` names the options beyond one
+    plain curve that it honours, such as "causes". `location`, as "module:name", lets a stored
+    fit find a method that is not in the register.
     """
 
     name: str
@@ -65,6 +74,7 @@ class Method:
     published: bool = False
     uses_censoring: bool = True
     caveats: tuple[Caveat, ...] = ()
+    extensions: tuple[str, ...] = ()
     location: str | None = None
 
 

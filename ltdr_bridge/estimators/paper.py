@@ -236,7 +236,7 @@ class DoublyRobust(RatioScores):
         masses, terms = self.forms.totals()
         return self.forms.ratio(masses.robust, terms.robust)
 
-    def error_weights(self, weights: Floats) -> Floats:
+    def error_weights(self) -> Floats:
         """The paper divides by the terms of ipw_q."""
         return self.forms.subjects.own * self.forms.totals()[1].inverse_entered
 

@@ -1,12 +1,14 @@
 """Weighted product-limit curves: `product_limit`, `naive`, `cw` and `ipw_q` are all of this kind."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..data.outcome import Outcome
 from ..data.risk_sets import product_limit_hazard
-from ..support.arrays import Floats, running_total
+from ..support.arrays import Floats, running_total, totals_by
 from .method import Inputs
-from .scores import Changes, StepScores
+from .scores import Changes, PlainScores, StepScores
 
 
 class ProductLimitScores(StepScores):
@@ -33,16 +35,51 @@ class ProductLimitScores(StepScores):
         sizes = np.stack((on_entry, on_exit)) * self.case_weights[:, None]
         return Changes(steps, sizes, np.stack((factor, factor * expected[1:])))
 
+    def add_causes(self, inputs: Inputs) -> ProductLimitScores:
+        """Also each cause's incidence, by Aalen and Johansen."""
+        self.keys, self.cause = inputs.keys, np.where(self.event, -1 if inputs.cause is None else inputs.cause, -1)
+        self.per_subject = np.divide(1, self.at_risk, out=np.zeros(len(self.times)), where=self.at_risk > 0)
+        weights, self.before = self.case_weights * inputs.copies, np.append(1, self.values[0, :-1])
+        self.cause_hazards = [
+            totals_by(self.last[own] - 1, weights[own], len(self.times)) * self.per_subject
+            for own in (self.cause == cause for cause in range(inputs.n_causes))
+        ]
+        self.values = np.vstack([self.values, *(np.cumsum(self.before * hazard) for hazard in self.cause_hazards)])
+        return self
+
     def changes(self, curve: int) -> Changes:
         survivors = self.at_risk * (1 - self.hazard)
         per_survivor = np.divide(1, survivors, out=np.zeros(len(self.times)), where=survivors > 0)
         at_event = np.where(self.event, per_survivor[self.last - 1], 0)
-        return self._martingale(at_event, per_survivor * self.hazard, -self.values[0])
+        of_any = self._martingale(at_event, per_survivor * self.hazard, -self.values[curve])
+        if curve == 0:
+            return of_any
+        # F(s) moves by the sum over t <= s of S(t-) dM_j / Y - (F(s) - F(t)) dM / (Y - dN).
+        incidence, direct = self.values[curve], self.before * self.per_subject
+        at_event = at_event * incidence[self.last - 1] + (self.cause == curve - 1) * direct[self.last - 1]
+        compensator = per_survivor * self.hazard * incidence + direct * self.cause_hazards[curve - 1]
+        own = self._martingale(at_event, compensator, np.ones(len(self.times)))
+        return Changes(
+            own.steps, np.concatenate((of_any.sizes, own.sizes), 2), np.vstack((of_any.functions, own.functions))
+        )
+
+
+def _unweighted(outcome: Outcome, inputs: Inputs) -> ProductLimitScores:
+    scores = ProductLimitScores(outcome, np.ones(len(outcome)), inputs.copies, inputs.start)
+    return scores.add_causes(inputs) if inputs.n_causes else scores
 
 
 def with_entry(inputs: Inputs) -> ProductLimitScores:
-    return ProductLimitScores(inputs.outcome, np.ones(len(inputs.outcome)), inputs.copies, inputs.start)
+    return _unweighted(inputs.outcome, inputs)
 
 
 def without_entry(inputs: Inputs) -> ProductLimitScores:
-    return ProductLimitScores(inputs.outcome.without_entry(), np.ones(len(inputs.outcome)), inputs.copies, inputs.start)
+    return _unweighted(inputs.outcome.without_entry(), inputs)
+
+
+def flat_scores(inputs: Inputs) -> PlainScores:
+    """What every method gives where there are no events. The data say nothing of its error."""
+    values, weights = np.array([[key.initial] for key in inputs.keys]), 1.0 * inputs.outcome.beyond(inputs.start)
+    scores = PlainScores(inputs.outcome.from_start(inputs.start).entry.min(keepdims=True), values, weights)
+    scores.keys = inputs.keys
+    return scores

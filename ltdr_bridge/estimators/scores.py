@@ -76,9 +76,9 @@ class RatioScores(Scores):
         """The curves by a quicker route than `blocks`, if there is one."""
         return None
 
-    def error_weights(self, weights: Floats) -> Floats:
-        """The terms whose sum divides the influence curve; for most methods, W itself."""
-        return weights
+    def error_weights(self) -> Floats | None:
+        """The terms whose sum divides the influence curve, if they are not W itself."""
+        return None
 
 
 class Changes(NamedTuple):

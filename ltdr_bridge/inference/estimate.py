@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..estimands.curve import Curve, Spread
 from ..estimators.scores import Key, PlainScores, RatioScores, Scores, StepScores
 from ..support.arrays import Bools, Floats, totals_by
-from .influence import Influence, RatioInfluence, StepInfluence, sum_ratio
+from .influence import Influence, RatioInfluence, StepInfluence, error_scale, sum_ratio
+from .sampling import SamplingDesign
 
 
 @dataclass(frozen=True)
@@ -39,43 +40,46 @@ class Estimate:
         return float(self.weights.sum() ** 2 / (self.weights @ self.weights))
 
 
-def _of_ratio(scores: RatioScores, copies: Floats, with_errors: bool) -> tuple[dict[Key, Curve], Floats]:
-    values, squares, weights = sum_ratio(scores, copies)
-    scale, curves = abs(copies @ scores.error_weights(weights)), {}
+def _of_ratio(scores: RatioScores, design: SamplingDesign, with_errors: bool) -> tuple[dict[Key, Curve], Floats]:
+    values, squares, weights = sum_ratio(scores, design)
+    scale, curves = abs(error_scale(scores, weights, design.copies)), {}
     for k, key in enumerate(scores.keys):
         own, variance, spread = values[k], squares[k], None
         if scores.knots is not None:
             # Inside a cell the curve moves almost wholly by its events' own jumps, which are known.
             assert scores.own_jumps is not None
-            step, jumps, size = scores.own_jumps.step, copies * scores.own_jumps.sizes[k], len(scores.times) + 1
+            step, jumps, size = scores.own_jumps.step, design.copies * scores.own_jumps.sizes[k], len(scores.times) + 1
             spread = Spread.by_mass(scores.knots, totals_by(step, jumps, size)[1:])
             own = spread.extend(own, key.initial)
             if with_errors:
                 variance = Spread.by_mass(scores.knots, totals_by(step, jumps**2, size)[1:]).extend(variance, 0.0)
         se = np.sqrt(np.maximum(variance, 0)) / scale if with_errors else None
         curves[key] = Curve(scores.times, own, key.initial, se, spread)
+    for arm in {key.arm for key in curves if key.cause is not None} if scores.knots is not None else ():
+        taken = sum(curve.values for key, curve in curves.items() if key.arm == arm and key.cause is not None)
+        curves[Key(None, arm)] = replace(curves[Key(None, arm)], values=np.asarray(1 - taken))  # inside the cells too
     return curves, weights
 
 
-def estimate_from(scores: Scores, copies: Floats, with_errors: bool = True) -> Estimate:
-    """`copies` says how much each row counts. A breakdown shows as values that are not finite."""
+def estimate_from(scores: Scores, design: SamplingDesign, with_errors: bool = True) -> Estimate:
+    """A breakdown shows as values that are not finite."""
     with np.errstate(all="ignore"):
         if isinstance(scores, RatioScores) and not with_errors:
             scores = scores.without_errors() or scores
         if isinstance(scores, RatioScores):
-            curves, weights = _of_ratio(scores, copies, with_errors)
+            curves, weights = _of_ratio(scores, design, with_errors)
         else:
             assert isinstance(scores, PlainScores | StepScores)
-            curves, weights = {}, scores.weights
+            curves, weights = {}, design.copies * scores.weights
             for k, key in enumerate(scores.keys):
                 has_errors = with_errors and isinstance(scores, StepScores)
-                se = np.sqrt(StepInfluence(scores, copies).variance(k)) if has_errors else None  # type: ignore[arg-type]
+                se = np.sqrt(StepInfluence(scores, design).variance(k)) if has_errors else None  # type: ignore[arg-type]
                 curves[key] = Curve(scores.times, scores.values[k], key.initial, se)
     return Estimate(curves, weights, scores.trim, scores.trimmed)
 
 
-def influence_of(scores: Scores, estimate: Estimate, copies: Floats) -> Influence | None:
+def influence_of(scores: Scores, estimate: Estimate, design: SamplingDesign) -> Influence | None:
     if isinstance(scores, RatioScores):
         at_knots = [curve.at(curve.knot_times) for curve in estimate.curves.values()]
-        return RatioInfluence(scores, np.array(at_knots), estimate.weights, copies)
-    return StepInfluence(scores, copies) if isinstance(scores, StepScores) else None
+        return RatioInfluence(scores, np.array(at_knots), estimate.weights, design)
+    return StepInfluence(scores, design) if isinstance(scores, StepScores) else None

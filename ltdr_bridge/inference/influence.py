@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
-from ..estimators.scores import RatioScores, StepScores
-from ..support.arrays import Floats, Ints, kernel, totals_by
+from ..estimators.scores import Changes, RatioScores, StepScores
+from ..support.arrays import Floats, Ints, blocks, kernel, totals_by
+from .sampling import SamplingDesign
 
 
 class Influence(Protocol):
-    """An array U of shape (subjects, curves, knots), never held whole, with U'U the covariance of the curves."""
+    """An array U of shape (subjects, curves, knots), never held whole, with each subject's influence on the curves."""
 
     def of(self, curve: int, coefficients: Floats) -> Floats:
         """U[:, curve] @ coefficients: each subject's influence on some linear functionals, one per column."""
@@ -24,102 +27,180 @@ class Influence(Protocol):
 
 
 class Moments(NamedTuple):
-    """Over the subjects, at each knot of each curve: the sums of N, of N^2 and of N * W."""
+    """At each knot of each curve: the sum of N, and the sums over the units of N^2 and of N * W."""
 
     total: Floats
     squares: Floats
     products: Floats
 
 
+class Units(NamedTuple):
+    """The terms of some subjects or whole clusters, each to be multiplied by its `scale`."""
+
+    numbers: Ints
+    numerators: Floats
+    weights: Floats
+    scale: Floats
+
+
 @kernel
-def _add_moments(numerators: Floats, weights: Floats, copies: Floats, sums: Moments) -> None:
+def _add_moments(units: Units, factors: Floats, sums: Moments) -> None:
     total, squares, products = sums
-    for i in range(len(weights)):
-        row, share, weight = numerators[i], copies[i], copies[i] * weights[i]
+    for i in range(len(units.numbers)):
+        row, scale, factor = units.numerators[i], units.scale[i], factors[units.numbers[i]]
+        weight = factor * scale * units.weights[i]
         for k in range(len(row)):
-            value = share * row[k]
+            value = scale * row[k]
             total[k] += value
-            squares[k] += value * value
+            squares[k] += factor * value * value
             products[k] += value * weight
 
 
+@kernel
+def _add_by(position: Ints, units: Units, numerators: Floats, weights: Floats) -> None:
+    for i in range(len(position)):
+        row, own, scale = numerators[position[i]], units.numerators[i], units.scale[i]
+        weights[position[i]] += scale * units.weights[i]
+        for k in range(len(row)):
+            row[k] += scale * own[k]
+
+
+def _units(scores: RatioScores, design: SamplingDesign, weights: Floats) -> Iterator[Units]:
+    """A cluster's subjects come one after another, so only the last of a block can be unfinished. Fills `weights`."""
+    last: Units | None = None
+    for rows, numerators, own in scores.blocks():
+        subjects = Units(rows, np.ascontiguousarray(numerators).reshape(len(rows), -1), own, design.copies[rows])
+        weights[rows] = subjects.scale * own
+        if design.cluster is None:
+            yield subjects
+            continue
+        cluster = design.cluster[rows]
+        cluster = np.concatenate((cluster[:1] if last is None else last.numbers, cluster))
+        is_new = np.concatenate(([True], cluster[1:] != cluster[:-1]))
+        size = int(is_new.sum())
+        totals = Units(cluster[is_new], np.zeros((size, subjects.numerators.shape[1])), np.zeros(size), np.ones(size))
+        if last is not None:
+            totals.numerators[0], totals.weights[0] = last.numerators[0], last.weights[0]
+        _add_by(np.cumsum(is_new)[1:] - 1, subjects, totals.numerators, totals.weights)
+        yield Units._make(values[:-1] for values in totals)
+        last = Units._make(values[-1:] for values in totals)
+    if last is not None:
+        yield last
+
+
 class Ratio(NamedTuple):
-    """Curves at their knots, with the sum of squares of N - curve * W, and each subject's W."""
+    """Curves at their knots, with the sum of squares of N - curve * W, and each subject's W times their copies."""
 
     values: Floats
     squares: Floats
     weights: Floats
 
 
-def sum_ratio(scores: RatioScores, copies: Floats) -> Ratio:
+def sum_ratio(scores: RatioScores, design: SamplingDesign) -> Ratio:
     """One pass over the scores."""
     shape = len(scores.keys), len(scores.times if scores.knots is None else scores.knots)
-    sums, weights = Moments(*np.zeros((3, shape[0] * shape[1]))), np.empty(len(copies))
-    for rows, numerators, own in scores.blocks():
-        weights[rows] = own
-        _add_moments(np.ascontiguousarray(numerators).reshape(len(rows), -1), own, copies[rows], sums)
-    values, weighted = sums.total / (copies @ weights), copies * weights
-    squares = np.maximum(sums.squares - 2 * values * sums.products + values**2 * (weighted @ weighted), 0)
-    return Ratio(values.reshape(shape), squares.reshape(shape), weights)
+    sums, weights = Moments(*np.zeros((3, shape[0] * shape[1]))), np.empty(len(design.copies))
+    sizes = design.stratum_sizes
+    by_stratum, stratum_weights = np.zeros((len(sizes), len(sums.total))), np.zeros(len(sizes))
+    for units in _units(scores, design, weights):
+        _add_moments(units, design.factors, sums)
+        if design.strata is not None:
+            _add_by(design.strata[units.numbers], units, by_stratum, stratum_weights)
+    values = sums.total / weights.sum()
+    by_unit = weights if design.cluster is None else totals_by(design.cluster, weights, len(design.factors))
+    squares = sums.squares - 2 * values * sums.products + values**2 * (design.factors @ by_unit**2)
+    squares -= (1 / (sizes - 1)) @ (by_stratum - np.outer(stratum_weights, values)) ** 2
+    return Ratio(values.reshape(shape), np.maximum(squares, 0).reshape(shape), weights)
+
+
+def error_scale(scores: RatioScores, weights: Floats, copies: Floats) -> float:
+    own = scores.error_weights()
+    return float(weights.sum() if own is None else copies @ own)
 
 
 @dataclass(frozen=True)
 class RatioInfluence:
-    """`values` are the curves at their knots, and `weights` each subject's W."""
+    """`values` are the curves at their knots, and `weights` each subject's W times their copies."""
 
     scores: RatioScores
     values: Floats
     weights: Floats
-    copies: Floats
-
-    def _scale(self) -> float:
-        return float(self.copies @ self.scores.error_weights(self.weights))
+    design: SamplingDesign
 
     def of(self, curve: int, coefficients: Floats) -> Floats:
         found = np.zeros((len(self.weights), coefficients.shape[1]))
         for rows, numerators, _ in self.scores.blocks():
-            found[rows] = numerators[:, curve] @ coefficients
+            found[rows] = (numerators[:, curve] @ coefficients) * self.design.copies[rows, None]
         found -= np.outer(self.weights, self.values[curve] @ coefficients)
-        return found * (self.copies / self._scale())[:, None]
+        return found / error_scale(self.scores, self.weights, self.design.copies)
 
     def draws(self, curve: int, rng: np.random.Generator, size: int, knots: Ints) -> Floats:
-        total = np.zeros((size, len(knots)))
-        for rows, numerators, weights in self.scores.blocks():
-            centred = numerators[:, curve][:, knots] - np.outer(weights, self.values[curve, knots])
-            total += rng.standard_normal((len(rows), size)).T @ (centred * self.copies[rows, None])
-        return total / self._scale()
+        total, cluster = np.zeros((size, len(knots))), self.design.cluster
+        for batch in blocks(size, 1 if cluster is None else len(self.design.factors), 1 << 25):
+            count = batch.stop - batch.start
+            shared = None if cluster is None else self.design.multipliers(rng, count)
+            for rows, numerators, weights in self.scores.blocks():
+                centred = numerators[:, curve][:, knots] - np.outer(weights, self.values[curve, knots])
+                own = (
+                    rng.standard_normal((len(rows), count))
+                    if shared is None or cluster is None
+                    else shared[cluster[rows]]
+                )
+                total[batch] += own.T @ (centred * self.design.copies[rows, None])
+        return total / error_scale(self.scores, self.weights, self.design.copies)
+
+
+def _squared_totals(changes: Changes, sizes: Floats, group: Ints | None, factors: Floats) -> Floats:
+    """At each time, the sum over the groups of factor * (the group's total influence)^2. None: a group a subject."""
+    steps, functions = changes.steps.ravel(), changes.functions
+    flat = sizes.reshape(len(steps), -1)
+    if group is None:
+        after, factor = np.cumsum(sizes, axis=0).reshape(flat.shape), np.tile(factors, len(sizes))
+    else:
+        groups = np.tile(group, len(sizes))
+        order = np.lexsort((steps, groups))
+        steps, flat, factor = steps[order], flat[order], factors[groups[order]]
+        after = pd.DataFrame(flat).groupby(groups[order]).cumsum().to_numpy()
+    before, total = after - flat, np.zeros(functions.shape[1])
+    for j, k in zip(*np.triu_indices(len(functions)), strict=True):
+        change = factor * (after[:, j] * after[:, k] - before[:, j] * before[:, k])
+        total += (
+            (1 if j == k else 2)
+            * np.cumsum(totals_by(steps, change, len(total) + 1)[:-1])
+            * functions[j]
+            * functions[k]
+        )
+    return total
 
 
 @dataclass(frozen=True)
 class StepInfluence:
     scores: StepScores
-    copies: Floats
+    design: SamplingDesign
 
     def of(self, curve: int, coefficients: Floats) -> Floats:
         steps, sizes, functions = self.scores.changes(curve)
-        found = np.zeros((len(self.copies), coefficients.shape[1]))
+        found = np.zeros((len(self.design.copies), coefficients.shape[1]))
         for k, function in enumerate(functions):
             from_then_on = np.pad(np.cumsum((function[:, None] * coefficients)[::-1], axis=0)[::-1], ((0, 1), (0, 0)))
             for step, size in zip(steps, sizes, strict=True):
                 found += size[:, k, None] * from_then_on[step]
-        return found * self.copies[:, None]
+        return found * self.design.copies[:, None]
 
     def draws(self, curve: int, rng: np.random.Generator, size: int, knots: Ints) -> Floats:
-        steps, sizes, functions = self.scores.changes(curve)
+        (steps, sizes, functions), design = self.scores.changes(curve), self.design
         result, n_times = np.zeros((size, len(knots))), functions.shape[1]
         for row in result:
-            multipliers = self.copies * rng.standard_normal(len(self.copies))
+            own = design.multipliers(rng, 1)[slice(None) if design.cluster is None else design.cluster, 0]
             for k, function in enumerate(functions):
-                moved = totals_by(steps.ravel(), (sizes[..., k] * multipliers).ravel(), n_times + 1)
+                moved = totals_by(steps.ravel(), (sizes[..., k] * own * design.copies).ravel(), n_times + 1)
                 row += (function * np.cumsum(moved[:-1]))[knots]
         return result
 
     def variance(self, curve: int) -> Floats:
-        steps, sizes, functions = self.scores.changes(curve)
-        after, n_times = np.cumsum(sizes, axis=0) * self.copies[:, None], functions.shape[1]
-        variance = np.zeros(n_times)
-        for j, k in zip(*np.triu_indices(len(functions)), strict=True):
-            change = np.diff(after[..., j] * after[..., k], axis=0, prepend=0)
-            products = np.cumsum(totals_by(steps.ravel(), change.ravel(), n_times + 1)[:-1])
-            variance += (1 if j == k else 2) * products * functions[j] * functions[k]
+        changes, design = self.scores.changes(curve), self.design
+        sizes = changes.sizes * design.copies[:, None]
+        variance = _squared_totals(changes, sizes, design.cluster, design.factors)
+        if design.strata is not None:
+            variance -= _squared_totals(changes, sizes, design.strata[design.cluster], 1 / (design.stratum_sizes - 1))
         return np.maximum(variance, 0)

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import DataError, warn
 from ..estimands.curve import Curve
-from ..estimands.linear import Functional, Span
+from ..estimands.linear import Functional, Span, value_at
 from ..estimands.quantiles import crossings
 from ..support.arrays import Floats, Ints, blocks, evenly_spaced
 from .influence import Influence
+from .joint import Linearised
 from .limits import Estimates, Intervals, logit_limits
 from .parallel import one_thread
+from .sampling import SamplingDesign
 
 _MOST_BAND_TIMES = 1000
 
@@ -34,6 +36,8 @@ class Reading:
     find_influence: Callable[[], Influence | None]
     intervals: Intervals
     span: Span
+    design: SamplingDesign
+    numbers: Ints | None = None  # of the replicates
 
     def positions(self, times: Floats) -> Ints:
         """The last jump at or before each time; -1 if there is none."""
@@ -54,37 +58,55 @@ class Reading:
         result[:, positions < 0] = curve.initial * np.array([[1], [0], [1], [1]])
         return Estimates(*result)
 
-    def _at_knots(self, functionals: Sequence[Functional]) -> Floats:
-        return np.array([self.curve.onto_knots(functional.coefficients) for functional in functionals]).T
+    def without_replicates(self) -> Reading:
+        return replace(self, replicates=None, numbers=None)
 
-    def point(self, functionals: Sequence[Functional]) -> Floats:
-        moved = self.curve.values - self.curve.initial
-        return np.array([functional.constant + functional.coefficients @ moved for functional in functionals])
-
-    def resampled(self, functionals: Sequence[Functional]) -> Floats | None:
-        """As (replicates, functionals)."""
-        if self.replicates is None:
-            return None
-        with one_thread():
-            moved = (self.replicates - self.curve.initial) @ self._at_knots(functionals)
-        return moved + [functional.constant for functional in functionals]
-
-    def influences(self, functionals: Sequence[Functional]) -> Floats | None:
+    def influences(self, functionals: Iterable[Functional]) -> Floats | None:
         """As (subjects, functionals)."""
+        return self._influences(
+            np.array([self.curve.onto_knots(functional.coefficients) for functional in functionals]).T
+        )
+
+    def _influences(self, at_knots: Floats) -> Floats | None:
         with one_thread():
             influence = self.find_influence()
-            return None if influence is None else influence.of(self.index, self._at_knots(functionals))
+            return None if influence is None else influence.of(self.index, at_knots)
+
+    def linearised(self, functionals: Iterable[Functional]) -> Linearised:
+        moved = self.curve.values - self.curve.initial
+        parts = [(f.constant, f.coefficients @ moved, self.curve.onto_knots(f.coefficients)) for f in functionals]
+        constants, changes, at_knots = (np.array(values) for values in zip(*parts, strict=True))
+        if self.replicates is not None:
+            with one_thread():
+                rows = constants + (self.replicates - self.curve.initial) @ at_knots.T
+        else:
+            rows = self._influences(at_knots.T)
+            rows = None if rows is None else self.design.unit_totals(rows)
+        return Linearised(constants + changes, rows, self.numbers, self.design.degrees_of_freedom)
 
     def linear(self, functionals: Sequence[Functional]) -> Estimates:
-        if not functionals:
-            return Estimates(*np.empty((4, 0)))
-        draws, se = self.resampled(functionals), np.full(len(functionals), np.nan)
-        if draws is None and self.curve.se is not None:
-            for block in blocks(len(functionals), 1, 16):
-                moves = self.influences(functionals[block])
-                se[block] = np.nan if moves is None else np.linalg.norm(moves, axis=0)
-        low, high = np.array([(functional.low, functional.high) for functional in functionals]).T
-        return self.intervals.around(self.point(functionals), se, draws, low, high)
+        result = np.empty((4, len(functionals)))
+        for block in blocks(len(functionals), len(self.design.copies), 1 << 22):
+            found = self.linearised(functionals[block])
+            low, high = np.array([(functional.low, functional.high) for functional in functionals[block]]).T
+            se, draws = np.linalg.norm(found.deviations(), axis=0), None if found.numbers is None else found.rows
+            result[:, block] = self.intervals.around(found.estimate, se, draws, low, high)
+        return Estimates(*result)
+
+    def linearised_quantiles(self, shares: Floats) -> Linearised:
+        """By the influence of survival at each quantile, over the curve's slope between the quantile's limits."""
+        found, times = self.quantiles(shares), self.curve.times
+        if self.replicates is not None:
+            everywhere = np.arange(len(times))
+            draws = np.array(
+                [crossings(times, self.curve.from_knots(row, everywhere), shares) for row in self.replicates]
+            )
+            return Linearised(found.estimate, draws, self.numbers, self.design.degrees_of_freedom)
+        at = np.where(np.isnan(found.estimate), times[-1], found.estimate)
+        own = self.linearised(value_at(self.curve, self.span, time) for time in at)
+        with np.errstate(all="ignore"):
+            rows = None if own.rows is None else own.rows * (found.se / np.linalg.norm(own.rows, axis=0))
+        return own._replace(estimate=found.estimate, rows=rows)
 
     def quantiles(self, shares: Floats) -> Estimates:
         """The first time that a survival curve, and each of its limits, is at most 1 - share."""

@@ -10,8 +10,8 @@ from .cox_likelihood import PartialLikelihood
 
 
 def needs_robust(outcome: Outcome, weights: Floats | None) -> bool:
-    """The rule of R's `coxph`: a weight is not a whole number, or a subject has several events."""
-    if weights is not None and (weights != np.floor(weights)).any():
+    """The rule of R's `coxph`: there are clusters, a weight is not a whole number, or a subject has several events."""
+    if outcome.cluster is not None or (weights is not None and (weights != np.floor(weights)).any()):
         return True
     return outcome.subject is not None and bool((np.bincount(outcome.subject[outcome.event]) > 1).any())
 

@@ -44,7 +44,7 @@ class ProportionalHazards(BaseLearner):
     def _settle_robust(self) -> None:
         if (rows := self._robust_rows) is not None:
             with np.errstate(all="ignore"):
-                subject = rows[1].subject_numbers()
+                subject = rows[1].unit_numbers()
                 self._robust = robust_covariance(self.likelihood_of(*rows), self.coef_, self.covariance_, subject)
             self._robust_rows = None
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..learners.curves import Curves, SharedCurve
 from ..support.arrays import Floats
+from .competing import CompetingCurves
 from .observation import AfterEntry
 from .protocol import Table
 
@@ -73,6 +74,10 @@ class Distributions:
 
     def surviving_table(self, grid: Floats) -> Table:
         return partial(self.event.surviving, steps=self.event.steps_at(grid))
+
+    def causes_table(self, grid: Floats) -> Callable[[slice], tuple[Floats, Floats]]:
+        assert isinstance(self.event, CompetingCurves)
+        return partial(self.event.by_cause, steps=self.event.steps_at(grid))
 
     def entry_factor_table(self, grid: Floats) -> Table:
         if self.before_entry:

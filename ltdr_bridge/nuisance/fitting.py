@@ -14,8 +14,9 @@ from ..learners.base import BaseLearner
 from ..learners.curves import Curves, PredictedCurves, SharedCurve
 from ..support.arrays import Floats, Ints
 from ..support.streams import child_seed, stream
+from .competing import CompetingCurves
 from .distributions import NO_JUMPS, Distributions
-from .plan import ModelPlan, role_of
+from .plan import ModelPlan, model_names, role_of
 
 Models = dict[str, BaseLearner]
 Training = tuple[Ints | None, Outcome, Floats | None]
@@ -29,6 +30,15 @@ def curves_of(models: Mapping[str, BaseLearner], name: str, sample: Sample) -> C
         return NO_JUMPS
     with labelled(f"The {role_of(name)} model"):
         return models[name].curves_for(sample.designs[role_of(name)])
+
+
+def event_curves(models: Mapping[str, BaseLearner], sample: Sample, plan: ModelPlan) -> Curves:
+    """Of freedom from every cause."""
+    causes = [curves_of(models, name, sample) for name in model_names("event", sample.n_causes)]
+    for curves in causes:
+        if plan.start is not None and isinstance(curves, PredictedCurves):
+            _require_survivors("event", curves, sample, plan.start)
+    return CompetingCurves(causes, len(sample.outcome), plan.exact) if sample.n_causes else causes[0]
 
 
 def _require_survivors(role: str, curves: Curves, sample: Sample, start: float) -> None:
@@ -45,13 +55,10 @@ def distributions(
     models: Mapping[str, BaseLearner], sample: Sample, plan: ModelPlan, earliest: float, published: bool = False
 ) -> Distributions:
     """The curves of the subjects of `sample`, who may be only some of a cohort whose first entry is `earliest`."""
-    event, entry, uncensored = (
-        curves_of(models, f"{name}_published" if published and f"{name}_published" in models else name, sample)
-        for name in ("event", "entry", "censoring")
-    )
+    own = {role: f"{role}_published" for role in ("event", "entry") if published and f"{role}_published" in models}
+    event = curves_of(models, own["event"], sample) if "event" in own else event_curves(models, sample, plan)
+    entry, uncensored = curves_of(models, own.get("entry", "entry"), sample), curves_of(models, "censoring", sample)
     before_entry = plan.censoring == "before_entry"
-    if plan.start is not None and isinstance(event, PredictedCurves):
-        _require_survivors("event", event, sample, plan.start)
     if before_entry and plan.start is not None:
         if isinstance(uncensored, SharedCurve):
             uncensored = uncensored.restarted(plan.start)
@@ -67,11 +74,11 @@ def uncensored_weights(models: Mapping[str, BaseLearner], sample: Sample) -> Flo
     return outcome.event / np.maximum(known.uncensored_before_exit(outcome.entry, outcome.exit), 1 / len(outcome))
 
 
-def _imputed(models: Models, sample: Sample, rng: np.random.Generator | None) -> Training:
+def _imputed(models: Models, sample: Sample, plan: ModelPlan, rng: np.random.Generator | None) -> Training:
     """Each censored row as five weighted quantiles of its remaining life or, with `rng`, one draw."""
     outcome = sample.outcome
     censored, complete = np.flatnonzero(~outcome.event), np.flatnonzero(outcome.event)
-    curves = models["event"].curves_for(sample.designs["event"].take(censored))
+    curves = event_curves(models, sample.take(censored), replace(plan, start=None))
     shares = np.tile(_IMPUTED_SHARES, (len(censored), 1)) if rng is None else 1 - rng.random((len(censored), 1))
     steps = curves.crossings(curves.steps_at(outcome.exit[censored]), shares)
     beyond = len(outcome.clock)
@@ -84,26 +91,38 @@ def _imputed(models: Models, sample: Sample, rng: np.random.Generator | None) ->
     return rows, filled.reversed(), weights if rng is None else None
 
 
-def training_rows(name: str, plan: ModelPlan, models: Models, sample: Sample, seed: int) -> Training:
-    """The rows (None for all), outcome and case weights that a model is fitted to."""
-    outcome = sample.outcome
+def _own_rows(name: str, plan: ModelPlan, models: Models, sample: Sample, seed: int) -> Training:
+    outcome, cause = sample.outcome, name.partition("/")[2]
     if name == "censoring":
         assert sample.censoring is not None
         return None, sample.censoring, None
+    if cause:
+        return None, replace(outcome, event=np.asarray(sample.cause == int(cause))), None
     if role_of(name) == "event":
         return None, outcome if name == "event" else outcome.all_events(), None
     if plan.censoring != "after_entry" or outcome.event.all():
         return None, outcome.reversed(), None
     if name == "entry" and plan.impute:
-        return _imputed(models, sample, None if plan.learners[name].takes_weights else stream(seed, "imputation"))
+        return _imputed(models, sample, plan, None if plan.learners[name].takes_weights else stream(seed, "imputation"))
     rows = np.flatnonzero(outcome.event)
     return rows, outcome.take(rows).reversed(), uncensored_weights(models, sample)[rows]
+
+
+def training_rows(name: str, plan: ModelPlan, models: Models, sample: Sample, seed: int) -> Training:
+    """The rows (None for all), outcome and case weights that a model is fitted to."""
+    rows, outcome, weights = _own_rows(name, plan, models, sample, seed)
+    if sample.weights is None:
+        return rows, outcome, weights
+    sampled = sample.weights if rows is None else sample.weights[rows]
+    return rows, outcome, sampled if weights is None else sampled * weights
 
 
 def _seeded(learner: BaseLearner, seed: int, name: str) -> BaseLearner:
     """An unfitted copy, whose `random_state` follows from `seed` unless the user has set it."""
     fresh = learner.unfitted_copy()
-    fresh.seed_with(child_seed(seed, "models", ("censoring", "event", "entry").index(role_of(name))))
+    fresh.seed_with(
+        child_seed(seed, "models", ("censoring", "event", "entry").index(role_of(name)), *map(int, name.split("/")[1:]))
+    )
     return fresh
 
 
@@ -111,7 +130,7 @@ def fit_models(plan: ModelPlan, sample: Sample, seed: int) -> Models:
     if not sample.outcome.event.any():
         raise DataError("There are no events among the rows that the models are fitted to. Use fewer folds.")
     models: Models = {}
-    for name, learner in plan.learners.items():
+    for name, learner in [(n, own) for key, own in plan.learners.items() for n in model_names(key, sample.n_causes)]:
         with labelled(f"The {role_of(name)} model"):
             rows, outcome, weights = training_rows(name, plan, models, sample, seed)
             if outcome.event.any():

@@ -26,11 +26,24 @@ def fold_labels(folds: Any, data: pd.DataFrame) -> pd.Series | None:
     return pd.Series(np.asarray(folds), index=data.index)
 
 
+def _by_cluster(count: int, unit: Ints, seed: int) -> Ints:
+    """Whole clusters, dealt out in turn from the largest down."""
+    sizes = np.bincount(unit)
+    if count > len(sizes):
+        raise DataError(f"folds={count} is more than the {len(sizes)} clusters.")
+    shuffled, numbers = stream(seed, "folds").permutation(len(sizes)), np.empty(len(sizes), dtype=np.int64)
+    numbers[shuffled[np.argsort(-sizes[shuffled], kind="stable")]] = np.arange(len(sizes)) % count
+    return numbers[unit]
+
+
 def assign_folds(folds: Any, data: pd.DataFrame, cohort: Cohort, seed: int) -> Ints | None:
     """A fold number for each row used, from a count or from labels."""
     if folds is None:
         return None
     size, given = len(cohort.positions), fold_labels(folds, data)
+    cluster = cohort.sample.outcome.cluster
+    if given is None and cluster is not None:
+        return _by_cluster(check_count("folds", folds, 2), cohort.sample.outcome.unit_numbers(), seed)
     if given is None:
         count = check_count("folds", folds, 2)
         if count > size:
@@ -46,4 +59,9 @@ def assign_folds(folds: Any, data: pd.DataFrame, cohort: Cohort, seed: int) -> I
         raise DataError(f"folds has no label in {where(cohort.labels, numbers < 0)}.")
     if len(labels) < 2:
         raise DataError("folds must hold at least 2 different labels; folds=None turns cross-fitting off.")
+    if cluster is not None and (split := pd.Series(numbers).groupby(cluster).transform("nunique").to_numpy() > 1).any():
+        rows = cluster == cluster[split][0]
+        raise DataError(
+            f"folds splits a cluster, that of {where(cohort.labels, rows)}. Give all the rows of a cluster one label."
+        )
     return numbers.astype(np.int64)

@@ -23,8 +23,14 @@ class ModelPlan:
     censoring: str  # "none", "after_entry" or "before_entry"
     impute: bool = False  # whether the entry model is fitted to imputed exits
     start: float | None = None  # None unless somebody entered before it
+    exact: bool = True
 
 
 def role_of(model: str) -> str:
     """Whose covariates and learner a model uses."""
-    return model.removesuffix("_published")
+    return model.partition("/")[0].removesuffix("_published")
+
+
+def model_names(name: str, n_causes: int) -> list[str]:
+    """The fitted models of one learner of the plan: with competing causes, "event/0", "event/1" and so on."""
+    return [f"{name}/{cause}" for cause in range(n_causes)] if name == "event" and n_causes else [name]

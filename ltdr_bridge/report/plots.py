@@ -71,3 +71,17 @@ def draw_curves(
     if counters:
         _at_risk_table(ax, counters)
     return ax
+
+
+def draw_stack(lines: Sequence[Line], labels: tuple[str, str], counters: Counters, ax: Axes | None) -> Axes:
+    """Curves on the same times, as shaded layers."""
+    ax, names = new_axes(ax), [literal(line.label) for line in lines]
+    layers = ax.stackplot(
+        lines[0].times, [line.values for line in lines], labels=names, colors=COLOURS, step="post", alpha=0.85
+    )
+    ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]), ylim=(0, 1.02))
+    ax.margins(x=0.02)
+    ax.legend(layers[::-1], names[::-1], frameon=False, loc="upper left")
+    if counters:
+        _at_risk_table(ax, counters)
+    return ax

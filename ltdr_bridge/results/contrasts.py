@@ -2,34 +2,113 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..data.columns import listing
 from ..errors import DataError
-from .views import Question, View, table_of
+from ..estimands.linear import area_between
+from ..inference.joint import Linearised, independent_difference, joint_difference, two_sided_p, wald_test
+from ..inference.limits import Estimates
+from ..inference.reading import Reading
+from ..support.arrays import Floats
+from .views import Question, View, named_rows
+
+_TEST_INTERVALS = 3
 
 
 def reference_of(views: Sequence[View], reference: Hashable | None) -> View:
     if len(views) < 2:
-        raise DataError("A difference needs groups: fit with by=, such as the column of treatment arms.")
+        raise DataError("A comparison needs groups: fit with by= or with treatment=.")
     for view in views:
         if reference is None or view.label == reference or str(view.label) == reference:
             return view
     raise DataError(f"reference must be one of the groups {listing((v.label for v in views), 20)}; not {reference!r}.")
 
 
-def differences(views: Sequence[View], question: Question, reference: Hashable | None) -> pd.DataFrame:
-    chosen, rows = reference_of(views, reference), []
-    base = table_of([chosen], question)
-    for own in (table_of([view], question) for view in views if view is not chosen):
-        gap = own["estimate"] - base["estimate"]
-        # The groups are independent, so the distances to their own limits add in squares.
-        below = np.hypot(own["estimate"] - own["lower"], base["upper"] - base["estimate"])
-        above = np.hypot(own["upper"] - own["estimate"], base["estimate"] - base["lower"])
-        table = own.assign(estimate=gap, se=np.hypot(own["se"], base["se"]), lower=gap - below, upper=gap + above)
-        table.insert(1, "reference", [chosen.label] * len(table))
-        rows.append(table)
-    return pd.concat(rows, ignore_index=True)
+def share_units(views: Sequence[View]) -> bool:
+    """Whether the groups' errors are correlated, because they come from the same subjects or clusters."""
+    return views[0].fitted is views[1].fitted or views[0].fitted.cohort.sample.clusters is not None
+
+
+def on_one_footing(readings: Sequence[Reading]) -> list[Reading]:
+    """Replicates can be paired only if every group has them."""
+    mixed = any(reading.replicates is None for reading in readings)
+    return [reading.without_replicates() if mixed else reading for reading in readings]
+
+
+def pairs(
+    views: Sequence[View], reference: Hashable | None, incidence: bool
+) -> Iterator[tuple[dict[str, Hashable], View, Reading, View, Reading]]:
+    """Each group's curves beside those of the reference, with the columns that identify the pair."""
+    base = reference_of(views, reference)
+    for view in (view for view in views if view is not base):
+        for (names, own), (_, theirs) in zip(view.readings(incidence), base.readings(incidence), strict=True):
+            yield {"group": view.label, "reference": base.label, **names}, view, own, base, theirs
+
+
+def _logged(found: Estimates) -> Estimates:
+    with np.errstate(all="ignore"):
+        return Estimates(np.log(found.estimate), found.se / found.estimate, np.log(found.lower), np.log(found.upper))
+
+
+def _compared(sides: Sequence[tuple[View, Reading]], question: Question, at: Floats, ratio: bool) -> Estimates:
+    """The difference of the estimates or, for a `ratio`, of their logs."""
+    if not share_units([view for view, _ in sides]):
+        answers = []
+        for view, reading in sides:
+            with view.named():
+                answers.append(question.answer(view, reading, at))
+        return independent_difference(*(map(_logged, answers) if ratio else answers))
+    assert question.linearise is not None
+    readings = on_one_footing([reading for _, reading in sides])
+    own, base = (question.linearise(reading, at) for reading in readings)
+    found = joint_difference(own.logged(), base.logged()) if ratio else joint_difference(own, base)
+    return found.limits(readings[0].intervals)
+
+
+def contrasts(
+    views: Sequence[View], question: Question, reference: Hashable | None, ratio: bool = False
+) -> pd.DataFrame:
+    tables = []
+    for names, view, own, base, theirs in pairs(views, reference, question.incidence):
+        for side, reading in ((base, theirs), (view, own)):
+            with side.named():
+                at = question.arguments(side, reading)
+        found = _compared([(view, own), (base, theirs)], question, at, ratio)
+        p = two_sided_p(found)
+        if ratio:
+            estimate, lower, upper = np.exp([found.estimate, found.lower, found.upper])
+            found = Estimates(estimate, estimate * found.se, lower, upper)
+        tables.append(named_rows(names, question.column, at, found).assign(p=p))
+    return pd.concat(tables, ignore_index=True)
+
+
+def common_period(views: Sequence[View]) -> tuple[float, float]:
+    """From the latest first entry to the earliest time by which 90% of a group's subjects have left."""
+    ends = [np.quantile(view.followed.exit, 0.9, method="lower") for view in views]
+    return max(view.fitted.span.origin for view in views), float(min(ends))
+
+
+def equality(views: Sequence[View], end: float | None, incidence: bool) -> pd.DataFrame:
+    """A Wald test of the areas under the curves over three periods, which hold equal shares of the events."""
+    reference_of(views, None)
+    origin, last = common_period(views)
+    last = last if end is None else end
+    events = np.concatenate([view.followed.exit[view.followed.event] for view in views])
+    events = events[(events > origin) & (events < last)]
+    if not len(events):
+        raise DataError(f"The groups have no events between {origin:g} and {last:g}, so they cannot be compared.")
+    inner = np.quantile(events, np.arange(1, _TEST_INTERVALS) / _TEST_INTERVALS, method="lower")
+    cuts, rows, joint = np.unique([origin, *inner, last]), [], share_units(views)
+
+    def areas(reading: Reading) -> Linearised:
+        return reading.linearised(area_between(reading.curve, *period) for period in zip(cuts, cuts[1:], strict=False))
+
+    for curves in zip(*(view.readings(incidence) for view in views), strict=True):
+        readings = [reading for _, reading in curves]
+        chisq, df, p = wald_test([areas(r) for r in (on_one_footing(readings) if joint else readings)], joint)
+        rows.append({**curves[0][0], "start": origin, "end": last, "chisq": chisq, "df": df, "p": p})
+    return pd.DataFrame(rows)

@@ -10,23 +10,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..errors import collected_warnings, warn
+from ..errors import DataError, collected_warnings, warn
 from ..learners.base import PICKLE_FORMAT, checked_state, public
 from ..options import Options
 from ..report.checks import Diagnostics
 from ..report.files import check_destination, write_whole
 from ..report.page import render, without_subjects
 from ..report.text import Alert, Summarised, Summary
-from ..support.checks import check_times
+from ..support.checks import check_flag, check_number
 from . import questions, storage
-from .contrasts import differences
+from .contrasts import contrasts, equality
 from .page import checks_of, page_of
-from .pictures import plot_survival
+from .pictures import plot_curves, plot_stack
 from .summary import TITLE, Request, counts, share_truncated, summary_blocks
 from .views import Question, View, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def _public_name(model: str, options: Options) -> str:
+    role, _, cause = model.partition("/")
+    return f"{role}/{options.cause_names[int(cause)]}" if cause else role
 
 
 @public()
@@ -62,7 +67,8 @@ class Fit(Summarised):
         Whether neighbouring event times were pooled; see `exact`.
     models : dict
         Lists of fitted learners, one per fold, under "event", "entry" and "censoring"; also under
-        "event_published" or "entry_published" where the published methods fit their own.
+        "event_published" or "entry_published" where the published methods fit their own. With causes, each has
+        its own event model, under a name such as "event/dementia".
     groups : dict
         With `by`, each group's own Fit. The counts here are then totals, and `models` is empty.
     seed : int
@@ -99,7 +105,7 @@ class Fit(Summarised):
         self.models: dict[str, list[Any]] = {}
         for fold in () if self.groups else cohorts[0].folds:
             for name, model in fold.models.items():
-                self.models.setdefault(name, []).append(model.as_given())
+                self.models.setdefault(_public_name(name, options), []).append(model.as_given())
 
     @property
     def weights(self) -> pd.Series:
@@ -121,10 +127,6 @@ class Fit(Summarised):
     def _table(self, question: Question) -> pd.DataFrame:
         with self._keeping_warnings():
             return table_of(self._views, question)
-
-    def _difference(self, question: Question, reference: Hashable | None) -> pd.DataFrame:
-        with self._keeping_warnings():
-            return differences(self._views, question, reference)
 
     def survival(self, times: Any = None) -> pd.DataFrame:
         """The chance of being free of the event after each time.
@@ -176,7 +178,29 @@ class Fit(Summarised):
         """
         return self._table(questions.mean(nu))
 
-    def band(self, start: float | None = None, end: float | None = None, *, draws: int = 1000) -> pd.DataFrame:
+    def incidence(self, times: Any = None) -> pd.DataFrame:
+        """With `causes`: the chance of having had each cause by each time. Without `times`, the whole curves.
+
+        Returns
+        -------
+        DataFrame
+            With a column called cause.
+        """
+        return self._table(questions.values(times).of_incidence())
+
+    def time_lost(self, times: Any) -> pd.DataFrame:
+        """With `causes`: the mean time lost to each cause before each of `times`: the area under its incidence.
+
+        Returns
+        -------
+        DataFrame
+            With a column called cause.
+        """
+        return self._table(questions.areas(times).of_incidence())
+
+    def band(
+        self, start: float | None = None, end: float | None = None, *, draws: int = 1000, incidence: bool = False
+    ) -> pd.DataFrame:
         """The curve with limits that hold at all its times at once.
 
         Parameters
@@ -185,25 +209,64 @@ class Fit(Summarised):
             By default the band spans the middle 90% of the event times.
         draws : int
             Without bootstrap replicates, the band comes from this many random sums of the influence curve.
+        incidence : bool
+            Give a band for the incidence of each cause, in place of survival.
 
         Returns
         -------
         DataFrame
         """
-        return self._table(questions.band(start, end, draws))
+        return self._table(questions.band(start, end, draws).of_incidence(incidence))
+
+    def compare(
+        self, estimand: str, at: Any, reference: Hashable | None = None, *, ratio: bool = False
+    ) -> pd.DataFrame:
+        """Compare each group with the `reference` group, which by default is the first.
+
+        Parameters
+        ----------
+        estimand : "survival", "rmst", "quantile", "incidence" or "time_lost"
+        at : a number or a list of numbers
+            The times or, for "quantile", the shares.
+        ratio : bool
+            Give the ratio of the estimates, in place of their difference.
+
+        Returns
+        -------
+        DataFrame
+            With the columns group, reference and p, the two-sided p-value of no difference.
+        """
+        with self._keeping_warnings():
+            return contrasts(self._views, questions.named(estimand, at), reference, check_flag("ratio", ratio))
 
     def survival_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
-        """Each group's survival less that of the `reference` group, which by default is the first.
+        """Each group's survival less that of the `reference` group; short for `compare("survival", ...)`."""
+        return self.compare("survival", times, reference)
+
+    def rmst_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
+        """Short for `compare("rmst", ...)`."""
+        return self.compare("rmst", times, reference)
+
+    def incidence_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
+        """Short for `compare("incidence", ...)`."""
+        return self.compare("incidence", times, reference)
+
+    def equality_test(self, end: float | None = None, *, incidence: bool = False) -> pd.DataFrame:
+        """Test whether all the groups have the same curve, allowing for the weights of each method.
+
+        Parameters
+        ----------
+        end : float, optional
+            The curves are compared up to this time; by default, the first by which 90% of a group have left.
+        incidence : bool
+            Test the incidence of each cause, in place of survival.
 
         Returns
         -------
         DataFrame
+            With the columns method, start, end, chisq, df and p.
         """
-        return self._difference(questions.values(check_times(times)), reference)
-
-    def rmst_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
-        """As `survival_difference`, for the restricted mean."""
-        return self._difference(questions.areas(times), reference)
+        return equality(self._views, None if end is None else check_number("end", end), incidence)
 
     def summary(
         self, times: Any = None, *, rmst: Any = None, quantiles: Any = None, band: bool = False,
@@ -253,7 +316,29 @@ class Fit(Summarised):
             `ax`, or those of a new figure.
         """
         with self._keeping_warnings():
-            return plot_survival(self._views, ax, intervals, band, at_risk)
+            return plot_curves(self._views, ax, intervals, band, at_risk)
+
+    def plot_incidence(
+        self, ax: Axes | None = None, *, stacked: bool | None = None, band: bool = False, at_risk: bool = True
+    ) -> Axes:
+        """With `causes`: draw their incidences.
+
+        Parameters
+        ----------
+        stacked : bool, optional
+            One on top of another, by the first method; or else as curves with intervals, and any `band`. By default
+            they are stacked unless there are groups. For a group's own stack, use its fit in `groups`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        if stacked and self.groups:
+            raise DataError("A stacked plot shows one group. Call plot_incidence on each fit in groups.")
+        with self._keeping_warnings():
+            if stacked or (stacked is None and not self.groups and not band):
+                return plot_stack(self._views[0], ax, at_risk)
+            return plot_curves(self._views, ax, True, band, at_risk, incidence=True)
 
     def _write_page(self, path: Any, checks: Diagnostics, request: Request, show_subjects: bool) -> None:
         with self._keeping_warnings():

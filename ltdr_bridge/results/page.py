@@ -8,6 +8,7 @@ import platform
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from ..report.page import Page
 from ..report.text import Block, Facts, Heading
 from ..support.checks import check_times
 from ..version import __version__
-from .pictures import plot_survival
+from .pictures import plot_curves, plot_stack
 from .summary import TITLE, Request, summary_blocks
 from .views import View, default_times
 
@@ -82,6 +83,10 @@ def page_of(
     times = default_times(views) if request.times is None else check_times(request.times)
     rmst, quantiles = np.max(times) if request.rmst is None else request.rmst, request.quantiles
     blocks = summary_blocks(views, request._replace(rmst=rmst, quantiles=0.5 if quantiles is None else quantiles))
-    plots = {"Survival curves with their intervals": lambda ax: plot_survival(views, ax, True, request.band, True)}
+    plots: dict[str, Any] = {
+        "Survival curves with their intervals": lambda ax: plot_curves(views, ax, True, request.band, True)
+    }
+    for view in views if options.causes else ():
+        plots[f"Stacked incidence of the causes {view.title}".strip()] = partial(plot_stack, view, at_risk=True)
     estimates = [block for block in blocks if block is not TITLE]
     return Page([], plots, estimates, list(checks.values()), _recipe(views, options, source))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..report.plots import Line, draw_curves
+from ..report.plots import Line, draw_curves, draw_stack
 from ..report.style import thinned
 from . import questions
 from .views import View
@@ -23,10 +23,12 @@ def _given(views: Sequence[View]) -> str:
     )
 
 
-def plot_survival(views: Sequence[View], ax: Axes | None, intervals: bool, band: bool, at_risk: bool) -> Axes:
+def plot_curves(
+    views: Sequence[View], ax: Axes | None, intervals: bool, band: bool, at_risk: bool, incidence: bool = False
+) -> Axes:
     lines, limits = [], questions.band(None, None, 1000)
     for view in views:
-        for _, reading in view.readings():
+        for columns, reading in view.readings(incidence):
             times, outer = thinned(reading.jumps()), None
             if band:
                 at = limits.arguments(view, reading)
@@ -35,6 +37,28 @@ def plot_survival(views: Sequence[View], ax: Axes | None, intervals: bool, band:
                 not view.title or len(view.fitted.methods) > 1
             )
             estimate, _, lower, upper = reading.values(times)
-            lines.append(Line(", ".join(names), times, estimate, (lower, upper) if intervals else None, outer))
-    counters = {view.title: view.fitted.cohort.followed.at_risk for view in views} if at_risk else {}
-    return draw_curves(lines, (views[0].fitted.cohort.time_label, f"Survival, {_given(views)}"), counters, ax)
+            lines.append(
+                Line(
+                    ", ".join([*names, *([str(columns["cause"])] if incidence else [])]),
+                    times,
+                    estimate,
+                    (lower, upper) if intervals else None,
+                    outer,
+                )
+            )
+    counters = {view.title: view.followed.at_risk for view in views} if at_risk else {}
+    return draw_curves(
+        lines,
+        (views[0].fitted.cohort.time_label, f"{'Incidence' if incidence else 'Survival'}, {_given(views)}"),
+        counters,
+        ax,
+    )
+
+
+def plot_stack(view: View, ax: Axes | None, at_risk: bool) -> Axes:
+    """The incidences of the first method, one on top of another."""
+    curves = [pair for pair in view.readings(True) if pair[0]["method"] == view.fitted.methods[0]]
+    times = thinned(curves[0][1].jumps())
+    lines = [Line(str(columns["cause"]), times, reading.values(times).estimate) for columns, reading in curves]
+    labels = view.fitted.cohort.time_label, f"Incidence, {_given([view])}"
+    return draw_stack(lines, labels, {view.title: view.followed.at_risk} if at_risk else {}, ax)

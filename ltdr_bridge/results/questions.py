@@ -9,10 +9,10 @@ import numpy as np
 
 from ..errors import DataError
 from ..estimands.curve import Curve
-from ..estimands.linear import Functional, Span, area_to, mean_of
+from ..estimands.linear import Functional, Span, area_to, mean_of, value_at
 from ..inference.reading import Reading
 from ..support.arrays import Floats
-from ..support.checks import check_count, check_number, check_times
+from ..support.checks import check_choice, check_count, check_number, check_times
 from ..support.streams import stream
 from .views import Question, View, within_data
 
@@ -25,6 +25,7 @@ def linear(estimand: Linear, times: Floats) -> Question:
         "time",
         lambda _, reading: within_data(reading.span, times),
         lambda _, reading, at: reading.linear([estimand(reading.curve, reading.span, time) for time in at]),
+        lambda reading, at: reading.linearised(estimand(reading.curve, reading.span, time) for time in at),
     )
 
 
@@ -34,6 +35,7 @@ def values(times: Any) -> Question:
         "time",
         lambda _, reading: reading.jumps() if asked is None else within_data(reading.span, asked),
         lambda _, reading, at: reading.values(at),
+        linear(value_at, np.empty(0)).linearise,
     )
 
 
@@ -48,7 +50,9 @@ def quantiles(q: Any) -> Question:
     shares = check_times(q, "q")
     if not ((shares > 0) & (shares < 1)).all():
         raise DataError(f"q must lie between 0 and 1, such as 0.5 for the median; not {q!r}.")
-    return Question("quantile", lambda *_: shares, lambda _, reading, at: reading.quantiles(at))
+    return Question(
+        "quantile", lambda *_: shares, lambda _, reading, at: reading.quantiles(at), Reading.linearised_quantiles
+    )
 
 
 def mean(nu: Any) -> Question:
@@ -61,10 +65,22 @@ def mean(nu: Any) -> Question:
     )
 
 
+def named(estimand: str, at: Any) -> Question:
+    """One of the estimands that groups can be compared on."""
+    incidence = check_choice("estimand", estimand, COMPARED) in ("incidence", "time_lost")
+    question = COMPARED[estimand](check_times(at, "q" if estimand == "quantile" else "times"))
+    return question.of_incidence(incidence)
+
+
+COMPARED = {"survival": values, "rmst": areas, "quantile": quantiles, "incidence": values, "time_lost": areas}
+
+
 def band_times(view: View, reading: Reading, start: float | None, end: float | None) -> Floats:
     """From `start` to `end`; by default over the middle 90% of the event times."""
-    followed, jumps = view.fitted.cohort.followed, reading.curve.times
-    first, last = np.quantile(followed.exit[followed.event], [0.05, 0.95], method="nearest")
+    followed, jumps = view.followed, reading.curve.times
+    first, last = np.quantile(
+        followed.exit[followed.event if followed.event.any() else slice(None)], [0.05, 0.95], method="nearest"
+    )
     first = first if start is None else check_number("start", start)
     last = last if end is None else check_number("end", end)
     if first > last:

@@ -18,6 +18,7 @@ from ..data.cohort import Cohort, Sample
 from ..data.design import Design
 from ..data.kept import KeptColumns
 from ..data.outcome import Outcome
+from ..data.sampling import Clusters
 from ..engine.bootstrap import Bootstrap
 from ..engine.estimation import Estimation, Fold
 from ..engine.fitted import Fitted
@@ -62,14 +63,20 @@ def load_options(plain: Plain) -> Options:
 def _store_cohort(cohort: Cohort) -> Plain:
     sample = cohort.sample
     outcomes = {"outcome": _fields(sample.outcome), "censoring": _fields(sample.censoring)}
-    stored = _fields(sample, **outcomes, designs=_each(_fields, sample.designs))
+    stored = _fields(sample, **outcomes, clusters=_fields(sample.clusters), designs=_each(_fields, sample.designs))
     return dict(_fields(cohort, sample=stored, columns=cohort.columns.for_storage()))
 
 
 def _load_cohort(plain: Plain) -> Cohort:
     stored, table = plain["sample"], plain["columns"]
     outcomes = {name: _built(Outcome, stored[name]) for name in ("outcome", "censoring")}
-    sample = _built(Sample, stored, **outcomes, designs=_each(lambda design: Design(**design), stored["designs"]))
+    sample = _built(
+        Sample,
+        stored,
+        **outcomes,
+        clusters=_built(Clusters, stored["clusters"]),
+        designs=_each(lambda design: Design(**design), stored["designs"]),
+    )
     cohort: Cohort = _built(Cohort, plain, sample=sample, columns=KeptColumns(table, set(table.columns)))
     return cohort
 

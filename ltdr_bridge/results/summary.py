@@ -10,13 +10,14 @@ import pandas as pd
 
 from ..data.columns import listing
 from ..engine.fitted import Fitted
+from ..errors import DataError
 from ..nuisance.plan import role_of
 from ..report.text import Block, Facts, Heading
 from ..support.arrays import Floats
 from ..support.checks import check_times
 from . import questions
-from .contrasts import differences
-from .views import View, default_times, table_of
+from .contrasts import contrasts, equality
+from .views import Question, View, default_times, table_of
 
 TITLE = Heading("Survival under left truncation")
 
@@ -56,6 +57,27 @@ def _models(fitted: Fitted) -> list[tuple[str, str]]:
     return list(rows.items())
 
 
+def _design(fitted: Fitted) -> list[tuple[str, str]]:
+    options, sample = fitted.options, fitted.cohort.sample
+    whose = "everybody alive at that time, with those who died before they would have entered"
+    if options.population == "enrolled":
+        whose = "people with the covariates of those who enrolled, as if they had been followed from that time"
+    rows = [("Whose curve", whose)]
+    if sample.cause is not None:
+        events = np.bincount(
+            sample.cause[sample.outcome.beyond(fitted.cohort.start)] + 1, minlength=sample.n_causes + 1
+        )
+        rows.append(
+            ("Causes", "; ".join(f"{name}: {n:,}" for name, n in zip(options.cause_names, events[1:], strict=True)))
+        )
+    parts = [f"weights {options.sample_weight!r}"] * (sample.weights is not None)
+    if options.cluster is not None and sample.outcome.cluster is not None:
+        parts.append(f"{len(np.unique(sample.outcome.cluster)):,} clusters")
+    if options.sample_strata is not None:
+        parts.append(f"{len(fitted.estimation.design.stratum_sizes):,} strata of {options.sample_strata!r}")
+    return rows + [("Sampling", ", ".join(parts))] * bool(parts)
+
+
 def _facts(fitted: Fitted) -> Facts:
     censoring, label, n = fitted.estimation.plan.censoring, fitted.cohort.time_label, counts(fitted)
     by = f" (by {fitted.methods[0]})" if len(fitted.methods) > 1 else ""
@@ -72,6 +94,9 @@ def _facts(fitted: Fitted) -> Facts:
         ("Share truncated", f"{share_truncated([fitted]):.1%}{by}"),
         ("Effective sample size", f"{fitted.lead.effective_sample_size:,.0f}{by}"),
     ]
+    if fitted.options.population == "enrolled":
+        rows = [row for row in rows if row[0] != "Share truncated"]
+    rows += _design(fitted)
     if fitted.lead.trim is not None:
         rows.append(("Trimmed", f"{n['n_trimmed']:,} subjects, at {fitted.lead.trim:.3g}{by}"))
     reach = f"; follow-up could have seen {min(fitted.reach, 1):.0%} of events" if censoring != "none" else ""
@@ -86,6 +111,8 @@ def _notes(fitted: Fitted) -> list[str]:
             "Note: to fit the entry model, the event times of the censored were imputed from the event model. dr is "
             "therefore only partly protected against a wrong event model."
         )
+    if fitted.options.population == "enrolled" and fitted.estimation.plan.learners:
+        found.append("Note: the curve of the enrolled is right only if the event model is about right.")
     if fitted.estimation.plan.learners and not fitted.resampled:
         found.append(
             "Note: the intervals come from the influence curve, and can be too narrow if one of the models is wrong. "
@@ -106,9 +133,9 @@ class Request(NamedTuple):
     reference: Hashable | None = None
 
 
-def _band_at(views: Sequence[View], times: Floats) -> pd.DataFrame:
+def _band_at(views: Sequence[View], times: Floats, incidence: bool) -> pd.DataFrame:
     """The whole band has a row for every event time; this is its two ends, and the `times` between them."""
-    whole, parts = table_of(views, questions.band(None, None, 1000)), []
+    whole, parts = table_of(views, questions.band(None, None, 1000).of_incidence(incidence)), []
     for _, own in whole.groupby(list(whole.columns[: whole.columns.get_loc("time")]), sort=False):
         steps = own["time"].to_numpy()
         at = np.union1d(steps[[0, -1]], times[(times > steps[0]) & (times < steps[-1])])
@@ -116,25 +143,42 @@ def _band_at(views: Sequence[View], times: Floats) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
+def _compared(views: Sequence[View], question: Question, what: str, reference: Hashable | None) -> list[Block]:
+    if len(views) < 2 and reference is None:
+        return []
+    return [Heading(f"Differences in {what}"), contrasts(views, question, reference)]
+
+
+def _equality(views: Sequence[View], incidence: bool) -> list[Block]:
+    try:
+        return [Heading("Test of equal curves"), equality(views, None, incidence)] if len(views) > 1 else []
+    except DataError as error:
+        return [str(error)]
+
+
 def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
     """All but the warnings, which belong under TITLE."""
     times = default_times(views) if request.times is None else check_times(request.times)
-    survival, grouped = questions.values(times), len(views) > 1
+    survival, grouped, competing = questions.values(times), len(views) > 1, bool(views[0].fitted.options.causes)
     blocks: list[Block] = []
     if grouped:
         blocks += [block for view in views for block in (Heading(view.title), _facts(view.fitted))]
-    blocks += [TITLE, *([] if grouped else [_facts(views[0].fitted)]), table_of(views, survival)]
-    if grouped or request.reference is not None:
-        blocks += [Heading("Differences in survival (descriptive, not causal)")]
-        blocks += [differences(views, survival, request.reference)]
+    blocks += [TITLE, *([] if grouped else [_facts(views[0].fitted)])]
+    blocks += [*[Heading("Freedom from every cause")] * competing, table_of(views, survival)]
+    blocks += _compared(views, survival, "survival (descriptive, not causal)", request.reference) + _equality(
+        views, False
+    )
+    if competing:
+        blocks += [Heading("Cumulative incidence"), table_of(views, survival.of_incidence())]
+        blocks += _compared(views, survival.of_incidence(), "incidence", request.reference) + _equality(views, True)
     blocks += dict.fromkeys(note for view in views for note in _notes(view.fitted))
-    if request.band:
-        blocks += [Heading("Simultaneous band, from its first time to its last"), _band_at(views, times)]
-    if request.rmst is not None:
-        areas = questions.areas(request.rmst)
-        blocks += [Heading("Restricted mean"), table_of(views, areas)]
-        if grouped:
-            blocks += [Heading("Differences in the restricted mean"), differences(views, areas, request.reference)]
+    for incidence in (False, True)[: 1 + competing] if request.band else ():
+        title = f"Simultaneous band{' of incidence' * incidence}, from its first time to its last"
+        blocks += [Heading(title), _band_at(views, times, incidence)]
+    for incidence in (False, True)[: 1 + competing] if request.rmst is not None else ():
+        areas, what = questions.areas(request.rmst).of_incidence(incidence), ("restricted mean", "time lost")[incidence]
+        blocks += [Heading(what.capitalize()), table_of(views, areas)]
+        blocks += _compared(views, areas, f"the {what}", request.reference)
     if request.quantiles is not None:
         blocks += [Heading("Quantiles"), table_of(views, questions.quantiles(request.quantiles))]
     return blocks

@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..data.outcome import Outcome
 from ..engine.fitted import Fitted
-from ..errors import labelled, warn
+from ..errors import DataError, labelled, warn
 from ..estimands.linear import Span
+from ..estimators.scores import Key
+from ..inference.joint import Linearised
 from ..inference.limits import Estimates
 from ..inference.reading import Reading
 from ..support.arrays import Floats, round_times
@@ -32,32 +35,51 @@ class View(NamedTuple):
         """Says which group the warnings and errors raised inside are about."""
         return labelled(self.title) if self.title else nullcontext()
 
-    def readings(self) -> Iterator[tuple[dict[str, Hashable], Reading]]:
-        """Each curve, with the columns that identify it."""
+    @property
+    def followed(self) -> Outcome:
+        return self.fitted.cohort.followed
+
+    def readings(self, incidence: bool = False) -> Iterator[tuple[dict[str, Hashable], Reading]]:
+        """Each curve of survival, or of `incidence`, with the columns that identify it."""
+        causes = self.fitted.options.cause_names
+        if incidence and not causes:
+            raise DataError("Incidence needs competing causes: fit with causes=, such as causes=[1, 2].")
         for method in self.fitted.methods:
-            yield {"method": method}, self.fitted.reading(method)
+            if not incidence:
+                yield {"method": method}, self.fitted.reading(method)
+            for number, cause in enumerate(causes if incidence else ()):
+                yield {"method": method, "cause": cause}, self.fitted.reading(method, Key(number))
 
 
 class Question(NamedTuple):
-    """What to read off each curve: `answer` at the `arguments`, which a table shows under `column`."""
+    """What to read off each curve: `answer` at the `arguments`, which a table shows under `column`.
+
+    `linearise` gives the same estimates in the form that a comparison of correlated groups needs.
+    """
 
     column: str | None
     arguments: Callable[[View, Reading], Floats]
     answer: Callable[[View, Reading, Floats], Estimates]
+    linearise: Callable[[Reading, Floats], Linearised] | None = None
+    incidence: bool = False
+
+    def of_incidence(self, incidence: bool = True) -> Question:
+        return self._replace(incidence=incidence)
+
+
+def named_rows(names: dict[str, Hashable], column: str | None, at: Floats, found: Estimates) -> pd.DataFrame:
+    columns = {name: [value] * len(found.estimate) for name, value in names.items()}
+    return pd.DataFrame(columns | ({column: at} if column else {}) | found._asdict())
 
 
 def table_of(views: Sequence[View], question: Question) -> pd.DataFrame:
     tables = []
     for view in views:
+        curves = list(view.readings(question.incidence))
         with view.named():
-            for names, reading in view.readings():
-                at = question.arguments(view, reading)
-                found = question.answer(view, reading, at)
-                names = {"group": view.label, **names} if view.title else names
-                columns = {name: [value] * len(found.estimate) for name, value in names.items()}
-                tables.append(
-                    pd.DataFrame(columns | ({question.column: at} if question.column else {}) | found._asdict())
-                )
+            for names, reading in curves:
+                at, names = question.arguments(view, reading), {"group": view.label, **names} if view.title else names
+                tables.append(named_rows(names, question.column, at, question.answer(view, reading, at)))
     return pd.concat(tables, ignore_index=True)
 
 

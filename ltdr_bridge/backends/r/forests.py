@@ -54,6 +54,8 @@ class _Forest(RLearner):
     def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         if outcome.n_subjects < len(outcome):
             raise DataError("The R forests take one row a subject here. ltdr.RelativeRiskForest takes several.")
+        if outcome.cluster is not None:
+            raise DataError("The R forests cannot sample whole clusters. ltdr.RelativeRiskForest can.")
         # R needs positive times. As in the paper, reversed time starts one unit before the last exit.
         earliest = outcome.entry.min()
         self._shift = 0.0 if earliest >= 0 else 1 - earliest

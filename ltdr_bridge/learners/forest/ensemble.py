@@ -63,13 +63,15 @@ class Ensemble:
     ) -> Ensemble:  # fmt: skip
         """Each tree has its own seed, so the forest is the same for any number of threads."""
         rows = Rows.of(outcome, weights)
-        subject = outcome.subject_numbers()
+        subject = outcome.unit_numbers()
         n_levels = np.array([len(levels or ()) for levels in design.levels], dtype=np.int64)
         columns, totals, size = (
             np.ascontiguousarray(design.values.T),
             rows.for_splits(),
             int(subject.max()) + 1,
         )
+        if outcome.cluster is not None:  # whole clusters are sampled, in the same share as subjects would be
+            growth = growth._replace(sample_size=max(round(growth.sample_size * size / outcome.n_subjects), 1))
         grown = _in_threads(
             lambda seed: grow_tree(seed, columns, n_levels, totals, subject, size, *growth), seeds, threads
         )
