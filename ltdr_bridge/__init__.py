@@ -17,7 +17,7 @@ if _TYPE_CHECKING:
     from .learners.product_limit import ProductLimit
     from .learners.relative_risk_forest import RelativeRiskForest
     from .results.fit import Fit
-    from .simulation.designs import simulate
+    from .simulation.draw import simulate
 
 # Loaded on first use, so that `ltdr --help` need not wait for pandas.
 _HOMES = {
@@ -31,7 +31,7 @@ _HOMES = {
     "fit": "api.fitting",
     "load_channing": "data.examples",
     "read_cohort": "io",
-    "simulate": "simulation.designs",
+    "simulate": "simulation.draw",
 }
 
 __all__ = [

@@ -50,7 +50,8 @@ def _text(table: pd.DataFrame) -> str:
     def shown(columns: tuple[str, ...]) -> str:
         digits = {name: 1 if name.endswith(("_z", "pct_bias")) else 3 if "coverage" in name else 4 for name in columns}
         formats = {name: f"{{:.{count}f}}".format for name, count in digits.items() if table[name].dtype.kind == "f"}
-        return str(table[[*KEYS, *columns]].to_string(index=False, formatters=formats, na_rep="-"))
+        keys = [*KEYS, *["target"] * ("target" in table)]
+        return str(table[[*keys, *columns]].to_string(index=False, formatters=formats, na_rep="-"))
 
     if "gaps" not in table:
         return shown(_OURS)

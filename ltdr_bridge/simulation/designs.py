@@ -6,13 +6,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..support.arrays import Floats
-from ..support.checks import check_choice, check_count, check_seed
 
 Rng = np.random.Generator
 
@@ -157,72 +156,22 @@ def true_value(name: str) -> float:
     return true_survival(name, design.target) / (1 if design.start is None else true_survival(name, design.start))
 
 
-class _Drawn(NamedTuple):
-    observed: pd.DataFrame
-    full: pd.DataFrame
-    truth: float
-    time: float
-    censoring: str
+def covariates(size: int, rng: Rng) -> tuple[Floats, Floats]:
+    return rng.uniform(-1, 1, size), rng.integers(2, size=size) - 0.5
 
 
-class Simulation(_Drawn):
-    """`truth` is P(T > `time`) in the population, given T > `start` if that is not None.
-
-    `censoring` and `start` are the values to give to `fit`. The tuple unpacks without `start`.
-    """
-
-    start: float | None = None
-
-
-def _population(design: Scenario, size: int, rng: Rng) -> pd.DataFrame:
-    z1, z2 = rng.uniform(-1, 1, size), rng.integers(2, size=size) - 0.5
-    time = np.minimum(design.onset + design.wait.draw(rng, z1, z2), design.latest)
-    entry = design.entry(rng, z1, z2)
-    if design.whole_units:
-        time, entry = np.ceil(time), np.floor(entry)
-    censored = np.full(size, np.inf) if design.censor is None else design.censor(rng, entry, _linear(z1, z2))
+def people(entry: Floats, time: Floats, censored: Floats, z1: Floats, z2: Floats) -> pd.DataFrame:
     # Follow-up shorter than this cannot be told from rounding noise, and `fit` refuses it.
     seen = entry + 1e-6 < np.minimum(time, censored)
     columns = {"entry": entry, "event_time": time, "censoring_time": censored, "z1": z1, "z2": z2}
     return pd.DataFrame(columns | {"observed": seen})
 
 
-def simulate(design: str, n: int = 1000, random_state: Any = None) -> Simulation:
-    """Simulate a left-truncated cohort whose true curve is known.
-
-    Parameters
-    ----------
-    design : str
-        One of the designs of the validation page, such as "cox" or "short_follow_up".
-    n : int
-        People are drawn until this many are observed.
-    random_state : int
-
-    Returns
-    -------
-    A named tuple
-        `observed` has the columns entry, exit, event, z1 and z2. `full` holds everybody drawn, with their event_time
-        and censoring_time, and whether they were observed. `truth` is the population's survival at `time`.
-        `censoring`, and the attribute `start`, are the values to give to `fit`.
-
-    Examples
-    --------
-    drawn = ltdr.simulate("short_follow_up", 500, random_state=0)
-    ltdr.fit(drawn.observed, event="event", covariates=["z1", "z2"], bootstrap=0).survival(drawn.time)
-    """
-    chosen = DESIGNS[check_choice("design", design, DESIGNS)]
-    check_count("n", n, 1)
-    rng = np.random.default_rng(check_seed(random_state))
-    batches, seen = [], 0
-    while seen < n:
-        batches.append(_population(chosen, n + 100, rng))
-        seen += batches[-1]["observed"].sum()
-    full = pd.concat(batches, ignore_index=True)
-    full = full.iloc[: np.flatnonzero(full["observed"])[n - 1] + 1].copy()
-    rows = full[full["observed"]].reset_index(drop=True)
-    observed = rows[["entry", "z1", "z2"]].copy()
-    observed.insert(1, "exit", np.minimum(rows["event_time"], rows["censoring_time"]))
-    observed.insert(2, "event", (rows["event_time"] <= rows["censoring_time"]).astype(int))
-    result = Simulation(observed, full, true_value(design), chosen.target, chosen.censoring)
-    result.start = chosen.start
-    return result
+def population_of(design: Scenario, size: int, rng: Rng) -> pd.DataFrame:
+    z1, z2 = covariates(size, rng)
+    time = np.minimum(design.onset + design.wait.draw(rng, z1, z2), design.latest)
+    entry = design.entry(rng, z1, z2)
+    if design.whole_units:
+        time, entry = np.ceil(time), np.floor(entry)
+    censored = np.full(size, np.inf) if design.censor is None else design.censor(rng, entry, _linear(z1, z2))
+    return people(entry, time, censored, z1, z2)

@@ -32,7 +32,9 @@ def study_figure(table: pd.DataFrame) -> Figure:
         ax.spines[["top", "right"]].set_visible(False)
     axes[2].axvline(0.95, color="black", linestyle=":")
     axes[2].set_xlim(0, 1.02)
-    names = [name for name in ("design", "n") if table[name].nunique() > 1] + ["method", "models"]
+    names = [name for name in ("design", "n") if table[name].nunique() > 1] + [
+        name for name in ("method", "models", "target") if name in table
+    ]
     axes[0].set_yticks(rows, table[names].astype(str).agg(" ".join, axis=1), fontsize="small")
     axes[0].set_ylim(len(table) - 0.5, -0.5)
     if "paper_bias" in table:

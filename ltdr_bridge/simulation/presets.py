@@ -1,4 +1,4 @@
-"""The studies of the paper's four tables, and one of the designs beyond it."""
+"""The studies of the paper's four tables, and those of the designs beyond it."""
 
 from .study import Arm, Study
 
@@ -29,6 +29,11 @@ def _beyond(design: str) -> tuple[Arm, ...]:
     )
 
 
+def _either_wrong(design: str, *beside: str) -> tuple[Arm, ...]:
+    right, *wrong = _beyond(design)
+    return right._replace(methods=("dr", *beside)), *wrong
+
+
 PRESETS = {
     "scenarios": Study(
         tuple(Arm(f"scenario{k}", "cox1", "cox1", ("dr_published", *_SINGLE, "naive")) for k in range(1, 8)),
@@ -48,4 +53,7 @@ PRESETS = {
         datasets=300,
         bootstrap_datasets=300,
     ),
+    "two_causes": Study(_either_wrong("two_causes", "product_limit"), sizes=(800,)),
+    "families": Study(_either_wrong("families")),
+    "enrolled": Study(_either_wrong("enrolled")),
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, get_args
 
@@ -14,10 +14,12 @@ from ..estimators.method import METHODS
 from ..inference.reading import Reading
 from ..learners.relative_risk_forest import RelativeRiskForest
 from ..options import Interval
+from ..results.fit import Fit
 from ..results.inside import views_of
 from ..support.checks import check_choice, check_count
 from ..support.streams import child_seed
-from .designs import DESIGNS, Simulation, simulate
+from .draw import NAMES, Simulation, simulate, truths
+from .extended import EXTENDED, Extended
 
 Record = dict[str, Any]
 Z_95 = 1.959964
@@ -69,7 +71,7 @@ class Study:
 
     def __post_init__(self) -> None:
         for arm in self.arms:
-            check_choice("designs", arm.design, DESIGNS)
+            check_choice("designs", arm.design, NAMES)
             check_choice("censoring_model", arm.censoring_model, ("product_limit", "cox", "forest"))
             for model in (arm.event, arm.entry):
                 check_choice("models", model, MODELS)
@@ -128,45 +130,72 @@ def _oracle(simulation: Simulation, replicates: int, seed: int) -> Record:
     return record
 
 
-def _arm_records(study: Study, arm: Arm, simulation: Simulation, replicates: int, seed: int) -> Iterator[Record]:
+def _extended_records(result: Fit, design: Extended) -> Iterator[Record]:
+    views = views_of(result)
+    plain = Fit([view._replace(fitted=replace(view.fitted, bootstrap=None)) for view in views], views[0].fitted.options)
+    with collected_warnings():
+        tables = [design.ask(one).to_dict("records") for one in (plain, result)]
+    for row, resampled in zip(*tables, strict=True):
+        record = {name: row[name] for name in ("method", "target", "estimate")} | {"se": _number(row["se"])}
+        if views[0].fitted.resampled:
+            record |= {"boot_se": resampled["se"], "normal": [resampled["lower"], resampled["upper"]]}
+        yield record
+
+
+def _fit(study: Study, arm: Arm, simulation: Simulation, replicates: int, seed: int, changes: Mapping[str, Any]) -> Fit:
     (event_model, event_covariates), (entry_model, entry_covariates) = MODELS[arm.event], MODELS[arm.entry]
     z1, z2 = simulation.observed["z1"], simulation.observed["z2"]
-    try:
-        with collected_warnings():
-            result = fit(
-                simulation.observed.assign(z1_squared=z1**2, z1_times_z2=z1 * z2),
-                event="event",
-                covariates=_RIGHT,
-                event_covariates=event_covariates,
-                entry_covariates=entry_covariates,
-                censoring=simulation.censoring,
-                start=simulation.start,
-                methods=arm.methods,
-                event_model=event_model,
-                entry_model=entry_model,
-                censoring_model=arm.censoring_model,
-                folds="auto" if arm.folds else None,
-                bootstrap=0 if "forest" in arm.event + arm.entry + arm.censoring_model else replicates,
-                monotone=study.monotone,
-                random_state=seed,
-                progress=False,
-            )
-    except DataError as error:
-        yield from ({"method": method, "models": arm.models_of(method), "error": str(error)} for method in arm.methods)
-        return
-    for method in result.methods:
-        names = {"method": method, "models": arm.models_of(method), "failed_replicates": result.n_bootstrap_failed}
-        yield names | _record(views_of(result)[0].fitted.reading(method), simulation.time)
+    with collected_warnings():
+        return fit(
+            simulation.observed.assign(z1_squared=z1**2, z1_times_z2=z1 * z2),
+            event="event",
+            covariates=_RIGHT,
+            event_covariates=event_covariates,
+            entry_covariates=entry_covariates,
+            censoring=simulation.censoring,
+            start=simulation.start,
+            methods=arm.methods,
+            event_model=event_model,
+            entry_model=entry_model,
+            censoring_model=arm.censoring_model,
+            folds="auto" if arm.folds else None,
+            bootstrap=0 if "forest" in arm.event + arm.entry + arm.censoring_model else replicates,
+            monotone=study.monotone,
+            random_state=seed,
+            progress=False,
+            **{**simulation.options, **changes},
+        )
+
+
+def _arm_records(study: Study, arm: Arm, simulation: Simulation, replicates: int, seed: int) -> Iterator[Record]:
+    """A design's rival analyses are run beside the right models alone, and are not bootstrapped."""
+    extended = EXTENDED.get(arm.design)
+    rivals = extended.rivals if extended and arm.event == arm.entry == "cox1" else {}
+    for label, changes in {"": {}, **rivals}.items():
+        models = {method: ", ".join(filter(None, [arm.models_of(method), label])) for method in arm.methods}
+        try:
+            result = _fit(study, arm, simulation, 0 if label else replicates, seed, changes)
+        except DataError as error:
+            for target in truths(arm.design):
+                yield from ({"method": m, "models": models[m], "target": target, "error": str(error)} for m in models)
+            continue
+        if extended:
+            records = list(_extended_records(result, extended))
+        else:
+            fitted = views_of(result)[0].fitted
+            records = [{"method": method} | _record(fitted.reading(method), simulation.time) for method in models]
+        for record in records:
+            yield record | {"models": models[record["method"]], "failed_replicates": result.n_bootstrap_failed}
 
 
 def run_task(study: Study, task: Task) -> list[Record]:
     """A data set depends on the seed and the task alone, so every arm and every preset sees the same one."""
-    key = list(DESIGNS).index(task.design), task.n, task.number
+    key = NAMES.index(task.design), task.n, task.number
     simulation = simulate(task.design, task.n, child_seed(study.seed, "study", *key))
     seed = child_seed(study.seed, "study", *key, 1)
     replicates = study.bootstrap * (task.number < study.bootstrap_datasets)
-    records: dict[tuple[str, str], Record] = {}
+    records: dict[tuple[str, ...], Record] = {}
     for arm in study.arms:
         for record in _arm_records(study, arm, simulation, replicates, seed) if arm.design == task.design else ():
-            records.setdefault((record["method"], record["models"]), record)
-    return [*records.values(), _oracle(simulation, replicates, seed)]
+            records.setdefault((record["method"], record["models"], record.get("target", "")), record)
+    return [*records.values(), *([] if task.design in EXTENDED else [_oracle(simulation, replicates, seed)])]

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import warn
-from .designs import true_value
+from .draw import truths
 from .study import Z_95, Record, Task
 
 KEYS = ["design", "n", "method", "models"]
@@ -56,19 +56,21 @@ def _row(records: Sequence[Record], truth: float) -> dict[str, float]:
 
 
 def summarise_study(results: Mapping[Task, Sequence[Record]]) -> pd.DataFrame:
-    cells: dict[tuple[str, int, str, str], list[Record]] = {}
+    cells: dict[tuple[str, int, str, str, str], list[Record]] = {}
     for task, records in results.items():
         for record in records:
-            cells.setdefault((task.design, task.n, record["method"], record["models"]), []).append(record)
+            key = task.design, task.n, record["method"], record["models"], record.get("target", "")
+            cells.setdefault(key, []).append(record)
     rows = []
     for key, records in cells.items():
-        rows.append(dict(zip(KEYS, key, strict=True)) | _row(records, true_value(key[0])))
+        rows.append(dict(zip([*KEYS, "target"], key, strict=True)) | _row(records, truths(key[0])[key[-1]]))
         if errors := [record["error"] for record in records if "error" in record]:
             warn(
-                f"{len(errors)} of {len(records)} fits failed for {' '.join(map(str, key))}, and are left out. "
+                f"{len(errors)} of {len(records)} fits failed for {' '.join(map(str, key)).strip()}, and are left out. "
                 f"One: {errors[0]}"
             )
-    return pd.DataFrame(rows)
+    table = pd.DataFrame(rows)
+    return table if any(key[-1] for key in cells) else table.drop(columns="target")
 
 
 def beside_the_paper(table: pd.DataFrame) -> pd.DataFrame:

@@ -54,6 +54,19 @@ def scale():
             show(f"{design}, n = {n:,}: dr", in_python("dr", design, n, NO_BOOTSTRAP), "2 x coxph", theirs, times=2)
 
 
+def extensions():
+    """Two causes beside one, and weights with clusters beside the plain fit"""
+    for design, plain in (
+        ("two_causes", {"causes": None, "event_value": [1, 2]}),
+        ("families", {"sample_weight": None, "cluster": None}),
+    ):
+        for n, replicates in ((1000, 0), (1000, 200), (100_000, 0), (1_000_000, 0)):
+            own, other = (
+                in_python("extended", design, n, changes | {"bootstrap": replicates}) for changes in ({}, plain)
+            )
+            show(f"{design}, n = {n:,}, {replicates} replicates", own, "plain", other)
+
+
 def forest_scale():
     """dr with forests for both models, in 10 folds"""
     for n in (1000, 10_000, 100_000):
@@ -83,4 +96,4 @@ def startup():
 
 
 if __name__ == "__main__":
-    run_named(lifelines, truncaipw, scale, exact, forest, forest_scale, reading, startup)
+    run_named(lifelines, truncaipw, scale, extensions, exact, forest, forest_scale, reading, startup)

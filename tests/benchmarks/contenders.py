@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.simulation.designs import simulate
+from ltdr_bridge.simulation.draw import simulate
 
 Z = ["z1", "z2"]
 
@@ -23,6 +23,17 @@ def warm(run, data):
 def dr(design, n, options):
     settings = {"event": "event", "covariates": Z, "censoring": simulate(design, 1).censoring, "random_state": 0}
     return warm(lambda data: ltdr.fit(data, **settings, **options).survival(), cohort(design, n))
+
+
+def extended(design, n, changes):
+    """dr with the design's own keywords, or with `changes` to them, and its table of results."""
+    settings = {"event": "event", "covariates": Z, "random_state": 0, "bootstrap": 0, **simulate(design, 1).options}
+
+    def run(data):
+        fit = ltdr.fit(data, **settings | changes)
+        return fit.incidence() if (settings | changes).get("causes") else fit.survival()
+
+    return warm(run, cohort(design, n))
 
 
 def lifelines_cox(design, n):

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.simulation.designs import DESIGNS, simulate, true_survival
+from ltdr_bridge.simulation.designs import DESIGNS, true_survival
+from ltdr_bridge.simulation.draw import simulate
 from tests.benchmarks.contenders import rftvc_curves
 from tests.benchmarks.harness import installed, run_named
 from tests.support import DATA, Z

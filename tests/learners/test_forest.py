@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV
 
 import ltdr_bridge as ltdr
 from ltdr_bridge import RelativeRiskForest as Forest
-from ltdr_bridge.simulation.designs import simulate
+from ltdr_bridge.simulation.draw import simulate
 from tests.support import DATA, Z, close, cohort, quick_fit, random_cohort
 
 TRAIN = pd.read_csv(DATA / "forest" / "train.csv")

@@ -5,7 +5,7 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge.compat import F_est, G_est, truncAIPW, truncAIPW_cen1, truncAIPW_cen2
-from ltdr_bridge.simulation.designs import simulate
+from ltdr_bridge.simulation.draw import simulate
 from tests.support import EXPECTED, Z, close, cohort
 
 

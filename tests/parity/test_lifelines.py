@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.simulation.designs import simulate
+from ltdr_bridge.simulation.draw import simulate
 from tests.support import EXPECTED, Z, close, cohort, estimates, quick_fit
 
 

@@ -12,6 +12,7 @@ import ltdr_bridge as ltdr
 from ltdr_bridge.estimators import doubly_robust
 from ltdr_bridge.inference.parallel import SERIAL
 from ltdr_bridge.simulation.designs import DESIGNS
+from ltdr_bridge.simulation.draw import truths
 from ltdr_bridge.simulation.runner import run_study
 from ltdr_bridge.simulation.study import Arm, Study, Task
 from ltdr_bridge.simulation.tables import beside_the_paper, summarise_study
@@ -141,3 +142,39 @@ def test_each_preset_has_every_row_of_its_published_table(ltdr_command, tmp_path
 )
 def test_bad_studies(ltdr_command, flags):
     assert ltdr_command("simulate", *flags)[0] == 2
+
+
+def test_the_true_incidences_are_those_of_the_population():
+    full = ltdr.simulate("two_causes", 60000, 0).full
+    shares = [((full.event_time <= 3) & (full.cause == cause)).mean() for cause in (1, 2)]
+    close(list(truths("two_causes").values()), shares, 0.006)
+    close(list(truths("two_causes").values()), [0.245, 0.205], 1e-3)
+
+
+def test_families_are_alike_and_sampled_by_their_frailty():
+    drawn = ltdr.simulate("families", 30000, 0)
+    full, alive = drawn.full, drawn.full.event_time > 3
+    close(alive.mean(), drawn.truth, 0.01)
+    assert alive.groupby(full.family).mean().var() > 1.5 * alive.var() / 4
+    early = full[full.entry < 1]
+    seen = early[early.observed]
+    close(np.average(seen.event_time > 3, weights=seen.weight), (early.event_time > 3).mean(), 0.025)
+    assert (seen.event_time > 3).mean() < (early.event_time > 3).mean() - 0.05
+
+
+def test_the_enrolled_truth_is_that_of_new_lives_with_the_covariates_of_those_seen():
+    drawn = ltdr.simulate("enrolled", 60000, 0)
+    close(np.exp(-4 * np.exp(0.3 * drawn.observed.z1 + 0.5 * drawn.observed.z2 - 2)).mean(), drawn.truth, 0.0015)
+
+
+def test_a_study_reports_each_target_and_rival():
+    arms = tuple(Arm(design, "cox1", "cox1", ("dr",)) for design in ("two_causes", "families"))
+    table = summarise_study(run_study(Study(arms, sizes=(400,), datasets=6, bootstrap=4), SERIAL))
+    assert table.target.tolist() == ["cause 1", "cause 2", "", "", ""] and table.bootstrapped.tolist() == [
+        6,
+        6,
+        6,
+        0,
+        0,
+    ]
+    assert (table.bias.abs() < 0.05).tolist() == [True, True, True, True, False]
