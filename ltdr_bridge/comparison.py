@@ -94,17 +94,30 @@ def _model_rows(native: Fit, r: Fit, tolerance: float) -> Iterator[Row]:
         if role_of(name) == "entry" and plan.censoring == "after_entry" and upstream and upstream.flexible:
             continue  # its training rows come from a forest, so they are random too
         pairs = [(_quantities(a), _quantities(b)) for a, b in zip(models, r.models[name], strict=True)]
+        role, _, cause = name.partition("/")
+        part = f"{role.replace('_', ' ')} model" + (f" of {cause}" if cause else "")
         for quantity in pairs[0][0]:
             gap = float(np.max([_gap(a[quantity], b[quantity]) for a, b in pairs]))
-            yield f"{name.replace('_', ' ')} model", quantity, gap, tolerance
+            yield part, quantity, gap, tolerance
+
+
+def _curves(result: Fit, times: Any) -> pd.DataFrame:
+    """Survival and each cause's incidence. `curve` names the estimate, and `error` its standard error."""
+    survival = result.survival(times).assign(curve="survival", error="standard error")
+    if not views_of(result)[0].fitted.options.causes:
+        return survival
+    incidence = result.incidence(times)
+    names = [f"incidence of {cause}" for cause in incidence["cause"]]
+    incidence = incidence.assign(curve=names, error=[f"standard error of the {name}" for name in names])
+    return pd.concat([survival, incidence], ignore_index=True)
 
 
 def _curve_rows(native: Fit, r: Fit, times: Any, tolerance: float) -> Iterator[Row]:
-    ours, theirs = native.survival(times), r.survival(times)
-    for method in native.methods:
-        for column, quantity in (("estimate", "survival"), ("se", "standard error")):
-            a, b = (table.loc[table["method"] == method, column].to_numpy() for table in (ours, theirs))
-            if not np.isnan(a).all():
+    ours, theirs = _curves(native, times), _curves(r, times)
+    for method, curve, error in ours[["method", "curve", "error"]].drop_duplicates().itertuples(index=False):
+        for column, quantity in (("estimate", curve), ("se", error)):
+            a, b = (t.loc[(t["method"] == method) & (t["curve"] == curve), column].to_numpy() for t in (ours, theirs))
+            if not (np.isnan(a).all() and np.isnan(b).all()):
                 yield method, quantity, _gap(a, b), tolerance
 
 
@@ -113,11 +126,11 @@ def _random_rows(runs: list[tuple[Fit, Fit]], times: Any, tolerance: float) -> I
     from scipy.stats import t
 
     times = default_times(views_of(runs[0][0])) if times is None else times
-    keys = runs[0][0].survival(times)
-    gaps = np.array([a.survival(times)["estimate"] - b.survival(times)["estimate"] for a, b in runs])
+    keys = _curves(runs[0][0], times)[["method", "curve", "time"]].to_numpy()
+    gaps = np.array([_curves(a, times)["estimate"] - _curves(b, times)["estimate"] for a, b in runs])
     bound = t.isf(_FALSE_ALARMS / 2 / len(keys), len(runs) - 1) * gaps.std(axis=0, ddof=1) / np.sqrt(len(runs))
-    for method, time, gap, limit in zip(keys["method"], keys["time"], gaps.mean(axis=0), bound, strict=True):
-        yield method, f"survival at {time:g}, mean of {len(runs)} seeds", abs(gap), max(limit, tolerance)
+    for (method, curve, time), gap, limit in zip(keys, gaps.mean(axis=0), bound, strict=True):
+        yield method, f"{curve} at {time:g}, mean of {len(runs)} seeds", abs(gap), max(limit, tolerance)
 
 
 def crosscheck(
@@ -128,7 +141,7 @@ def crosscheck(
     Parameters
     ----------
     data, options
-        As for `fit`.
+        As for `fit`. With `causes`, each cause's model and incidence are compared too.
     times : list of numbers, optional
         Where to compare the curves; by default everywhere.
     tolerance : float
@@ -152,8 +165,14 @@ def crosscheck(
     if options.get("by") is not None:
         raise DataError("crosscheck compares one cohort; leave by out, or check each group's rows.")
     twins = {name: _twins(options.pop(name, default), name) for name, default in _DEFAULTS.items()}
-    versions = f"R {call('r_version')[0]} with survival {require('survival')}"
     is_random = any(learner.flexible for learner, _ in twins.values())
+    for name in ("sample_weight", "cluster", "sample_strata"):
+        if is_random and options.get(name) is not None:
+            raise DataError(
+                f"R's forests cannot follow a sampling design, so a forest cannot be cross-checked with {name}=. "
+                "Cross-check this design with Cox models."
+            )
+    versions = f"R {call('r_version')[0]} with survival {require('survival')}"
     if is_random:
         versions += f" and LTRCforests {require('LTRCforests')}"
     seed = check_seed(options.pop("random_state", None))

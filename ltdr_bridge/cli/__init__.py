@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import os
 import re
 import sys
@@ -16,20 +17,33 @@ from .parser import build_parser
 # Messages name keywords of the Python functions; here they are flags.
 _COMPOUND = (
     "event_value|follow_up_unit|follow_up|study_end|blank_event|date_order|na_values|header_row|n_jobs|random_state"
-    "|(?:event|entry|censoring)_(?:model|covariates)"
+    "|sample_weight|sample_strata|(?:event|entry|censoring)_(?:model|covariates)"
 )
 _SIMPLE = (
     "invalid|event|start|bootstrap|methods|exact|folds|interval|trim|origin|unit|id|entry|exit|categorical|encoding"
     "|delimiter|decimal|sheet|by|backend|covariates|censoring|level|monotone|scheduler|reference|strata|repeats"
+    "|causes|cluster|population"
 )
 _KEYWORD = re.compile(
     # Quoted text is the user's, and the arguments of a call such as Cox(strata=...) are no flags.
     r"""(?<!\w)'[^'\n]*'(?!\w)|\w\(\w+="""
     rf"|(?<![\w-])(?P<name>{_COMPOUND}|{_SIMPLE})="
-    r"""(?P<value>"[^"\n]*"|'[^'\n]*'|\[[^\]\n]*\]|[\w.+-]*\w)?(?: in read_cohort)?"""
-    rf"|(?P<bare>^(?:{_COMPOUND}|{_SIMPLE})(?= (?:must|needs) )|(?<=Give )exit(?= or follow_up)"
+    r"""(?P<value>"[^"\n]*"|'[^'\n]*'|\[[^\]\n]*\]|\{[^}\n]*\}|[\w.+-]*\w)?(?: in read_cohort)?"""
+    rf"|(?P<bare>^(?:{_COMPOUND}|{_SIMPLE})(?= (?:must|needs|names) )|(?<=Give )exit(?= or follow_up)"
+    rf"|(?<=\()(?:{_SIMPLE})(?=\)\. The columns)"
     rf"|(?<![\w-])(?:{_COMPOUND})(?=[,.)]| [a-z]))"
 )
+
+
+def _pairs(mapping: str) -> str:
+    """{"death": [2, 3]} as death=2,death=3. A sketch such as {column: code} becomes column=code."""
+    try:
+        items = ast.literal_eval(mapping).items()
+    except (ValueError, SyntaxError, AttributeError):
+        return re.sub(r"""[{}\[\]"' ]""", "", mapping).replace(":", "=")
+    return ",".join(
+        f"{name}={code}" for name, codes in items for code in (codes if isinstance(codes, list | tuple) else [codes])
+    )
 
 
 def _as_flag(match: re.Match[str]) -> str:
@@ -38,6 +52,9 @@ def _as_flag(match: re.Match[str]) -> str:
     value = match["value"] or "True"
     if value in ("None", "False") and name in ("event", "exact", "monotone"):
         return f"--no-{name}"
+    if value[0] == "{":
+        value = _pairs(value)
+        return f"--{name} {value}" if re.fullmatch(r"[\w.,=+-]+", value) else f'--{name} "{value}"'
     if value[0] in "[\"'":
         parts = re.findall(r""""([^"]*)"|'([^']*)'|([^\s,\[\]]+)""", value)
         value = ",".join("".join(part) for part in parts)

@@ -50,6 +50,26 @@ def rejoined(parts: list[str], known: Iterable[object]) -> list[str]:
     return found
 
 
+def _causes(parts: list[str], cells: list[str]) -> list[str] | dict[str, list[str]]:
+    """Codes, or codes by name from items such as death=2. The event column's `cells` may hold commas and = too."""
+    names = {part.partition("=")[0] for part in parts if "=" in part}
+    parts = rejoined(parts, [*cells, *(f"{name}={cell}" for name in names for cell in cells)])
+    codes = {cell.strip().casefold() for cell in cells}
+    bare = [part for part in parts if "=" not in part or part.casefold() in codes]
+    if len(bare) == len(parts) == len(set(parts)) and all(parts):
+        return parts
+    named: dict[str, list[str]] = {}
+    for part in parts:
+        name, _, code = (piece.strip() for piece in part.partition("="))
+        if bare or not name or not code:
+            raise DataError(
+                f"--causes cannot read {','.join(parts)!r}. List each code once, as in 1,2, or give every code a "
+                "name, as in dementia=1,death=2,death=3. A name cannot contain a comma."
+            )
+        named.setdefault(name, []).append(code)
+    return named
+
+
 def check_outputs(options: Namespace, source: str | None = None) -> None:
     paths = [path for name in ("output", "plot", "report", "save") if (path := getattr(options, name, None))]
     for path in paths:
@@ -77,12 +97,14 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     for name in _COLUMN_LISTS:
         if name in keywords:
             keywords[name] = _covariates(keywords[name], data)
-    if "exit" in keywords and not matching_columns(data.columns, keywords["exit"]):
-        names = rejoined([part.strip() for part in keywords["exit"].split(",")], data.columns)
-        keywords["exit"] = names if len(names) > 1 else names[0]
-    if "event_value" in keywords and keywords.get("event") is not None:
-        cells = find_column(data, keywords["event"], "event").astype(str).unique()
-        keywords["event_value"] = rejoined(keywords["event_value"], cells)
+    for name in ("exit", "cluster"):
+        if name in keywords and not matching_columns(data.columns, keywords[name]):
+            names = rejoined([part.strip() for part in keywords[name].split(",")], data.columns)
+            keywords[name] = names if len(names) > 1 else names[0]
+    for name, read in (("event_value", rejoined), ("causes", _causes)):
+        if name in keywords and keywords.get("event") is not None:
+            cells = find_column(data, keywords["event"], "event").dropna().astype(str).unique()
+            keywords[name] = read(keywords[name], list(cells))
     return data, keywords
 
 

@@ -72,11 +72,20 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
         metavar="CODES",
         help="the codes that mean an event, in any other coding",
     )
+    add("--causes", type=_words, metavar="CODES", help="competing causes: 1,2 or, named, dementia=1,death=2,death=3")
     add("--covariates", metavar="A,B", help='columns, or a formula such as "C(sex) + bs(bmi, df=3)"')
     for role in ("event", "entry", "censoring"):
         add(f"--{role}-covariates", metavar="A,B", help=f"override the covariates of the {role} model")
     add("--by", metavar="COLUMN", help="a curve for each group, and their differences")
     add("--invalid", choices=["raise", "drop"], help="for rows with a missing value or exit <= entry")
+
+
+def _add_sampling(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the sample and the population").add_argument
+    add("--sample-weight", metavar="COLUMN", help="sampling weights, as in a survey")
+    add("--cluster", metavar="A,B", help="columns that identify subjects sampled together, such as a family")
+    add("--sample-strata", metavar="COLUMN", help="the strata within which clusters, or subjects, were sampled")
+    add("--population", choices=["source", "enrolled"], help="whose curve to estimate (default: source)")
 
 
 def _add_estimation(parser: argparse.ArgumentParser) -> None:
@@ -164,11 +173,11 @@ def build_parser() -> argparse.ArgumentParser:
             add_group(made)
         return made
 
-    analysis = (_add_input, _add_columns, _add_estimation)
+    analysis = (_add_input, _add_columns, _add_sampling, _add_estimation)
     whole = (*analysis, _add_backend, _add_inference, _add_running)
     add = _add_output(command("estimate", "Estimate the population's survival curve.", *whole), "the curves")
     add("--times", type=_numbers, metavar="T,T", default=None, help="default: round times; csv, json: all")
-    add("--rmst", type=_numbers, metavar="T,T", default=None, help="also the restricted means to these times")
+    add("--rmst", type=_numbers, metavar="T,T", default=None, help="also the restricted means and time lost")
     add("--quantiles", type=_numbers, metavar="Q,Q", default=None, help="also these quantiles, such as 0.5")
     add("--band", action="store_true", default=False, help="also a band that holds at all times at once")
     add("--reference", metavar="GROUP", default=None, help="the group that --by compares with (default: the first)")

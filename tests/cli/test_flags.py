@@ -80,6 +80,13 @@ CASES = [
     ("--no-event", {"event": None}, PLAIN, "plain"),
     ("--event-value 1,7", {"event_value": [1, 7]}, PLAIN | {"event": "site"}, "plain"),
     ("--blank-event censored", {"blank_event": "censored"}, PLAIN | {"event": "blanks"}, "plain"),
+    ("--causes 1,7", {"causes": [1, 7]}, DR | {"event": "site"}, "plain"),
+    ("--causes a=1,b=2,b=7", {"causes": {"a": 1, "b": [2, 7]}}, DR | {"event": "site"}, "plain"),
+    ("--sample-weight site", {"sample_weight": "site"}, DR, "plain"),
+    ("--cluster site", {"cluster": "site"}, DR, "plain"),
+    ("--cluster site,arm", {"cluster": ["site", "arm"]}, DR | {"cluster": "site"}, "plain"),
+    ("--sample-strata site", {"sample_strata": "site"}, DR, "plain"),
+    ("--population enrolled", {"population": "enrolled"}, DR, "plain"),
     ("--id who", {"id": "who"}, DR, "episodes"),
     ("--covariates z1,z2", {"covariates": ["z1", "z2"]}, DR, "plain"),
     ("--event-covariates z2,site", {"event_covariates": ["z2", "site"]}, DR, "plain"),
@@ -185,7 +192,7 @@ def test_a_flag_of_estimate_does_what_its_keyword_does(ltdr_command, files, flag
     assert not without.survival().equals(fit.survival())
 
 
-CHECKED = ("--by", "--censoring", "--covariates", "--start", "--trim", "--seed")
+CHECKED = ("--by", "--censoring", "--covariates", "--start", "--trim", "--seed", "--sample-weight", "--cluster")
 
 
 @pytest.mark.parametrize(("flag", "keywords", "others", "file"), [c for c in CASES if c[0].split()[0] in CHECKED])
