@@ -49,7 +49,9 @@ def printed_rows(text):
     if text.startswith("<!doctype"):
         rows = re.findall(r"<tr>(.*?)</tr>", text, re.DOTALL)
         text = "\n".join(" ".join(re.findall(r"<td>(.*?)</td>", cells)) for cells in rows)
-    return np.array(re.findall(r"product_limit" + r" +(-?[\d.]+)" * 5 + "$", text, re.MULTILINE), dtype=float)
+    # A difference ends in a p-value. The test of equal curves is left out by its whole degrees of freedom.
+    pattern = r"product_limit +(-?[\d.]+)" + r" +(-?\d+\.\d+)" * 4 + r"(?: +\S+)?$"
+    return np.array(re.findall(pattern, text, re.MULTILINE), dtype=float)
 
 
 def first_picture(page):
