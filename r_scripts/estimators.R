@@ -3,6 +3,8 @@
 #
 #   source("estimators.R")
 #   ltdr_estimate(entry, exit, event, data.frame(sex, bmi), times = c(70, 80))
+#
+# It is one file, so that it can be copied and sourced alone.
 
 # A step function as list(time, value): `value` from each `time` on, and `before` ahead of them.
 at <- function(step, t, before = 1) c(before, step$value)[findInterval(t, step$time) + 1]
@@ -34,6 +36,35 @@ surviving <- function(s, from, to) {
   exp(at(hazard, from, 0) - at(hazard, to, 0))
 }
 
+# Freedom from every cause, from `lambda`, the hazards of the causes as times x causes. `jump` is -log(1 - their sum).
+competing_curve <- function(time, lambda, jump = -log(pmax(1 - rowSums(lambda), 1e-100))) {
+  list(time = time, value = exp(-cumsum(jump)), hazard = cumsum(jump), lambda = lambda / pmax(rowSums(lambda), 1))
+}
+
+# As `cox_curves`. With competing causes there is one model a cause, in which the others are censored.
+event_curves <- function(d) {
+  if (!length(d$causes)) return(cox_curves(d$entry, d$exit, d$event, d$x, d$weight))
+  models <- lapply(seq_along(d$causes), function(j) cox_curves(d$entry, d$exit, d$cause == j, d$x, d$weight))
+  time <- sort(unique(d$exit[d$event]))
+  function(z) {
+    jumps <- do.call(cbind, lapply(models, function(model) {
+      s <- model(z)
+      diff(c(0, at(list(time = s$time, value = s$hazard), time, 0)))
+    }))
+    lambda <- -expm1(-jumps)
+    shared <- rowSums(jumps > 0) > 1
+    competing_curve(time, lambda, ifelse(shared, -log(pmax(1 - rowSums(lambda), 1e-100)), rowSums(jumps)))
+  }
+}
+
+# (F_j(to) - F_j(t)) / S(t) for each t of `from`, as from x causes. It is built backwards, so nothing is divided by S.
+incidence_between <- function(s, from, to) {
+  ahead <- matrix(0, length(s$time) + 1, ncol(s$lambda))
+  staying <- exp(-diff(c(0, s$hazard)))
+  for (k in rev(which(s$time <= to))) ahead[k, ] <- s$lambda[k, ] + staying[k] * ahead[k + 1, ]
+  ahead[findInterval(from, s$time) + 1, , drop = FALSE]
+}
+
 # `leaves_first` marks rows that are out of the risk set at their own exit.
 kaplan_meier <- function(entry, exit, event, weight = rep(1, length(exit)), leaves_first = FALSE) {
   time <- sort(unique(exit[event]))
@@ -62,33 +93,56 @@ imputed_entry_curves <- function(d, survival_of) {
     cbind(i, vapply(c(0.1, 0.3, 0.5, 0.7, 0.9), function(p) min(s$time[left <= p], beyond), numeric(1)), 1 / 5)
   })
   rows <- do.call(rbind, rows)
-  entry_curves(d$entry[rows[, 1]], rows[, 2], d$x[rows[, 1], , drop = FALSE], min(d$entry), rows[, 3])
+  entry_curves(d$entry[rows[, 1]], rows[, 2], d$x[rows[, 1], , drop = FALSE], min(d$entry), rows[, 3] * d$weight[rows[, 1]])
 }
 
 # K, each subject's K just before their exit, and the models that depend on the censoring design.
 fit_nuisances <- function(d) {
   before <- d$censoring == "before_entry"
   length_of <- if (before) d$exit else merge_near_ties(d$exit - d$entry, d$tolerance)
-  k <- kaplan_meier(if (before) d$entry else 0, length_of, !d$event, leaves_first = d$event)
+  k <- kaplan_meier(if (before) d$entry else 0, length_of, !d$event, d$weight, leaves_first = d$event)
   if (before && any(k$hazard == 1 & k$time <= d$start)) {
     # A risk set that censoring empties before the start does no harm: K begins afresh after it.
     k$value <- cumprod(1 - k$hazard * (k$time > max(k$time[k$hazard == 1 & k$time <= d$start])))
   }
-  m <- list(k = k, k_exit = just_before(k, length_of), s = cox_curves(d$entry, d$exit, d$event, d$x))
+  m <- list(k = k, k_exit = just_before(k, length_of), s = event_curves(d))
   if (before) {
-    m$s_published <- cox_curves(d$entry, d$exit, rep(1, length(d$exit)), d$x)
-    m$g <- m$g_published <- entry_curves(d$entry, d$exit, d$x, min(d$entry))
+    m$s_published <- cox_curves(d$entry, d$exit, rep(1, length(d$exit)), d$x, d$weight)
+    m$g <- m$g_published <- entry_curves(d$entry, d$exit, d$x, min(d$entry), d$weight)
   } else {
     seen <- d$event
     m$s_published <- m$s
     x <- d$x[seen, , drop = FALSE]
-    m$g_published <- entry_curves(d$entry[seen], d$exit[seen], x, min(d$entry), 1 / m$k_exit[seen])
-    m$g <- if (mean(d$event / m$k_exit) >= 0.95) m$g_published else imputed_entry_curves(d, m$s)
+    m$g_published <- entry_curves(d$entry[seen], d$exit[seen], x, min(d$entry), d$weight[seen] / m$k_exit[seen])
+    reach <- stats::weighted.mean(d$event / m$k_exit, d$weight)
+    m$g <- if (reach >= 0.95) m$g_published else imputed_entry_curves(d, m$s)
   }
   m
 }
 
-# One subject's W, and N at `times`. S counts from the start; without one, d$start is -Inf.
+# Subject i's event at each of the times `t` at which they are at risk, less its chance under `s`.
+surprise_at <- function(i, d, s, t) {
+  hazard <- list(time = s$time, value = s$hazard)
+  (t == d$exit[i] & d$event[i]) - (1 - exp(just_before(hazard, t, 0) - at(hazard, t, 0)))
+}
+
+# Subject i's W, then N at `times`, then each cause's N_j at `times`. They are at risk at the times `t`
+# after the start, and `gain` is H_0 / max(R(t), trim) there.
+numerators <- function(i, d, s, times, weight, t, gain) {
+  change <- gain * surprise_at(i, d, s, t) # H_0 d(t) S(t)
+  passed <- vapply(times, function(u) sum(surviving(s, t[t <= u], u) * change[t <= u]), numeric(1))
+  survival <- surviving(s, d$start, times) * weight - passed
+  if (!length(d$causes)) return(c(weight, survival))
+  own <- outer(t == d$exit[i], seq_along(d$causes) == d$cause[i])
+  direct <- gain * (own - s$lambda[match(t, s$time), , drop = FALSE]) # H_0 m_j(t)
+  incidence <- lapply(times, function(u) {
+    ahead <- incidence_between(s, c(d$start, t), u)
+    ahead[1, ] * weight + colSums((t <= u) * (direct - ahead[-1, , drop = FALSE] * change))
+  })
+  c(weight, survival, do.call(rbind, incidence))
+}
+
+# One subject's terms, as from `numerators`. S counts from the start; without one, d$start is -Inf.
 hazard_terms <- function(i, d, m, times, trim, grid, followed) {
   before <- d$censoring == "before_entry"
   entry_factor <- function(q) if (before) at(m$k, q) else rep(1, length(q))
@@ -99,8 +153,16 @@ hazard_terms <- function(i, d, m, times, trim, grid, followed) {
   t <- grid[at_risk]
   entered <- just_before(g, t, 0)
   observed <- if (before) entered * just_before(m$k, t) else as.numeric(followed[at_risk, , drop = FALSE] %*% mass)
-  surprise <- (t == d$exit[i] & d$event[i]) - (1 - surviving(s, c(-Inf, grid)[which(at_risk)], t))
+  surprise <- surprise_at(i, d, s, t)
   early <- t <= d$start
+
+  if (d$population == "enrolled") {
+    # With a start, these are the people followed beyond it, and b is the chance of being one of them.
+    if (d$exit[i] <= d$start) return(numerators(i, d, s, times, 0, numeric(), numeric()))
+    stays <- at(m$k, if (before) pmax(g$time, d$start) else d$start - g$time + d$tolerance)
+    b <- sum(mass * surviving(s, d$start, pmax(g$time, d$start)) * stays)
+    return(numerators(i, d, s, times, 1, t[!early], 1 / pmax(observed[!early] / b, trim)))
+  }
 
   q <- d$entry[i]
   first <- if (q < d$start) {
@@ -117,22 +179,64 @@ hazard_terms <- function(i, d, m, times, trim, grid, followed) {
     v <- g$time >= u
     sum(mass[v] * pmin(surviving(s, u, d$start), surviving(s, u, g$time[v]) * entry_factor(g$time[v]) / trim))
   }, numeric(1))
-  weight <- first + sum(later * change)
-  passed <- vapply(times, function(u) sum(surviving(s, t[t <= u], u) * change[t <= u]), numeric(1))
-  c(weight, surviving(s, d$start, times) * weight - sum(kept * mass) * passed)
+  numerators(i, d, s, times, first + sum(later * change), t, sum(kept * mass) / pmax(observed[!early], trim))
 }
 
-hazard_form <- function(d, m, times, trim) {
+# Everybody's terms: list(w, n), with a row of `n` for each subject and its columns as in `numerators`.
+collect_terms <- function(d, terms_of, ...) {
+  terms <- do.call(rbind, lapply(seq_along(d$entry), terms_of, d, ...))
+  list(w = terms[, 1], n = terms[, -1, drop = FALSE])
+}
+
+doubly_robust_terms <- function(d, m, times, trim) {
   n <- length(d$entry)
-  chance <- vapply(seq_len(n), function(i) surviving(m$s(d$x[i, ]), d$start, d$entry[i]), numeric(1))
-  if (d$censoring == "before_entry") chance <- chance * at(m$k, d$entry)
-  if (is.null(trim)) trim <- n / sum(1 / pmax(chance, 1 / n)) / sqrt(n)
+  if (is.null(trim) && d$population == "enrolled") trim <- 1 / sqrt(n)
+  if (is.null(trim)) {
+    chance <- vapply(seq_len(n), function(i) surviving(m$s(d$x[i, ]), d$start, d$entry[i]), numeric(1))
+    if (d$censoring == "before_entry") chance <- chance * at(m$k, d$entry)
+    trim <- 1 / stats::weighted.mean(1 / pmax(chance, 1 / n), d$weight) / sqrt(n)
+  }
   grid <- sort(unique(d$exit[d$event]))
   followed <- outer(grid, m$g(d$x[1, ])$time, function(t, q) (q < t) * just_before(m$k, t - q - d$tolerance))
-  terms <- vapply(seq_len(n), hazard_terms, numeric(1 + length(times)), d, m, times, trim, grid, followed)
-  weight <- terms[1, ]
-  estimate <- rowSums(terms[-1, , drop = FALSE]) / sum(weight)
-  list(estimate = estimate, se = sqrt(rowSums((terms[-1, , drop = FALSE] - outer(estimate, weight))^2)) / sum(weight))
+  collect_terms(d, hazard_terms, m, times, trim, grid, followed)
+}
+
+# Kaplan-Meier and Aalen-Johansen in the same form: W is 1, and R(t) is the share at risk over S(t-).
+product_limit_terms <- function(d, entry, times) {
+  time <- sort(unique(d$exit[d$event & d$exit > d$start]))
+  at_risk <- vapply(time, function(t) sum(d$weight[entry < t & t <= d$exit]), numeric(1))
+  of_cause <- outer(d$cause, seq_len(max(length(d$causes), 1)), "==")
+  s <- competing_curve(time, outer(time, d$exit, "==") %*% (d$weight * of_cause) / at_risk)
+  gain <- just_before(s, time) * sum(d$weight) / at_risk
+  collect_terms(d, function(i, d) {
+    own <- entry[i] < time & time <= d$exit[i]
+    numerators(i, d, s, times, 1, time[own], gain[own])
+  })
+}
+
+# The standard error of each column's sum, from its cluster totals. `influence` has a row for each subject.
+sampling_error <- function(d, influence) {
+  totals <- apply(influence, 2, function(u) tapply(u, d$cluster, sum, default = 0))
+  if (!is.null(d$cluster_stratum)) {
+    size <- tabulate(d$cluster_stratum)[d$cluster_stratum]
+    totals <- (totals - apply(totals, 2, stats::ave, d$cluster_stratum)) * sqrt(size / (size - 1))
+  }
+  sqrt(colSums(totals^2))
+}
+
+# The ratios of the weighted sums of N and W, and each subject's influence on them.
+ratio_of <- function(d, terms) {
+  total <- sum(d$weight * terms$w)
+  estimate <- colSums(d$weight * terms$n) / total
+  list(estimate = estimate, influence = d$weight * (terms$n - outer(terms$w, estimate)) / total)
+}
+
+curves_from <- function(d, terms) {
+  ratio <- ratio_of(d, terms)
+  se <- sampling_error(d, ratio$influence)
+  curve <- rep(0:length(d$causes), each = length(se) / (1 + length(d$causes)))
+  one <- function(j) list(estimate = ratio$estimate[curve == j], se = se[curve == j])
+  c(one(0), if (length(d$causes)) list(incidence = stats::setNames(lapply(seq_along(d$causes), one), names(d$causes))))
 }
 
 # One subject's terms: a column a method, and a row for nu = 1(t > start) and for each nu = 1(t > time).
@@ -191,33 +295,102 @@ classical_curves <- function(d, m, times, trim) {
   lapply(curves, function(curve) list(estimate = at(curve, times)))
 }
 
+refuse_rows <- function(bad, what) {
+  if (any(bad)) stop(sprintf("%s in %d rows (%s)", what, sum(bad), toString(utils::head(which(bad)))), call. = FALSE)
+}
+
 check_cohort <- function(entry, exit, event, covariates) {
-  refuse <- function(bad, what) {
-    if (any(bad)) stop(sprintf("%s in %d rows (%s)", what, sum(bad), toString(utils::head(which(bad)))), call. = FALSE)
-  }
-  refuse(!is.finite(entry) | !is.finite(exit), "entry or exit is not a finite number")
-  refuse(exit <= entry, "exit is not after entry")
-  refuse(!event %in% c(0, 1), "the event is not 0 or 1")
-  for (name in names(covariates)) refuse(is.na(covariates[[name]]), paste(name, "is missing"))
+  refuse_rows(!is.finite(entry) | !is.finite(exit), "entry or exit is not a finite number")
+  refuse_rows(exit <= entry, "exit is not after entry")
+  refuse_rows(!event %in% c(0, 1), "the event is not 0 or 1")
+  for (name in names(covariates)) refuse_rows(is.na(covariates[[name]]), paste(name, "is missing"))
   if (!any(event == 1)) stop("there are no events", call. = FALSE)
 }
 
-# For each method, list(estimate, se) of P(T > times), as from fit(..., monotone=False, bootstrap=0).
-ltdr_estimate <- function(entry, exit, event, covariates, times,
-                          censoring = c("after_entry", "before_entry"), start = NULL, trim = NULL) {
-  censoring <- match.arg(censoring)
-  check_cohort(entry, exit, event, covariates)
-  distinct <- unique(c(entry, exit))
+# The number of each row's cause, and 0 for the censored. `causes` is a named list of codes.
+read_causes <- function(event, causes) {
+  refuse_rows(is.na(event), "the event is missing")
+  codes <- unlist(causes)
+  if (anyDuplicated(codes) || anyDuplicated(names(causes))) stop("a cause or its code is given twice", call. = FALSE)
+  cause <- c(0, rep(seq_along(causes), lengths(causes)))[match(event, codes, nomatch = 0) + 1]
+  absent <- names(causes)[!seq_along(causes) %in% cause]
+  if (length(absent)) stop("no row has the cause ", toString(absent), call. = FALSE)
+  cause
+}
+
+# Each row's weight and cluster, and each cluster's stratum. Clusters may be numbered afresh in each stratum.
+read_sampling <- function(n, weight, cluster, strata) {
+  numbered <- function(columns, what) {
+    columns <- as.data.frame(columns)
+    if (nrow(columns) != n) stop(what, " needs one value for each row", call. = FALSE)
+    refuse_rows(!stats::complete.cases(columns), paste(what, "is missing"))
+    key <- do.call(paste, unname(lapply(columns, function(column) match(column, column))))
+    match(key, unique(key))
+  }
+  if (is.null(weight)) weight <- rep(1, n)
+  if (!is.numeric(weight) || length(weight) != n) stop("the sampling weight needs a number for each row", call. = FALSE)
+  refuse_rows(!is.finite(weight) | weight < 0, "the sampling weight is missing, infinite or negative")
+  cluster <- if (is.null(cluster)) seq_len(n) else numbered(cluster, "the cluster")
+  cluster_stratum <- NULL
+  if (!is.null(strata)) {
+    stratum <- numbered(strata, "the stratum")
+    cluster <- numbered(cbind(stratum, cluster), "the cluster")
+    cluster_stratum <- stratum[!duplicated(cluster)]
+    alone <- tabulate(cluster_stratum)[stratum] == 1
+    if (any(alone)) stop("the stratum ", toString(unique(strata[alone])), " has only one cluster", call. = FALSE)
+  }
+  if (max(cluster) == 1) stop("all the rows are in one cluster", call. = FALSE)
+  list(weight = weight, cluster = factor(cluster), cluster_stratum = cluster_stratum)
+}
+
+# The cohort as the functions above read it. Rows of weight 0 are left out, but their clusters still count.
+read_cohort <- function(entry, exit, event, covariates, censoring, start, causes, sampling, population) {
+  causes <- as.list(causes)
+  labels <- vapply(causes, toString, character(1))
+  names(causes) <- if (is.null(names(causes))) labels else ifelse(nzchar(names(causes)), names(causes), labels)
+  cause <- if (length(causes)) read_causes(event, causes) else as.numeric(event == 1)
+  check_cohort(entry, exit, if (length(causes)) cause > 0 else event, covariates)
+  kept <- sampling$weight > 0
+  cause <- cause[kept]
+  if (!any(cause > 0)) stop("every event has a sampling weight of 0", call. = FALSE)
+  distinct <- unique(c(entry[kept], exit[kept]))
   tolerance <- sqrt(.Machine$double.eps) * min(mean(abs(distinct)), diff(range(distinct)))
-  clock <- matrix(merge_near_ties(c(entry, exit), tolerance), ncol = 2)
-  covariates <- droplevels(stats::setNames(covariates, sprintf("x%d", seq_along(covariates))))
-  x <- if (ncol(covariates)) stats::model.matrix(~., covariates)[, -1, drop = FALSE] else matrix(0, length(exit), 0)
-  d <- list(entry = clock[, 1], exit = clock[, 2], event = event == 1, x = x, tolerance = tolerance)
-  d$start <- if (is.null(start) || start <= min(entry) + tolerance) -Inf else c(clock[abs(clock - start) <= tolerance], start)[1]
-  d$censoring <- if (all(d$event)) "after_entry" else censoring
+  clock <- matrix(merge_near_ties(c(entry[kept], exit[kept]), tolerance), ncol = 2)
+  x <- matrix(0, sum(kept), 0)
+  if (ncol(covariates)) {
+    covariates <- stats::setNames(covariates[kept, , drop = FALSE], sprintf("x%d", seq_along(covariates)))
+    x <- stats::model.matrix(~., droplevels(covariates))[, -1, drop = FALSE]
+  }
+  list(
+    entry = clock[, 1], exit = clock[, 2], event = cause > 0, cause = cause, causes = causes, x = x,
+    weight = sampling$weight[kept] / mean(sampling$weight[kept]), cluster = sampling$cluster[kept],
+    cluster_stratum = sampling$cluster_stratum, tolerance = tolerance, population = population,
+    start = if (is.null(start) || start <= min(clock) + tolerance) -Inf else c(clock[abs(clock - start) <= tolerance], start)[1],
+    censoring = if (all(cause > 0)) "after_entry" else censoring
+  )
+}
+
+# For each method, list(estimate, se) of P(T > times), as from fit(..., monotone=False, bootstrap=0).
+#
+# `causes` holds event codes, as c(1, 2) or list(dementia = 1, death = 2:3), and adds `incidence`, a list(estimate, se)
+# for each cause. `sample_weight`, `cluster` and `sample_strata` have a value for each row; `cluster` may be a data frame.
+# With any of these, or the enrolled population, the methods are dr, product_limit and naive.
+ltdr_estimate <- function(entry, exit, event, covariates, times,
+                          censoring = c("after_entry", "before_entry"), start = NULL, trim = NULL,
+                          causes = NULL, sample_weight = NULL, cluster = NULL, sample_strata = NULL,
+                          population = c("source", "enrolled")) {
+  censoring <- match.arg(censoring)
+  population <- match.arg(population)
+  sampling <- read_sampling(length(exit), sample_weight, cluster, sample_strata)
+  d <- read_cohort(entry, exit, event, covariates, censoring, start, causes, sampling, population)
   m <- fit_nuisances(d)
-  times <- pmax(times + tolerance, d$start)
+  times <- pmax(times + d$tolerance, d$start)
   if (!is.null(trim)) trim <- max(trim, 1e-50)
+  dr <- curves_from(d, doubly_robust_terms(d, m, times, trim))
+  if (population == "enrolled" || length(c(causes, sample_weight, cluster, sample_strata))) {
+    entries <- list(product_limit = d$entry, naive = rep(-Inf, length(d$entry)))
+    return(c(list(dr = dr), lapply(entries, function(entry) curves_from(d, product_limit_terms(d, entry, times)))))
+  }
   floor <- if (is.null(trim)) 1e-7 else trim
-  c(list(dr = hazard_form(d, m, times, trim)), published_forms(d, m, times, floor), classical_curves(d, m, times, floor))
+  c(list(dr = dr), published_forms(d, m, times, floor), classical_curves(d, m, times, floor))
 }
