@@ -81,3 +81,31 @@ def true_survival(times, start=None, event=EVENT):
         return sum(count for law in event.values() for at, count in law.items() if at > time)
 
     return np.array([alive(time) / alive(start or 0) for time in times])
+
+
+# Counts of each time, for causes 1 and 2. They share times, and each value of z has its own mix.
+CAUSES = {
+    0: {(1, 1): 1, (2, 1): 1, (2, 2): 1, (3, 2): 1, (4, 1): 1, (4, 2): 1, (6, 1): 1, (6, 2): 1},
+    1: {(1, 1): 1, (1, 2): 2, (2, 2): 1, (3, 1): 1, (3, 2): 1, (4, 1): 1, (6, 2): 1},
+}
+
+
+def competing_population(censoring, entry=ENTRY):
+    """Those who are seen, with the cause in `event`."""
+    parts = []
+    for cause in (1, 2):
+        own = {z: {at: n for (at, kind), n in law.items() if kind == cause} for z, law in CAUSES.items()}
+        part = whole_population(censoring, entry, own)
+        parts.append(part.assign(event=part.event * cause))
+    return pd.concat(parts, ignore_index=True)
+
+
+def true_incidence(times, start=None, shares=None):
+    """By cause and then time. `shares` mixes the values of z, in place of their shares among those alive at start."""
+
+    def count(z, until=np.inf, causes=(1, 2)):
+        return sum(n for (at, kind), n in CAUSES[z].items() if (start or 0) < at <= until and kind in causes)
+
+    shares = np.array([count(0), count(1)] if shares is None else shares)
+    risks = [[count(z, time, [cause]) / count(z) for z in (0, 1)] for cause in (1, 2) for time in times]
+    return np.array(risks) @ shares / shares.sum()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.causes import read_causes
-from ..data.cohort import build_cohort, no_events
+from ..data.cohort import Cohort, build_cohort, no_events
 from ..data.columns import as_categories, find_column, where
 from ..data.covariates import Terms, parse_terms
 from ..data.drops import cost_of_drop, cost_of_dropping
@@ -68,6 +68,19 @@ def _folds_of(options: Options, data: pd.DataFrame, rows: Ints) -> Options:
     return replace(options, folds=folds.iloc[rows]) if folds is not None and np.ndim(options.folds) else options
 
 
+def _check_support(cohort: Cohort, options: Options) -> None:
+    """The rows that count may be too few for an error, which would then come out as 0."""
+    sample, counted = cohort.sample, cohort.sample.outcome.beyond(cohort.start)
+    if sample.outcome.cluster is not None and np.ptp(sample.outcome.cluster[counted]) == 0:
+        raise DataError("All the rows used are in one cluster, so no standard error can be estimated.")
+    for number, name in enumerate(options.cause_names):
+        if sample.cause is not None and number not in sample.cause[counted]:
+            warn(
+                f"There are no events of cause {name!r}, so its incidence is 0. Its standard error of 0 does not "
+                "mean that there is no risk, and comparisons with it look more certain than they are."
+            )
+
+
 def _fit_rows(table: _Table, learners: Learners, executor: Executor) -> Fitted:
     data, times, options = table.data, table.times, table.options
     terms = {role: _terms(data, times, role, learner, options) for role, learner in learners.items()}
@@ -77,7 +90,10 @@ def _fit_rows(table: _Table, learners: Learners, executor: Executor) -> Fitted:
     if table.cause is not None:
         cause = np.where(sample.outcome.event, table.cause[cohort.positions], -1)
         sample = sample._replace(cause=cause, n_causes=len(options.cause_names))
-    fitted = fit_cohort(data, replace(cohort, sample=sample), options, learners, executor)
+    cohort = replace(cohort, sample=sample)
+    if cohort.followed.event.any():
+        _check_support(cohort, options)
+    fitted = fit_cohort(data, cohort, options, learners, executor)
     about_fit(fitted)
     return fitted
 

@@ -14,7 +14,7 @@ from ..inference.joint import Linearised, independent_difference, joint_differen
 from ..inference.limits import Estimates
 from ..inference.reading import Reading
 from ..support.arrays import Floats
-from .views import Question, View, named_rows
+from .views import Question, View, named_rows, within_data
 
 _TEST_INTERVALS = 3
 
@@ -56,7 +56,7 @@ def _logged(found: Estimates) -> Estimates:
 
 def _compared(sides: Sequence[tuple[View, Reading]], question: Question, at: Floats, ratio: bool) -> Estimates:
     """The difference of the estimates or, for a `ratio`, of their logs."""
-    if not share_units([view for view, _ in sides]):
+    if not len(at) or not share_units([view for view, _ in sides]):
         answers = []
         for view, reading in sides:
             with view.named():
@@ -97,6 +97,9 @@ def equality(views: Sequence[View], end: float | None, incidence: bool) -> pd.Da
     reference_of(views, None)
     origin, last = common_period(views)
     last = last if end is None else end
+    for view in views:
+        with view.named():
+            within_data(view.fitted.span, np.array([last]))
     events = np.concatenate([view.followed.exit[view.followed.event] for view in views])
     events = events[(events > origin) & (events < last)]
     if not len(events):
