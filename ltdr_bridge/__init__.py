@@ -10,7 +10,7 @@ if _TYPE_CHECKING:
     from .api.fitting import fit
     from .backends.lifelines import Lifelines
     from .comparison import crosscheck
-    from .data.examples import load_channing
+    from .data.examples import load_channing, load_pregnancies
     from .io import read_cohort
     from .learners.base import Learner
     from .learners.cox import Cox
@@ -30,6 +30,7 @@ _HOMES = {
     "crosscheck": "comparison",
     "fit": "api.fitting",
     "load_channing": "data.examples",
+    "load_pregnancies": "data.examples",
     "read_cohort": "io",
     "simulate": "simulation.draw",
 }
@@ -48,6 +49,7 @@ __all__ = [
     "crosscheck",
     "fit",
     "load_channing",
+    "load_pregnancies",
     "read_cohort",
     "simulate",
 ]
