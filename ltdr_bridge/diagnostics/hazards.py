@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from ..errors import collected_warnings
 from ..learners.base import BaseLearner
 from ..learners.cox import Cox
 from ..learners.proportional import ProportionalHazards
-from ..nuisance.fitting import fit_models, training_rows
+from ..nuisance.fitting import Models, fit_models, training_rows
 from ..nuisance.plan import role_of
 from ..support.arrays import Floats, Ints
 from ..support.streams import stream
@@ -58,30 +58,35 @@ def _coefficients(role: str, label: str, model: Cox, residuals: Residuals) -> Fi
     return Finding(f"{label}: coefficients", reading, not model.converged_, table, draw)
 
 
-def _verdict(role: str, table: pd.DataFrame) -> tuple[str, bool]:
+def _verdict(fitted: Fitted, role: str, of_cause: str, table: pd.DataFrame) -> tuple[str, bool]:
     overall = table["p"].iloc[-1]
     if np.isnan(overall):
         return "There are too few distinct event times to test.", False
     if overall >= LEVEL:
-        return f"No sign that the {role} model's hazards are not proportional ({p_text(overall)}).", False
+        return f"No sign that the {role} model's hazards{of_cause} are not proportional ({p_text(overall)}).", False
     worst = table["term"][table["p"].iloc[:-1].idxmin()]
+    essential = role == "event" and fitted.options.population == "enrolled"
+    meaning = (
+        "the curve of the enrolled needs a good event model" if essential else "until then dr rests on the other model"
+    )
     return (
-        f"The {role} model's hazards are not proportional ({p_text(overall)}), most of all for {worst}. Stratify on it "
-        "or use a forest; until then dr rests on the other model."
+        f"The {role} model's hazards{of_cause} are not proportional ({p_text(overall)}), most of all for {worst}. "
+        f"Stratify on it or use a forest; {meaning}."
     ), True
 
 
 def _tests(
-    fitted: Fitted, role: str, title: str, model: Cox, design: Design, residuals: Residuals, draws: int
+    fitted: Fitted, role: str, of_cause: str, model: Cox, design: Design, residuals: Residuals, draws: int
 ) -> Iterator[tuple[str, Finding]]:
     terms = [term for term, estimated in zip(model.terms_, residuals.estimated, strict=True) if estimated]
+    title = f"{role.capitalize()} model{of_cause}"
     sign, label = (1 if role == "event" else -1), fitted.cohort.time_label
     paths = residuals.cumulative_tests(stream(fitted.estimation.seed, "diagnostics", role == "entry"), draws)
     table = pd.DataFrame({"term": [*terms, "GLOBAL"], "supremum": paths.largest, "p": paths.p})
     draw = Picture.of("score_paths", paths, terms, (sign, label))
     yield (
         f"{role}_residuals",
-        Finding(f"{title}: cumulative residuals", *_verdict(role, table), table, draw),
+        Finding(f"{title}: cumulative residuals", *_verdict(fitted, role, of_cause, table), table, draw),
     )
 
     groups = _groups(model, design, residuals.estimated)
@@ -101,30 +106,37 @@ def _tests(
     )
     yield (
         f"{role}_schoenfeld",
-        Finding(f"{title}: Schoenfeld test", *_verdict(role, table), table, draw),
+        Finding(f"{title}: Schoenfeld test", *_verdict(fitted, role, of_cause, table), table, draw),
     )
 
 
 def _allow_for_imputation(
-    entry: Residuals, entry_model: Cox, event: Residuals, event_model: Cox, estimation: Estimation
+    entry: Residuals,
+    entry_model: Cox,
+    events: Mapping[str, tuple[Cox, Residuals]],
+    models: Models,
+    estimation: Estimation,
 ) -> None:
-    """Imputed exits depend on the event model's coefficients; without this the tests reject too often.
+    """Imputed exits depend on the coefficients of each event model; without this the tests reject too often.
 
     The slopes are central differences over one standard error, wide enough to smooth the jumps of the imputation.
     """
-    sample, slopes, fitted = estimation.sample, [], event.likelihood
+    sample, slopes = estimation.sample, []
 
-    def score(coefficients: Floats) -> Floats:
-        moved = copy.copy(event_model)
+    def score(name: str, coefficients: Floats) -> Floats:
+        moved, fitted = copy.copy(events[name][0]), events[name][1].likelihood
         moved.coef_ = coefficients
         moved.set_baselines(fitted.times, fitted.time_stratum, fitted.at(coefficients).hazard)
-        rows, outcome, weights = training_rows("entry", estimation.plan, {"event": moved}, sample, estimation.seed)
+        rows, outcome, weights = training_rows(
+            "entry", estimation.plan, {**models, name: moved}, sample, estimation.seed
+        )
         assert rows is not None
         return Residuals(entry_model, sample.designs["entry"].take(rows), outcome, weights).by_time()
 
-    for step in np.diag(np.sqrt(np.diag(event_model.covariance_)))[event.estimated]:
-        slopes.append((score(event_model.coef_ + step) - score(event_model.coef_ - step)) / (2 * step.sum()))
-    entry.allow_for(event.coefficient_moves(), np.stack(slopes, axis=2))
+    for name, (model, event) in events.items():
+        for step in np.diag(np.sqrt(np.diag(model.covariance_)))[event.estimated]:
+            slopes.append((score(name, model.coef_ + step) - score(name, model.coef_ - step)) / (2 * step.sum()))
+    entry.allow_for(np.hstack([event.coefficient_moves() for _, event in events.values()]), np.stack(slopes, axis=2))
 
 
 def cox_checks(fitted: Fitted, draws: int) -> Iterator[tuple[str, Finding]]:
@@ -135,7 +147,7 @@ def cox_checks(fitted: Fitted, draws: int) -> Iterator[tuple[str, Finding]]:
     if forms and estimation.folds is not None:
         with collected_warnings():
             models = fit_models(estimation.plan, estimation.sample, estimation.seed)
-    found: dict[str, Residuals] = {}
+    events: dict[str, tuple[Cox, Residuals]] = {}
     for name, model in forms.items():
         rows, outcome, weights = training_rows(name, estimation.plan, models, estimation.sample, estimation.seed)
         design = estimation.sample.designs[role_of(name)]
@@ -143,13 +155,15 @@ def cox_checks(fitted: Fitted, draws: int) -> Iterator[tuple[str, Finding]]:
         with collected_warnings():  # the fit has given them
             model.train_on(design, outcome, weights)
         if np.any(np.diag(model.covariance_) > 0):
-            residuals = found[name] = Residuals(model, design, outcome, weights)
-            if name == "entry" and estimation.plan.impute and "event" in found and forms["event"].converged_:
-                _allow_for_imputation(residuals, model, found["event"], forms["event"], estimation)
-            role, _, number = name.partition("/")
+            residuals, (role, _, number) = Residuals(model, design, outcome, weights), name.partition("/")
+            if role == "event" and model.converged_:
+                events[name] = model, residuals
+            if name == "entry" and estimation.plan.impute and events:
+                _allow_for_imputation(residuals, model, events, models, estimation)
             role, cause = role_of(role), fitted.options.cause_names[int(number)] if number else None
-            title, suffix = f"{role.capitalize()} model" + f" of {cause}" * bool(number), f"/{cause}" * bool(number)
+            of_cause, suffix = f" for cause {cause!r}" * bool(number), f"/{cause}" * bool(number)
+            title = f"{role.capitalize()} model{of_cause}"
             yield f"{role}_coefficients{suffix}", _coefficients(role, title, model, residuals)
             if model.converged_:
-                tests = _tests(fitted, role, title, model, design, residuals, draws)
+                tests = _tests(fitted, role, of_cause, model, design, residuals, draws)
                 yield from ((key + suffix, finding) for key, finding in tests)

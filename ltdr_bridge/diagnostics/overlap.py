@@ -40,6 +40,8 @@ def overlap(fitted: Fitted) -> Finding:
         found[rows, 1] = curves.entry_cdf(np.maximum(entry, first_exit))
         found[rows, 2] = curves.uncensored_before_exit(entry, exit)
     used = set(map(role_of, estimation.plan.learners))
+    if fitted.options.population == "enrolled":  # nobody is weighted for being alive to enter
+        used.discard("event")
     chances = pd.DataFrame(found[outcome.event], columns=list(_CHANCES.values()))[
         [v for k, v in _CHANCES.items() if k in used]
     ]
@@ -65,7 +67,7 @@ def weights(fitted: Fitted) -> Finding:
     table = table.assign(effective_size=size, trimmed=trimmed)
     reading = f"The {len(values):,} subjects count for {size:,.0f} of equal weight; {trimmed:,} were trimmed."
     own_check = fitted.overlap is not None and fitted.overlap.method == name
-    heavy = fitted.overlap.unstable if fitted.overlap and own_check else has_heavy_weights(cohort.followed, estimate)
+    heavy = fitted.overlap.unstable if fitted.overlap and own_check else has_heavy_weights(fitted, estimate)
     if heavy:
         reading += f" That is few. {weights_remedy(cohort.sample.outcome, estimate.weights)}"
     return Finding(f"Weights of {name}", reading, heavy, table, Picture.of("weights", values), heavy and not own_check)

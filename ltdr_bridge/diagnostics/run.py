@@ -18,7 +18,8 @@ def _weighed(fitted: Fitted, models: dict[str, Finding]) -> dict[str, Finding]:
     """A flagged model is grave where the other one cannot make up for it."""
     flagged = {name.partition("_")[0] for name, finding in models.items() if finding.flagged}
     alone = {method.models[0] for method in fitted.estimation.methods if len(method.models) == 1}
-    exposed = flagged if len(flagged) == 2 else alone | ({"event"} if fitted.estimation.plan.impute else set())
+    needs_event = fitted.estimation.plan.impute or fitted.options.population == "enrolled"
+    exposed = flagged if len(flagged) == 2 else alone | ({"event"} if needs_event else set())
     return {name: replace(f, grave=f.flagged and name.partition("_")[0] in exposed) for name, f in models.items()}
 
 

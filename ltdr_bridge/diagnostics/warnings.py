@@ -116,7 +116,9 @@ def overlap_text(fitted: Fitted, found: Overlap) -> str:
                 'population="enrolled" gives a steadier curve, that of people with the covariates of those who '
                 "enrolled."
             )
-        parts.append(weights_remedy(fitted.cohort.sample.outcome, fitted.estimates[found.method].weights))
+            parts.append(weights_remedy(fitted.cohort.sample.outcome, fitted.estimates[found.method].weights))
+        else:
+            parts.append("Some subjects were at risk when few people like them had entered. Refit with a later start.")
     if found.extrapolates and (found.unseen_covariate is not None or not found.unstable):
         parts.append(
             f"An estimated {found.unseen:.0%} of the population have their event at a time when almost nobody with "
@@ -145,12 +147,21 @@ def about_overlap(fitted: Fitted, found: Overlap) -> None:
         )
 
 
-def has_heavy_weights(followed: Outcome, estimate: Estimate) -> bool:
-    """Whether the weights are far more uneven than truncation alone makes those of the product-limit curve."""
-    size, ones = estimate.effective_sample_size, np.ones(len(followed))
+def followed_weights(fitted: Fitted) -> np.ndarray:
+    """The sampling weights of the subjects followed after the start; 1 where none were given."""
+    cohort, sample = fitted.cohort, fitted.cohort.sample
+    if sample.weights is None:
+        return np.ones(len(cohort.followed))
+    return sample.weights[sample.outcome.beyond(cohort.start)]
+
+
+def has_heavy_weights(fitted: Fitted, estimate: Estimate) -> bool:
+    """Whether the weights are far more uneven than sampling and truncation make those of the product-limit curve."""
+    size, followed = estimate.effective_sample_size, fitted.cohort.followed
     if size >= 0.15 * len(followed):
         return False
-    plain = ProductLimitScores(followed, ones, ones).weights
+    sampled = followed_weights(fitted)
+    plain = sampled * ProductLimitScores(followed, np.ones(len(followed)), sampled).weights
     return bool(3 * size < plain.sum() ** 2 / (plain @ plain))
 
 
@@ -166,7 +177,7 @@ def about_weights(fitted: Fitted) -> None:
     }
     modelled = {method.name for method in fitted.estimation.methods if method.models}
     if heavy := {
-        name: found for name, found in others.items() if name in modelled and has_heavy_weights(cohort.followed, found)
+        name: found for name, found in others.items() if name in modelled and has_heavy_weights(fitted, found)
     }:
         sizes = ", ".join(f"{found.effective_sample_size:.0f} for {name}" for name, found in heavy.items())
         warn(

@@ -61,7 +61,12 @@ def _box(kind: str, heading: str, items: Sequence[str]) -> str:
 
 def _once_each(checks: Sequence[Check]) -> list[str]:
     """Two tests of one model say the same thing."""
-    return list({re.sub(r": [\w ]+", "", check.title): check.reading for check in reversed(checks)}.values())[::-1]
+    return list(
+        {
+            re.sub(r": (cumulative residuals|Schoenfeld test|coefficients)", "", check.title): check.reading
+            for check in reversed(checks)
+        }.values()
+    )[::-1]
 
 
 def _verdict(page: Page) -> list[str]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import cycle
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -25,6 +24,7 @@ class Line(NamedTuple):
     values: Floats
     limits: tuple[Floats, Floats] | None = None
     band: Floats | None = None  # columns of time, lower and upper
+    look: tuple[int, int] | None = None  # the numbers of its colour and its dashes; by default, its own number
 
 
 def offscreen_axes(size: tuple[float, float] = (7, 4.6)) -> tuple[Figure, Axes]:
@@ -55,7 +55,9 @@ def draw_curves(
     lines: Sequence[Line], labels: tuple[str, str], counters: Counters, ax: Axes | None, probabilities: bool = True
 ) -> Axes:
     ax, drawn = new_axes(ax), []
-    for line, colour, dashes in zip(lines, cycle(COLOURS), cycle(DASHES)):
+    for number, line in enumerate(lines):
+        hue, pattern = line.look or (number, number)
+        colour, dashes = COLOURS[hue % len(COLOURS)], DASHES[pattern % len(DASHES)]
         style: dict[str, Any] = {"where": "post", "color": colour}
         drawn += ax.step(line.times, line.values, linestyle=dashes, linewidth=1.6, label=literal(line.label), **style)
         if line.limits is not None:
@@ -73,15 +75,17 @@ def draw_curves(
     return ax
 
 
-def draw_stack(lines: Sequence[Line], labels: tuple[str, str], counters: Counters, ax: Axes | None) -> Axes:
-    """Curves on the same times, as shaded layers."""
+def draw_stack(lines: Sequence[Line], labels: tuple[str, str], counters: Counters, ax: Axes | None, title: str) -> Axes:
+    """Curves on the same times, as shaded layers. They run on a little, so that a jump at the last time shows."""
     ax, names = new_axes(ax), [literal(line.label) for line in lines]
-    layers = ax.stackplot(
-        lines[0].times, [line.values for line in lines], labels=names, colors=COLOURS, step="post", alpha=0.85
-    )
+    times = np.append(lines[0].times, lines[0].times[-1] + 0.015 * np.ptp(lines[0].times))
+    heights = [np.append(line.values, line.values[-1]) for line in lines]
+    layers = ax.stackplot(times, heights, labels=names, colors=COLOURS, step="post", alpha=0.85)
     ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]), ylim=(0, 1.02))
     ax.margins(x=0.02)
-    ax.legend(layers[::-1], names[::-1], frameon=False, loc="upper left")
+    ax.legend(layers[::-1], names[::-1], loc="upper left", framealpha=0.9, edgecolor="none")
+    if title:
+        ax.set_title(literal(title), loc="left", fontsize="medium", weight="bold")
     if counters:
         _at_risk_table(ax, counters)
     return ax

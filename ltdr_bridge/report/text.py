@@ -37,7 +37,7 @@ def _formatted(table: pd.DataFrame) -> pd.DataFrame:
     def cells(column: pd.Series) -> list[str]:
         if column.dtype.kind != "f":
             return [str(value) for value in column]
-        if column.name in ("time", "quantile"):
+        if column.name in ("time", "quantile", "start", "end"):
             return [f"{value:.8g}" for value in column]
         largest = column.abs().replace(float("inf"), 0).max()
         tiny, decimals = 0 < largest < 1e-3 or largest >= 1e9, 4 if largest < 100 else 2

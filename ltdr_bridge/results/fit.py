@@ -22,7 +22,7 @@ from . import questions, storage
 from .contrasts import contrasts, equality
 from .page import checks_of, page_of
 from .pictures import plot_curves, plot_stack
-from .summary import TITLE, Request, counts, share_truncated, summary_blocks
+from .summary import Request, counts, share_truncated, summary_blocks
 from .views import Question, View, table_of
 
 if TYPE_CHECKING:
@@ -288,8 +288,7 @@ class Fit(Summarised):
         """
         with self._keeping_warnings():
             blocks = summary_blocks(self._views, Request(times, rmst, quantiles, band, reference))
-        after = next(k for k, block in enumerate(blocks) if block is TITLE) + 1
-        return Summary([*blocks[:after], *map(Alert, self.warnings), *blocks[after:]])
+        return Summary([blocks[0], *map(Alert, self.warnings), *blocks[1:]])
 
     def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
         """Check independence, overlap and proportional hazards.

@@ -87,6 +87,7 @@ def page_of(
         "Survival curves with their intervals": lambda ax: plot_curves(views, ax, True, request.band, True)
     }
     for view in views if options.causes else ():
-        plots[f"Stacked incidence of the causes {view.title}".strip()] = partial(plot_stack, view, at_risk=True)
+        description = "Stacked incidence of the causes" + f" ({view.title})" * bool(view.title)
+        plots[description] = partial(plot_stack, view, at_risk=True)
     estimates = [block for block in blocks if block is not TITLE]
     return Page([], plots, estimates, list(checks.values()), _recipe(views, options, source))

@@ -27,15 +27,15 @@ def plot_curves(
     views: Sequence[View], ax: Axes | None, intervals: bool, band: bool, at_risk: bool, incidence: bool = False
 ) -> Axes:
     lines, limits = [], questions.band(None, None, 1000)
+    causes = len(views[0].fitted.options.cause_names)
     for view in views:
         for columns, reading in view.readings(incidence):
             times, outer = thinned(reading.jumps()), None
             if band:
                 at = limits.arguments(view, reading)
                 outer = thinned(np.column_stack((at, *limits.answer(view, reading, at)[2:])))
-            names = [view.title] * bool(view.title) + [reading.method] * (
-                not view.title or len(view.fitted.methods) > 1
-            )
+            names = [view.title] * bool(view.title)
+            names += [reading.method] * (not (view.title or incidence) or len(view.fitted.methods) > 1)
             estimate, _, lower, upper = reading.values(times)
             lines.append(
                 Line(
@@ -44,6 +44,7 @@ def plot_curves(
                     estimate,
                     (lower, upper) if intervals else None,
                     outer,
+                    divmod(len(lines), causes)[::-1] if incidence else None,  # a colour for each cause
                 )
             )
     counters = {view.title: view.followed.at_risk for view in views} if at_risk else {}
@@ -61,4 +62,5 @@ def plot_stack(view: View, ax: Axes | None, at_risk: bool) -> Axes:
     times = thinned(curves[0][1].jumps())
     lines = [Line(str(columns["cause"]), times, reading.values(times).estimate) for columns, reading in curves]
     labels = view.fitted.cohort.time_label, f"Incidence, {_given([view])}"
-    return draw_stack(lines, labels, {view.title: view.followed.at_risk} if at_risk else {}, ax)
+    counters = {view.title: view.followed.at_risk} if at_risk else {}
+    return draw_stack(lines, labels, counters, ax, view.title)

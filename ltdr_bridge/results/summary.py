@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import listing
+from ..diagnostics.warnings import followed_weights
 from ..engine.fitted import Fitted
 from ..errors import DataError
 from ..nuisance.plan import role_of
@@ -20,6 +21,9 @@ from .contrasts import contrasts, equality
 from .views import Question, View, default_times, table_of
 
 TITLE = Heading("Survival under left truncation")
+_IN_GROUP_TABLE = ("Subjects", "Events", "Share truncated", "Effective sample size")
+_DESCRIPTIVE = "(descriptive, not causal)"
+_COUNTED = ("Events by cause", "Sampling", "Rows dropped", "Trimmed")
 
 
 def counts(fitted: Fitted) -> dict[str, int]:
@@ -35,7 +39,7 @@ def counts(fitted: Fitted) -> dict[str, int]:
 
 
 def share_truncated(cohorts: Sequence[Fitted]) -> float:
-    seen = sum(len(fitted.cohort.followed) for fitted in cohorts)
+    seen = sum(followed_weights(fitted).sum() for fitted in cohorts)
     return max(0.0, float(1 - seen / sum(fitted.lead.weights.sum() for fitted in cohorts)))
 
 
@@ -57,20 +61,20 @@ def _models(fitted: Fitted) -> list[tuple[str, str]]:
     return list(rows.items())
 
 
+def _whose(fitted: Fitted) -> str:
+    if fitted.options.population == "enrolled":
+        return "people with the covariates of those who enrolled, as if all had been followed from that time"
+    return "everybody free of the event at that time, including those who had it before they could enter"
+
+
 def _design(fitted: Fitted) -> list[tuple[str, str]]:
     options, sample = fitted.options, fitted.cohort.sample
-    whose = "everybody alive at that time, with those who died before they would have entered"
-    if options.population == "enrolled":
-        whose = "people with the covariates of those who enrolled, as if they had been followed from that time"
-    rows = [("Whose curve", whose)]
+    rows = []
     if sample.cause is not None:
-        events = np.bincount(
-            sample.cause[sample.outcome.beyond(fitted.cohort.start)] + 1, minlength=sample.n_causes + 1
-        )
-        rows.append(
-            ("Causes", "; ".join(f"{name}: {n:,}" for name, n in zip(options.cause_names, events[1:], strict=True)))
-        )
-    parts = [f"weights {options.sample_weight!r}"] * (sample.weights is not None)
+        followed = sample.cause[sample.outcome.beyond(fitted.cohort.start)]
+        events = zip(options.cause_names, np.bincount(followed + 1, minlength=sample.n_causes + 1)[1:], strict=True)
+        rows.append(("Events by cause", ", ".join(f"{name} ({n:,})" for name, n in events)))
+    parts = [f"weighted by {options.sample_weight!r}"] * (sample.weights is not None)
     if options.cluster is not None and sample.outcome.cluster is not None:
         parts.append(f"{len(np.unique(sample.outcome.cluster)):,} clusters")
     if options.sample_strata is not None:
@@ -78,7 +82,7 @@ def _design(fitted: Fitted) -> list[tuple[str, str]]:
     return rows + [("Sampling", ", ".join(parts))] * bool(parts)
 
 
-def _facts(fitted: Fitted) -> Facts:
+def _facts(fitted: Fitted) -> dict[str, str]:
     censoring, label, n = fitted.estimation.plan.censoring, fitted.cohort.time_label, counts(fitted)
     by = f" (by {fitted.methods[0]})" if len(fitted.methods) > 1 else ""
     dropped = f"{n['n_dropped']:,} invalid"
@@ -89,30 +93,47 @@ def _facts(fitted: Fitted) -> Facts:
         ("Subjects", f"{n['n_subjects']:,}"),
         ("Events", f"{n['n_events']:,}"),
         *([("Counted as an event", fitted.cohort.event_description)] if fitted.cohort.event_description else []),
+        *_design(fitted),
         ("Rows dropped", dropped),
         ("Conditional on", f"survival to {fitted.span.origin:g}{clock}"),
-        ("Share truncated", f"{share_truncated([fitted]):.1%}{by}"),
-        ("Effective sample size", f"{fitted.lead.effective_sample_size:,.0f}{by}"),
+        ("Whose curve", _whose(fitted)),
     ]
-    if fitted.options.population == "enrolled":
-        rows = [row for row in rows if row[0] != "Share truncated"]
-    rows += _design(fitted)
+    if fitted.options.population != "enrolled":
+        rows.append(("Share truncated", f"{share_truncated([fitted]):.1%}{by}"))
+    rows.append(("Effective sample size", f"{fitted.lead.effective_sample_size:,.0f}{by}"))
     if fitted.lead.trim is not None:
         rows.append(("Trimmed", f"{n['n_trimmed']:,} subjects, at {fitted.lead.trim:.3g}{by}"))
     reach = f"; follow-up could have seen {min(fitted.reach, 1):.0%} of events" if censoring != "none" else ""
     rows += [("Censoring", censoring.replace("_", " ") + reach), *_models(fitted), ("Intervals", interval_kind(fitted))]
-    return Facts(rows)
+    return dict(rows)
+
+
+def _facts_of_groups(views: Sequence[View]) -> list[Block]:
+    """The groups' sizes as a table. Any other fact is given once if they agree on it, and else group by group."""
+    facts, rows = [_facts(view.fitted) for view in views], []
+    sizes = {name: [own.pop(name) for own in facts] for name in _IN_GROUP_TABLE if name in facts[0]}
+    for name in dict.fromkeys(name for own in sorted(facts, key=len, reverse=True) for name in own):
+        values = [own.get(name) for own in facts]
+        if len(set(values)) == 1:
+            rows.append((name, facts[0][name] + " (in each group)" * (name in _COUNTED)))
+        else:
+            given = [f"{view.title}: {value}" for view, value in zip(views, values, strict=True) if value]
+            rows += zip([name, *[""] * (len(given) - 1)], given, strict=True)
+    return [pd.DataFrame({"Group": [view.title for view in views], **sizes}), Facts(rows)]
 
 
 def _notes(fitted: Fitted) -> list[str]:
     found = []
-    if fitted.estimation.plan.impute:
+    if fitted.estimation.plan.impute and fitted.options.population != "enrolled":
         found.append(
             "Note: to fit the entry model, the event times of the censored were imputed from the event model. dr is "
             "therefore only partly protected against a wrong event model."
         )
     if fitted.options.population == "enrolled" and fitted.estimation.plan.learners:
-        found.append("Note: the curve of the enrolled is right only if the event model is about right.")
+        found.append(
+            "Note: the curve of the enrolled needs a good event model, since a right entry model cannot fully make up "
+            "for a wrong one. Check it with the diagnostics."
+        )
     if fitted.estimation.plan.learners and not fitted.resampled:
         found.append(
             "Note: the intervals come from the influence curve, and can be too narrow if one of the models is wrong. "
@@ -150,27 +171,34 @@ def _compared(views: Sequence[View], question: Question, what: str, reference: H
 
 
 def _equality(views: Sequence[View], incidence: bool) -> list[Block]:
+    what = "incidence" if incidence else "freedom from every cause" if views[0].fitted.options.causes else "curves"
     try:
-        return [Heading("Test of equal curves"), equality(views, None, incidence)] if len(views) > 1 else []
+        return [Heading(f"Test of equal {what}"), equality(views, None, incidence)] if len(views) > 1 else []
     except DataError as error:
         return [str(error)]
 
 
+def _round_times(views: Sequence[View]) -> Floats:
+    """Groups times causes make many rows for each time, so they get the last time and at most two others."""
+    times = default_times(views)
+    step = -(-len(times) // 3) if len(views) > 1 and views[0].fitted.options.causes else 1
+    return times[::-step][::-1]
+
+
 def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
-    """All but the warnings, which belong under TITLE."""
-    times = default_times(views) if request.times is None else check_times(request.times)
+    """All but the warnings, which belong under TITLE, the first block."""
+    times = _round_times(views) if request.times is None else check_times(request.times)
     survival, grouped, competing = questions.values(times), len(views) > 1, bool(views[0].fitted.options.causes)
-    blocks: list[Block] = []
-    if grouped:
-        blocks += [block for view in views for block in (Heading(view.title), _facts(view.fitted))]
-    blocks += [TITLE, *([] if grouped else [_facts(views[0].fitted)])]
-    blocks += [*[Heading("Freedom from every cause")] * competing, table_of(views, survival)]
-    blocks += _compared(views, survival, "survival (descriptive, not causal)", request.reference) + _equality(
-        views, False
-    )
+    blocks: list[Block] = [
+        TITLE,
+        *(_facts_of_groups(views) if grouped else [Facts([*_facts(views[0].fitted).items()])]),
+    ]
     if competing:
         blocks += [Heading("Cumulative incidence"), table_of(views, survival.of_incidence())]
-        blocks += _compared(views, survival.of_incidence(), "incidence", request.reference) + _equality(views, True)
+        blocks += _compared(views, survival.of_incidence(), f"incidence {_DESCRIPTIVE}", request.reference)
+        blocks += [*_equality(views, True), Heading("Survival: freedom from every cause")]
+    blocks += [table_of(views, survival), *_compared(views, survival, f"survival {_DESCRIPTIVE}", request.reference)]
+    blocks += _equality(views, False)
     blocks += dict.fromkeys(note for view in views for note in _notes(view.fitted))
     for incidence in (False, True)[: 1 + competing] if request.band else ():
         title = f"Simultaneous band{' of incidence' * incidence}, from its first time to its last"

@@ -39,6 +39,15 @@ class View(NamedTuple):
     def followed(self) -> Outcome:
         return self.fitted.cohort.followed
 
+    @property
+    def competing(self) -> bool:
+        return bool(self.fitted.options.causes)
+
+    def reaches_zero(self, method: str) -> bool:
+        """Whether nobody is left free of the event at the end, so that all later values are known."""
+        values = next(reading for _, reading in self.readings() if reading.method == method).curve.values
+        return bool(len(values) and values[-1] < 1e-9)
+
     def readings(self, incidence: bool = False) -> Iterator[tuple[dict[str, Hashable], Reading]]:
         """Each curve of survival, or of `incidence`, with the columns that identify it."""
         causes = self.fitted.options.cause_names
@@ -58,10 +67,21 @@ class Question(NamedTuple):
     """
 
     column: str | None
-    arguments: Callable[[View, Reading], Floats]
+    asked: Callable[[View, Reading], Floats]
     answer: Callable[[View, Reading, Floats], Estimates]
     linearise: Callable[[Reading, Floats], Linearised] | None = None
     incidence: bool = False
+
+    def arguments(self, view: View, reading: Reading) -> Floats:
+        """Those `asked` for, with a warning of times past the end of a curve that has not reached 0."""
+        at, span = self.asked(view, reading), reading.span
+        late = at[at > span.horizon + span.tolerance] if self.column == "time" else at[:0]
+        if len(late) and not view.reaches_zero(reading.method):
+            warn(
+                f"Time {late.min():g} is beyond the data, which end at {span.horizon:g}. The curve's last value is "
+                f"carried forward, which overstates survival{' and understates incidence' * view.competing}."
+            )
+        return at
 
     def of_incidence(self, incidence: bool = True) -> Question:
         return self._replace(incidence=incidence)
@@ -92,13 +112,8 @@ def default_times(views: Sequence[View]) -> Floats:
 
 
 def within_data(span: Span, times: Floats) -> Floats:
-    """`times`, with a warning if the data do not reach them."""
-    late, early = times > span.horizon + span.tolerance, times < span.origin - span.tolerance
-    if late.any():
-        warn(
-            f"Time {times[late].min():g} is beyond the data, which end at {span.horizon:g}. The curve's last "
-            "value is carried forward, which overstates survival."
-        )
+    """`times`, with a warning of those before the data begin. `Question.arguments` warns of those after they end."""
+    early = times < span.origin - span.tolerance
     if early.any():
         warn(
             f"Time {times[early].max():g} is before the data begin. Survival is conditional on reaching "
