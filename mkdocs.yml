@@ -18,7 +18,9 @@ nav:
   - Home: index.md
   - Guide:
       - Tutorial: tutorial.md
+      - Competing causes tutorial: pregnancy.md
       - Preparing your data: data.md
+      - Causes, surveys and groups: cohorts.md
       - Methods: methods.md
       - Diagnostics: diagnostics.md
       - Forests: forests.md
