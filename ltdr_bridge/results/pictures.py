@@ -26,7 +26,8 @@ def _given(views: Sequence[View]) -> str:
 def plot_curves(
     views: Sequence[View], ax: Axes | None, intervals: bool, band: bool, at_risk: bool, incidence: bool = False
 ) -> Axes:
-    lines, limits = [], questions.band(None, None, 1000)
+    lines: list[Line] = []
+    limits = questions.band(None, None, 1000)
     causes = len(views[0].fitted.options.cause_names)
     for view in views:
         for columns, reading in view.readings(incidence):
