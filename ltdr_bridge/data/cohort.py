@@ -32,6 +32,7 @@ class Sample(NamedTuple):
     clusters: Clusters | None = None  # each row's own is in `outcome`
     cause: Ints | None = None  # -1 for the censored
     n_causes: int = 0
+    mean_weight: float = 1.0  # as the weights were given
 
     def take(self, rows: Ints) -> Sample:
         own = {name: values[rows] for name in ("weights", "cause") if (values := getattr(self, name)) is not None}
@@ -48,6 +49,7 @@ class Sample(NamedTuple):
             censoring=None if self.censoring is None else replace(self.censoring, cluster=sampling.cluster),
             weights=None if sampling.weights is None else sampling.weights / sampling.weights.mean(),
             clusters=sampling.clusters,
+            mean_weight=1.0 if sampling.weights is None else float(sampling.weights.mean()),
         )
 
 

@@ -136,7 +136,8 @@ class ProportionalHazards(BaseLearner):
         """A row a term: coefficient, hazard ratio, standard error, Wald z and p.
 
         As in R, the error is the robust one if a weight is not a whole number or an `id` has several
-        events; the rows of one `id` then form a cluster. Whole weights count as repeated rows.
+        events; the rows of one `id` then form a cluster. Whole weights count as repeated rows. A model fitted by
+        `fit` with `cluster` has the robust error too.
         """
         self.require_fitted()
         self._settle_robust()

@@ -22,7 +22,7 @@ from . import questions, storage
 from .contrasts import contrasts, equality
 from .page import checks_of, page_of
 from .pictures import plot_curves, plot_stack
-from .summary import Request, counts, share_truncated, summary_blocks
+from .summary import Request, counts, relative_scales, share_truncated, summary_blocks
 from .views import Question, View, table_of
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Fit(Summarised):
         How many people of the population each subject stands for, by row label. These weights, and the three
         attributes below, are those of the first method.
     share_truncated : float
-        The estimated share of the population that was never seen.
+        The estimated share of the population that was never seen; NaN with population="enrolled".
     effective_sample_size : float
         The number of equally weighted subjects that the weighted ones are worth.
     n_trimmed : int
@@ -95,7 +95,7 @@ class Fit(Summarised):
         self.n_bootstrap = max(0 if fitted.bootstrap is None else fitted.bootstrap.requested for fitted in cohorts)
         self.conditional_on = max(fitted.span.origin for fitted in cohorts)
         self.reach, self.approximate = min(f.reach for f in cohorts), any(f.approximate for f in cohorts)
-        weights = np.concatenate([fitted.lead.weights for fitted in cohorts])
+        weights = np.concatenate([f.lead.weights * c for f, c in zip(cohorts, relative_scales(cohorts), strict=True)])
         self.share_truncated = share_truncated(cohorts)
         self.effective_sample_size = float(weights.sum() ** 2 / (weights @ weights))
         self.warnings: list[str] = []
@@ -109,10 +109,10 @@ class Fit(Summarised):
 
     @property
     def weights(self) -> pd.Series:
-        parts = []
-        for fitted in (view.fitted for view in self._views):
+        parts, cohorts = [], [view.fitted for view in self._views]
+        for fitted, scale in zip(cohorts, relative_scales(cohorts), strict=True):
             rows = fitted.cohort.sample.outcome.beyond(fitted.cohort.start)
-            parts.append(pd.Series(fitted.lead.weights[rows], index=fitted.cohort.labels[rows], name="weight"))
+            parts.append(pd.Series(scale * fitted.lead.weights[rows], index=fitted.cohort.labels[rows], name="weight"))
         return pd.concat(parts)
 
     @contextmanager

@@ -38,9 +38,21 @@ def counts(fitted: Fitted) -> dict[str, int]:
     }
 
 
+def relative_scales(cohorts: Sequence[Fitted]) -> list[float]:
+    """Each group's sampling weights have a mean of 1. These factors put them on one scale."""
+    samples = [fitted.cohort.sample for fitted in cohorts]
+    overall = np.average([sample.mean_weight for sample in samples], weights=[len(s.outcome) for s in samples])
+    return [float(sample.mean_weight / overall) for sample in samples]
+
+
 def share_truncated(cohorts: Sequence[Fitted]) -> float:
-    seen = sum(followed_weights(fitted).sum() for fitted in cohorts)
-    return max(0.0, float(1 - seen / sum(fitted.lead.weights.sum() for fitted in cohorts)))
+    """NaN for the enrolled population, whose weights say nothing of the people who were not seen."""
+    if cohorts[0].options.population == "enrolled":
+        return np.nan
+    seen, everybody = np.dot(
+        relative_scales(cohorts), [(followed_weights(f).sum(), f.lead.weights.sum()) for f in cohorts]
+    )
+    return max(0.0, float(1 - seen / everybody))
 
 
 def interval_kind(fitted: Fitted) -> str:

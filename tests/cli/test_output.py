@@ -113,8 +113,8 @@ def test_a_bad_request_writes_nothing(ltdr_command, file, tmp_path, flags, form)
 
 
 def test_a_warning_is_printed_once(ltdr_command, file, tmp_path):
-    err = ltdr_command("estimate", file, *FLAGS, "--times", 99, "--rmst", 99, "--report", tmp_path / "a.html")[2]
-    assert "99" in err and len(set(err.splitlines())) == len(err.splitlines())
+    err = ltdr_command("estimate", file, *FLAGS, "--times=-99", "--rmst=-99", "--report", tmp_path / "a.html")[2]
+    assert "-99" in err and len(set(err.splitlines())) == len(err.splitlines())
 
 
 def test_each_form_of_the_checks(ltdr_command, file, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 import ltdr_bridge as ltdr
 from tests import populations as pop
 from tests.extensions.support import METHODS, SURVEY, TIMES, answers, competing, families
-from tests.support import close, quick_fit
+from tests.support import close, cohort, quick_fit
 
 
 class Unweighted(pop.Saturated):
@@ -142,3 +142,12 @@ def test_poor_overlap_offers_the_enrolled_population():
     assert unstable
     for seed, text in unstable.items():
         assert 'population="enrolled"' in text and 'population="enrolled"' not in warnings(seed, "enrolled")
+
+
+def test_groups_keep_the_relative_scale_of_their_weights():
+    data = cohort("two_causes").assign(g=lambda d: d.z2 > 0, w=lambda d: np.where(d.z2 > 0, 30.0, 10.0))
+    options = {"event": "event", "causes": [1, 2], "bootstrap": 0}
+    fit = ltdr.fit(data, **options, by="g", sample_weight="w", methods="naive")
+    close(fit.weights.sort_index(), data.w / data.w.mean())
+    close(fit.effective_sample_size, data.w.sum() ** 2 / (data.w**2).sum(), 1e-8)
+    assert np.isnan(ltdr.fit(data, **options, population="enrolled").share_truncated)
