@@ -53,6 +53,10 @@ class Options:
     cluster: Hashable | None = None
     sample_strata: Hashable | None = None
     population: Population = "source"
+    treatment: Hashable | None = None
+    target: Hashable | None = None
+    treatment_covariates: Covariates = None
+    treatment_model: Any = "logistic"
     censoring: Censoring = "after_entry"
     methods: tuple[str, ...] = ("dr",)
     event_model: Any = "cox"
@@ -80,7 +84,9 @@ class Options:
     def extensions(self) -> list[str]:
         """The options in use that only some methods can honour."""
         given = [
-            name for name in ("causes", "sample_weight", "cluster", "sample_strata") if getattr(self, name) is not None
+            name
+            for name in ("causes", "sample_weight", "cluster", "sample_strata", "treatment")
+            if getattr(self, name) is not None
         ]
         return given + ["population"] * (self.population != "source")
 
@@ -151,15 +157,25 @@ def _causes(raw: Options) -> Causes | None:
     return causes
 
 
+def _check_treatment(raw: Options) -> None:
+    if raw.treatment is not None and raw.by is not None:
+        raise DataError("Give treatment or by, not both. To compare treatments within groups, fit each group's rows.")
+    given = {"target": raw.target, "treatment_covariates": raw.treatment_covariates}
+    given["treatment_model"] = None if isinstance(raw.treatment_model, str) else True
+    for name in (name for name, value in given.items() if value is not None and raw.treatment is None):
+        raise DataError(f"{name} needs a column of treatments: give treatment= too.")
+
+
 def checked_options(**given: Any) -> Options:
     """From the keywords of `fit`, whose methods and models have been resolved."""
     raw = Options(**given)
+    _check_treatment(raw)
     choices = {"censoring": Censoring, "backend": Backend, "invalid": Invalid, "interval": Interval}
     for name, kind in (choices | {"blank_event": BlankEvent, "population": Population}).items():
         check_choice(name, getattr(raw, name), get_args(kind))
     if not 0 < check_number("level", raw.level) < 1:
         raise DataError(f"level must lie between 0 and 1, such as 0.95; not {raw.level!r}.")
-    lists = ("covariates", *(f"{role}_covariates" for role in ROLES), "event_value")
+    lists = ("treatment_covariates", "covariates", *(f"{role}_covariates" for role in ROLES), "event_value")
     return replace(
         raw,
         **{name: _frozen(getattr(raw, name)) for name in lists},

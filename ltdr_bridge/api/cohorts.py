@@ -1,71 +1,29 @@
-"""From a table to the cohort, or the cohort of each group, that the engine fits."""
+"""Fitting the cohort of a table, each of its groups, or its arms."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..data.causes import read_causes
-from ..data.cohort import Cohort, build_cohort, no_events
-from ..data.columns import as_categories, find_column, where
-from ..data.covariates import Terms, parse_terms
-from ..data.drops import cost_of_drop, cost_of_dropping
-from ..data.episodes import join_episodes, warn_of_repeats
-from ..data.sampling import Sampling, read_sampling, sampling_columns
-from ..data.times import Times, read_outcomes
+from ..data.cohort import Cohort, no_events
+from ..data.columns import listing
 from ..diagnostics.warnings import about_fit, about_unequal_starts
+from ..engine.arms import fit_arms
 from ..engine.fitted import Fitted
 from ..engine.run import fit_cohort
 from ..errors import DataError, collected_warnings, labelled, warn
 from ..inference.parallel import Executor
-from ..learners.base import BaseLearner
-from ..nuisance.folds import fold_labels
 from ..options import ROLES, Options
 from ..results.fit import Fit
 from ..results.views import View, group_title
-from ..support.arrays import Ints
+from ..support.arrays import Floats
 from ..support.streams import child_seed
 from .models import resolve_learner
-
-MOST_GROUPS = 50
-Learners = Mapping[str, BaseLearner]
-
-
-def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, options: Options) -> Terms:
-    own = options.own_covariates(role)
-    terms = parse_terms(data, options.covariates if own is None else own, learner.strata_names())
-    for name in terms.columns + terms.strata:
-        if name in (times.entry_name, times.exit_name, times.event_name):
-            raise DataError(f"Column {name!r} is the entry, exit or event, so it cannot also be a covariate.")
-    if learner.uses_covariates:
-        return terms if options.by is None else replace(terms, fixed=options.by)
-    if own is not None and terms.columns:
-        raise DataError(f'{role}_covariates are given, but {learner!r} ignores covariates. Use {role}_model="cox".')
-    return Terms()
-
-
-class _Table(NamedTuple):
-    """One row for each subject, and what has been read from it. `cause` is -1 for a code of no cause."""
-
-    data: pd.DataFrame
-    times: Times
-    options: Options
-    sampling: Sampling
-    cause: Ints | None
-
-    def take(self, rows: Ints) -> _Table:
-        cause = None if self.cause is None else self.cause[rows]
-        options = _folds_of(self.options, self.data, rows)
-        return _Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), cause)
-
-
-def _folds_of(options: Options, data: pd.DataFrame, rows: Ints) -> Options:
-    folds = fold_labels(options.folds, data)
-    return replace(options, folds=folds.iloc[rows]) if folds is not None and np.ndim(options.folds) else options
+from .table import Learners, Table, cohort_of, labelled_rows, read_table
 
 
 def _check_support(cohort: Cohort, options: Options) -> None:
@@ -81,16 +39,8 @@ def _check_support(cohort: Cohort, options: Options) -> None:
             )
 
 
-def _fit_rows(table: _Table, learners: Learners, executor: Executor) -> Fitted:
-    data, times, options = table.data, table.times, table.options
-    terms = {role: _terms(data, times, role, learner, options) for role, learner in learners.items()}
-    drop, is_group = options.invalid == "drop", options.by is not None
-    cohort = build_cohort(data, times, terms, options.censoring, options.start, drop, needs_events=not is_group)
-    sample = cohort.sample.sampled(table.sampling.take(cohort.positions))
-    if table.cause is not None:
-        cause = np.where(sample.outcome.event, table.cause[cohort.positions], -1)
-        sample = sample._replace(cause=cause, n_causes=len(options.cause_names))
-    cohort = replace(cohort, sample=sample)
+def _fit_rows(table: Table, learners: Learners, executor: Executor) -> Fitted:
+    data, options, cohort = table.data, table.options, cohort_of(table, learners)
     if cohort.followed.event.any():
         _check_support(cohort, options)
     fitted = fit_cohort(data, cohort, options, learners, executor)
@@ -98,74 +48,71 @@ def _fit_rows(table: _Table, learners: Learners, executor: Executor) -> Fitted:
     return fitted
 
 
-def _fit_groups(table: _Table, learners: Learners, executor: Executor) -> Fit:
-    data, times, options = table.data, table.times, table.options
-    if not (times.event == 1).any():
-        raise no_events(times, len(data))
-    column = find_column(data, options.by, "by")
-    codes, labels = as_categories(column)
-    if not 2 <= len(labels) <= MOST_GROUPS:
-        raise DataError(f"by needs 2 to {MOST_GROUPS} groups, but column {column.name!r} has {len(labels):,}.")
-    unlabelled = np.isnan(codes)
-    if unlabelled.any():
-        if options.invalid == "raise":
-            raise DataError(
-                f"Column {column.name!r} is missing in {where(data.index, unlabelled)}. "
-                f'Correct them, or leave them out with invalid="drop".{cost_of_dropping(times.event, unlabelled)}'
-            )
-        warn(f"Dropped {where(data.index, unlabelled)} without a group.{cost_of_drop(times.event, unlabelled)}")
-    views = []
-    warnings: dict[Hashable, list[str]] = {}
-    for number, label in enumerate(labels):
-        part, title = table.take(np.flatnonzero(codes == number)), group_title(column.name, label)
-        own = replace(part.options, by=column.name, random_state=child_seed(options.random_state, "groups", number))
-        with labelled(title):
-            with collected_warnings() as warnings[label]:
-                views.append(View(label, title, _fit_rows(part._replace(options=own), learners, executor)))
-            for message in warnings[label]:
-                warn(message)
+def _result(views: Sequence[View], options: Options, codes: Floats, warnings: Mapping[Hashable, list[str]]) -> Fit:
     about_unequal_starts([view.fitted for view in views])
-    result = Fit(views, options, int(unlabelled.sum()))
+    result = Fit(views, options, int(np.isnan(codes).sum()))
     for label, group in result.groups.items():
         group.warnings = warnings[label]
     return result
 
 
-def _subjects(
-    data: pd.DataFrame, times: Times, options: Options, learners: Learners
-) -> tuple[pd.DataFrame, Times, Options]:
-    """The table, its times and any folds given by row, with one row for each subject."""
-    if options.id is None:
-        warn_of_repeats(data, times, [column.name for column in sampling_columns(data, options)])
-        return data, times, options
-    terms = [_terms(data, times, role, learner, options) for role, learner in learners.items()]
-    fixed = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
-    fixed += sampling_columns(data, options)
-    if options.by is not None:
-        fixed.append(find_column(data, options.by, "by"))
-    if (folds := fold_labels(options.folds, data)) is not None:
-        fixed.append(folds.rename("folds") if folds.name is None else folds)
-    joined, times, rows = join_episodes(data, times, options, fixed)
-    return joined, times, _folds_of(options, data, rows)
+@contextmanager
+def _about(title: str) -> Iterator[list[str]]:
+    """Keeps a group's warnings, and passes them on under its title."""
+    with labelled(title):
+        with collected_warnings() as messages:
+            yield messages
+        for message in messages:
+            warn(message)
 
 
-def _read_table(data: pd.DataFrame, options: Options, learners: Learners) -> _Table:
-    data, times, options = _subjects(data, read_outcomes(data, options), options, learners)
-    cause = None if options.causes is None else read_causes(data[times.event_name], options.causes)
-    table = _Table(data, times, options, read_sampling(data, options), cause)
-    weights = table.sampling.weights
-    if weights is None or weights.all():
-        return table
-    warn(
-        f"The sampling weight is 0 in {where(data.index, weights == 0)}. They are left out, but still count in the "
-        "sampling design."
-    )
-    return table.take(np.flatnonzero(weights))
+def _fit_groups(table: Table, learners: Learners, executor: Executor) -> Fit:
+    if not (table.times.event == 1).any():
+        raise no_events(table.times, len(table.data))
+    (name, codes, labels), options, views = labelled_rows(table, "by"), table.options, []
+    warnings: dict[Hashable, list[str]] = {}
+    for number, label in enumerate(labels):
+        part, title = table.take(np.flatnonzero(codes == number)), group_title(name, label)
+        own = replace(part.options, by=name, random_state=child_seed(options.random_state, "groups", number))
+        with _about(title) as warnings[label]:
+            views.append(View(label, title, _fit_rows(part._replace(options=own), learners, executor)))
+    return _result(views, options, codes, warnings)
+
+
+def _target(labels: Sequence[Hashable], target: Hashable | None) -> int | None:
+    if target is None:
+        return None
+    for number, label in enumerate(labels):
+        if label == target or str(label) == target:
+            return number
+    raise DataError(f"target must be one of the arms {listing(labels, 20)}; not {target!r}.")
+
+
+def _fit_treatment(table: Table, learners: Learners, executor: Executor) -> Fit:
+    """The covariates are coded on the whole cohort, so that each arm's models can predict for everybody."""
+    name, codes, labels = labelled_rows(table, "treatment")
+    if name in (table.times.entry_name, table.times.exit_name, table.times.event_name):
+        raise DataError(f"Column {name!r} is the entry, exit or event, so it cannot also be the treatment.")
+    rows, target = np.flatnonzero(~np.isnan(codes)), _target(labels, table.options.target)
+    known, arm = table if len(rows) == len(codes) else table.take(rows), codes[rows].astype(np.int64)
+    cohort, options = cohort_of(known, learners), replace(known.options, treatment=name)
+    cohort = replace(cohort, sample=cohort.sample._replace(arm=arm[cohort.positions]))
+    invalid = np.bincount(arm) - np.bincount(arm[cohort.positions], minlength=len(labels))
+    arms = fit_arms(known.data, cohort, invalid.tolist(), labels, target, options, learners, executor)
+    views = [View(label, group_title(name, label), fitted) for label, fitted in zip(labels, arms, strict=True)]
+    warnings: dict[Hashable, list[str]] = {}
+    for view in views:
+        with _about(view.title) as warnings[view.label]:
+            _check_support(view.fitted.cohort, options)
+            about_fit(view.fitted)
+    return _result(views, options, codes, warnings)
 
 
 def fit_table(data: pd.DataFrame, options: Options, executor: Executor) -> Fit:
     learners = {role: resolve_learner(options.model_of(role), options.backend, f"{role}_model") for role in ROLES}
-    table = _read_table(data, options, learners)
+    table = read_table(data, options, learners)
+    if options.treatment is not None:
+        return _fit_treatment(table, learners, executor)
     if options.by is not None:
         return _fit_groups(table, learners, executor)
     return Fit([View(None, "", _fit_rows(table, learners, executor))], table.options)

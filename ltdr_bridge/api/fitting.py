@@ -14,6 +14,7 @@ from ..estimators.method import METHODS
 from ..inference.parallel import Executor, one_thread
 from ..learners.adapters import as_learner
 from ..learners.base import Learner
+from ..nuisance.propensity import checked_classifier
 from ..options import Covariates, checked_options, read_methods
 from ..results.fit import Fit
 from .cohorts import fit_table
@@ -48,6 +49,10 @@ def fit(
     cluster: Hashable | list[Hashable] | None = None,
     sample_strata: Hashable | None = None,
     population: str = "source",
+    treatment: Hashable | None = None,
+    target: Hashable | None = None,
+    treatment_covariates: Covariates = None,
+    treatment_model: Any = "logistic",
     censoring: str = "after_entry",
     methods: str | Sequence[str] = "dr",
     event_model: str | Learner = "cox",
@@ -119,6 +124,15 @@ def fit(
     population : "source" or "enrolled"
         Whose curve to estimate: everybody's, with those who died before they would have entered; or that of people
         with the covariates of those who enrolled. The second is steadier, but needs a good event model.
+    treatment : column name
+        Give each arm's curve as if everybody had had that treatment. It must be fixed at time 0, and the covariates
+        must hold every confounder.
+    target : an arm
+        Take "everybody" to be the population of this arm, such as the treated, in place of that of all the arms.
+    treatment_covariates
+        Override `covariates` for the model of who gets which treatment.
+    treatment_model : "logistic" or a scikit-learn classifier
+        A classifier must take `sample_weight`, and is cross-fitted unless `folds` says otherwise.
     censoring : "after_entry" or "before_entry"
         Whether follow-up can be lost only once a subject has entered, or earlier too.
     methods : a name, a list of names, or "all"
@@ -202,6 +216,10 @@ def fit(
         cluster=cluster,
         sample_strata=sample_strata,
         population=population,
+        treatment=treatment,
+        target=target,
+        treatment_covariates=treatment_covariates,
+        treatment_model=checked_classifier(treatment_model),
         censoring=censoring,
         methods=read_methods(methods, METHODS, BUILT_IN),
         event_model=_own_copy(event_model, "event_model"),

@@ -33,9 +33,12 @@ class Sample(NamedTuple):
     cause: Ints | None = None  # -1 for the censored
     n_causes: int = 0
     mean_weight: float = 1.0  # as the weights were given
+    arm: Ints | None = None  # the number of each subject's treatment
 
     def take(self, rows: Ints) -> Sample:
-        own = {name: values[rows] for name in ("weights", "cause") if (values := getattr(self, name)) is not None}
+        own = {
+            name: values[rows] for name in ("weights", "cause", "arm") if (values := getattr(self, name)) is not None
+        }
         return self._replace(
             outcome=self.outcome.take(rows),
             censoring=None if self.censoring is None else self.censoring.take(rows),
@@ -69,6 +72,19 @@ class Cohort:
     start: float | None
     columns: KeptColumns
     event_description: str = ""
+
+    def part(self, rows: Ints, n_invalid: int) -> Cohort:
+        """Some of the rows as a cohort, with the covariates still coded as in the whole."""
+        sample = self.sample.take(rows)
+        return replace(
+            self,
+            sample=sample._replace(censoring=None) if sample.outcome.event.all() else sample,
+            positions=self.positions[rows],
+            labels=self.labels[rows],
+            n_invalid=n_invalid,
+            n_before_start=int((~sample.outcome.beyond(self.start)).sum()),
+            columns=KeptColumns(self.columns.table.iloc[rows].reset_index(drop=True), set(self.columns.stored)),
+        )
 
     @cached_property
     def followed(self) -> Outcome:

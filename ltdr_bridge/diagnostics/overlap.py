@@ -103,7 +103,7 @@ def influence(fitted: Fitted) -> Finding | None:
     if name is None:
         return None
     outcome, limit, estimate = fitted.cohort.sample.outcome, fitted.default_times[-1], fitted.estimates[name]
-    curve = fitted.reading(name, next(iter(estimate.curves)))
+    curve = fitted.unadjusted().reading(name, next(iter(estimate.curves)))
     found = curve.influences([area_to(curve.curve, curve.span, limit)])
     assert found is not None
     moves, error = -found[:, 0], max(float(np.linalg.norm(curve.design.unit_totals(found))), 1e-300)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..errors import BackendError, collected_warnings, warn
 from ..estimands.curve import read_steps, reported
 from ..inference.estimate import Estimate
 from ..inference.parallel import Executor
+from ..nuisance.plan import ModelPlan
 from ..support.arrays import Floats, Ints
 from ..support.streams import stream
 from .estimation import Estimation, Fold
@@ -33,10 +35,7 @@ class Bootstrap:
     numbers: Ints | None = None  # of those that worked; None if that is not known
 
 
-class _Task(NamedTuple):
-    estimation: Estimation
-    knot_times: Mapping[str, Floats]
-    monotone: bool
+Work = Callable[[int], dict[str, Floats]]  # from the number of a replicate to its values
 
 
 def resample(estimation: Estimation, number: int) -> Estimation:
@@ -53,22 +52,26 @@ def resample(estimation: Estimation, number: int) -> Estimation:
     )
 
 
-def _at_knots(estimate: Estimate, knot_times: Floats, monotone: bool) -> Floats:
+def at_knots(estimate: Estimate, knot_times: Floats, monotone: bool) -> Floats:
     shown = reported(estimate.curves, monotone)
     return np.array(
         [read_steps(estimate.first.times, values, knot_times, key.initial) for key, values in shown.items()]
     )
 
 
-def _replicate(task: _Task, number: int) -> Replicate:
+def _curves(estimation: Estimation, knot_times: Mapping[str, Floats], monotone: bool, number: int) -> dict[str, Floats]:
+    drawn = resample(estimation, number)
+    estimates, _ = drawn.estimates(drawn.fit_models())
+    return {name: at_knots(found, knot_times[name], monotone) for name, found in estimates.items()}
+
+
+def _replicate(work: Work, number: int) -> Replicate:
     with collected_warnings() as messages:
         try:
-            drawn = resample(task.estimation, number)
-            estimates, _ = drawn.estimates(drawn.fit_models())
+            values = work(number)
         except (ValueError, ArithmeticError, RuntimeError) as error:
             kind = "" if isinstance(error, BackendError | ValueError) else f"{type(error).__name__}: "
             return Replicate(None, [f"{kind}{error}"])
-    values = {name: _at_knots(found, task.knot_times[name], task.monotone) for name, found in estimates.items()}
     return Replicate(values, messages)
 
 
@@ -102,15 +105,21 @@ def _gathered(replicates: Sequence[Replicate]) -> Bootstrap:
     )
 
 
+def replicated(work: Work, size: int, executor: Executor) -> Bootstrap:
+    return _gathered(executor.map(_replicate, work, range(size), "Bootstrap"))
+
+
+def warmed(plan: ModelPlan, folds: Sequence[Fold]) -> ModelPlan:
+    """The plan with learners that start from the fitted models."""
+    fitted = folds[0].models
+    learners = {name: fitted[name].for_resample(own) if name in fitted else own for name, own in plan.learners.items()}
+    return replace(plan, learners=learners)
+
+
 def bootstrap(
     estimation: Estimation, folds: Sequence[Fold], estimates: Mapping[str, Estimate], size: int, monotone: bool,
     executor: Executor,
 ) -> Bootstrap:  # fmt: skip
-    fitted = folds[0].models
-    learners = {
-        name: (fitted[name].for_resample(learner) if name in fitted else learner)
-        for name, learner in estimation.plan.learners.items()
-    }
-    warm = replace(estimation, plan=replace(estimation.plan, learners=learners))
-    task = _Task(warm, {name: found.first.knot_times for name, found in estimates.items()}, monotone)
-    return _gathered(executor.map(_replicate, task, range(size), "Bootstrap"))
+    warm = replace(estimation, plan=warmed(estimation.plan, folds))
+    knot_times = {name: found.first.knot_times for name, found in estimates.items()}
+    return replicated(partial(_curves, warm, knot_times, monotone), size, executor)

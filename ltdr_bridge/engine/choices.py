@@ -75,9 +75,16 @@ def _reach(plan: ModelPlan, sample: Sample, seed: int) -> float:
 
 
 def plan_models(
-    options: Options, methods: Sequence[Method], learners: Mapping[str, BaseLearner], sample: Sample
+    options: Options,
+    methods: Sequence[Method],
+    learners: Mapping[str, BaseLearner],
+    sample: Sample,
+    whole: Sample | None = None,
 ) -> tuple[ModelPlan, float]:
-    """From a learner for each role, the models to fit to these data; and the reach."""
+    """From a learner for each role, the models to fit to these data; and the reach.
+
+    If the sample is one arm, its covariates are checked in the `whole` cohort.
+    """
     censoring = "none" if sample.censoring is None else options.censoring
     roles = dict.fromkeys(map(role_of, _needed(methods, censoring, False)))
     weighted = options.sample_weight is not None or options.sample_strata is not None
@@ -88,7 +95,7 @@ def plan_models(
                     f"{learners[role]!r} takes no case weights, which sample_weight and sample_strata need."
                 )
             if role in roles:
-                learners[role].check_covariates(sample.designs[role])
+                learners[role].check_covariates((sample if whole is None else whole).designs[role])
     exact = len(sample.outcome) <= EXACT_UP_TO if options.exact == "auto" else options.exact
     plan = ModelPlan(learners, censoring, start=_effective_start(sample.outcome, options.start), exact=exact)
     reach, impute = _reach(plan, sample, options.random_state), False

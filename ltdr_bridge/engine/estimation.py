@@ -101,11 +101,16 @@ class Estimation:
         with np.errstate(all="ignore"):  # a breakdown is reported by name, once the scores are summed
             return flat_scores(inputs) if self.eventless else method.score(inputs)
 
+    def require_events(self) -> None:
+        outcome = self.sample.outcome
+        if not outcome.event[outcome.beyond(self.plan.start)].any():
+            raise DataError("There are no events" + ("." if self.plan.start is None else " after the start."))
+
     def estimates(self, folds: Sequence[Fold]) -> tuple[dict[str, Estimate], dict[str, Scores]]:
         """A resample's estimates come without standard errors."""
         outcome, inputs, estimates, scores = self.sample.outcome, self.inputs(folds), {}, {}
-        if not self.eventless and not outcome.event[outcome.beyond(self.plan.start)].any():
-            raise DataError("There are no events after the start.")
+        if not self.eventless:
+            self.require_events()
         for method in self.methods:
             scores[method.name] = self.score(method, inputs)
             found = estimates[method.name] = estimate_from(scores[method.name], self.design, self.counts is None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
@@ -22,12 +22,14 @@ from ..support.arrays import Floats, round_times
 from .bootstrap import Bootstrap
 from .estimation import Estimation, Fold
 from .overlap import Overlap
+from .treatment import Adjusted
 
 
 @dataclass(frozen=True)
 class Fitted:
     """`overlap` is that of the first method with a trim of its own.
 
+    In an arm of a treatment, `estimates` describe the arm itself. What is shown, and resampled, is `adjusted`.
     `known_scores` and `inputs` only save finding them again.
     """
 
@@ -41,10 +43,15 @@ class Fitted:
     overlap: Overlap | None
     known_scores: dict[str, Scores] = field(default_factory=dict)
     inputs: Inputs | None = None
+    adjusted: Adjusted | None = None
 
     @property
     def methods(self) -> tuple[str, ...]:
         return tuple(self.estimates)
+
+    @property
+    def shown(self) -> Mapping[str, Estimate]:
+        return self.estimates if self.adjusted is None else self.adjusted.estimates
 
     @property
     def lead(self) -> Estimate:
@@ -81,30 +88,40 @@ class Fitted:
         return influence_of(self.scores(name), estimate, self.estimation.design) if estimate.has_errors else None
 
     @cached_property
+    def _adjusted_influences(self) -> dict[str, Influence | None]:
+        return {}
+
+    def _adjusted_influence(self, name: str) -> Influence | None:
+        assert self.adjusted is not None
+        if name not in self._adjusted_influences:
+            scores, design = (
+                self.adjusted.scores(name, self.folds, self.scores(name)),
+                self.adjusted.treatment.whole.design,
+            )
+            self._adjusted_influences[name] = influence_of(scores, self.shown[name], design)
+        return self._adjusted_influences[name]
+
+    @cached_property
     def _readings(self) -> dict[tuple[str, Key], Reading]:
         intervals, found = Intervals(self.options.interval, self.options.level), {}
-        for name, estimate in self.estimates.items():
+        influence: Callable[[str], Influence | None] = self.influence
+        design = self.estimation.design
+        if self.adjusted is not None:
+            influence, design = self._adjusted_influence, self.adjusted.treatment.whole.design
+        for name, estimate in self.shown.items():
             replicates = None if self.bootstrap is None else self.bootstrap.curves.get(name)
             numbers = None
             if self.bootstrap is not None and replicates is not None:
                 numbers = np.arange(len(replicates)) if self.bootstrap.numbers is None else self.bootstrap.numbers
             for k, (key, values) in enumerate(reported(estimate.curves, self.options.monotone).items()):
-                curve, own = (
-                    replace(estimate.curves[key], values=values),
-                    None if replicates is None else replicates[:, k],
-                )
-                found[name, key] = Reading(
-                    name,
-                    curve,
-                    k,
-                    own,
-                    partial(self.influence, name),
-                    intervals,
-                    self.span,
-                    self.estimation.design,
-                    numbers,
-                )
+                curve = replace(estimate.curves[key], values=values)
+                own, find = None if replicates is None else replicates[:, k], partial(influence, name)
+                found[name, key] = Reading(name, curve, k, own, find, intervals, self.span, design, numbers)
         return found
 
     def reading(self, name: str, key: Key = SURVIVAL) -> Reading:
         return self._readings[name, key]
+
+    def unadjusted(self) -> Fitted:
+        """An arm as a cohort of its own, which is what the checks of its models are about."""
+        return self if self.adjusted is None else replace(self, adjusted=None, bootstrap=None)

@@ -27,24 +27,14 @@ def _without_events(cohort: Cohort, options: Options, methods: tuple[Method, ...
     return Fitted(options, cohort, estimation, folds, estimation.estimates(folds)[0], None, 0.0, None)
 
 
-def fit_cohort(
-    data: pd.DataFrame, cohort: Cohort, options: Options, learners: Mapping[str, BaseLearner], executor: Executor
-) -> Fitted:
-    """`learners` has an unfitted learner for each role. `data` is the table that `cohort` was made from."""
-    sample, methods = cohort.sample, choices.methods_for(options)
-    if not cohort.followed.event.any():
-        return _without_events(cohort, options, methods)
-    size, (plan, reach), folds = (
-        len(sample.outcome),
-        choices.plan_models(options, methods, learners, sample),
-        options.folds,
-    )
+def planned(data: pd.DataFrame, cohort: Cohort, options: Options, plan: ModelPlan, flexible: bool) -> Estimation:
+    """Automatic folds are used if a model is `flexible`."""
+    folds = options.folds
     if is_auto(folds):
-        flexible = any(learner.flexible for learner in plan.learners.values())
-        folds = min(choices.FOLDS, int(sample.outcome.unit_numbers().max()) + 1) if flexible else None
-    estimation = Estimation(
+        folds = min(choices.FOLDS, int(cohort.sample.outcome.unit_numbers().max()) + 1) if flexible else None
+    return Estimation(
         sample=cohort.sample,
-        methods=methods,
+        methods=choices.methods_for(options),
         plan=plan,
         trim=None if options.trim == "auto" else options.trim,
         exact=plan.exact,
@@ -52,6 +42,18 @@ def fit_cohort(
         seed=options.random_state,
         enrolled=options.population == "enrolled",
     )
+
+
+def fit_cohort(
+    data: pd.DataFrame, cohort: Cohort, options: Options, learners: Mapping[str, BaseLearner], executor: Executor
+) -> Fitted:
+    """`learners` has an unfitted learner for each role. `data` is the table that `cohort` was made from."""
+    sample, methods = cohort.sample, choices.methods_for(options)
+    if not cohort.followed.event.any():
+        return _without_events(cohort, options, methods)
+    plan, reach = choices.plan_models(options, methods, learners, sample)
+    flexible = any(learner.flexible for learner in plan.learners.values())
+    size, estimation = len(sample.outcome), planned(data, cohort, options, plan, flexible)
     fitted = estimation.fit_models(executor)
     estimates, scores = estimation.estimates(fitted)
     overlap = assess(cohort, estimates, scores, estimation.design)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimators.scores import Key
+from ..estimators.scores import SURVIVAL, Key
 from ..support.arrays import Floats, Ints, totals_by
 
 
@@ -95,13 +95,12 @@ def reported(curves: Mapping[Key, Curve], monotone: bool) -> dict[Key, Floats]:
     if not monotone:
         return {key: curve.values for key, curve in curves.items()}
     shown = {key: _nearest_monotone(curve) for key, curve in curves.items()}
-    for arm in {key.arm for key in curves if key.cause is not None}:
+    if causes := [key for key in curves if key.cause is not None]:
         # Survival is what the incidences leave. They stop rising once they have taken everybody.
-        causes = [key for key in curves if key.arm == arm and key.cause is not None]
         rises = np.diff([shown[key] for key in causes], prepend=0.0)
         total = np.cumsum(rises.sum(axis=0))
         allowed = np.diff(np.minimum(total, 1), prepend=0.0)
         kept = np.where(total <= 1, 1.0, allowed / np.maximum(rises.sum(axis=0), 1e-300))
         shown |= dict(zip(causes, np.cumsum(rises * kept, axis=1), strict=True))
-        shown[Key(None, arm)] = 1 - np.minimum(total, 1)
+        shown[SURVIVAL] = 1 - np.minimum(total, 1)
     return shown

@@ -20,7 +20,7 @@ _BEFORE_ENTRY = Caveat(
     "With censoring before entry, the event model protects {methods} from bias only if being censored is unrelated "
     'to the time of exit, given the covariates. That is rare; use methods="dr".',
 )
-_EXTENDED = ("causes", "sample_weight", "cluster", "sample_strata", "population")
+_EXTENDED = ("causes", "sample_weight", "cluster", "sample_strata", "population", "treatment")
 _REGRESSION = (SHORT_FOLLOW_UP, _BEFORE_ENTRY)
 
 BUILT_IN = tuple(

@@ -218,7 +218,7 @@ class DoublyRobust(RatioScores):
         other.subjects = self.subjects._replace(first_term=self.to_start / np.maximum(self.at_entry, trim))
         return other
 
-    def _reader(self, nuisance: Nuisance) -> Callable[[slice, Ints], tuple[Terms, Floats]]:
+    def reader(self, nuisance: Nuisance) -> Callable[[slice, Ints], tuple[Terms, Floats]]:
         """A function from some of a part's subjects, and their rows, to their terms and every curve's numerators."""
         cells = self.cells
         surviving_of = nuisance.surviving_table(cells.ends)
@@ -243,7 +243,7 @@ class DoublyRobust(RatioScores):
     def blocks(self) -> Iterator[Block]:
         jumps, least, unseen = np.empty((3, len(self.at_entry)))
         for members, nuisance in self.parts:
-            read = self._reader(nuisance)
+            read = self.reader(nuisance)
             for block in blocks(len(members), len(self.cells.ends)):
                 rows = members[block]
                 terms, numerators = read(block, rows)

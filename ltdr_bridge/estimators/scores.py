@@ -10,10 +10,9 @@ from ..support.arrays import Bools, Floats, Ints
 
 
 class Key(NamedTuple):
-    """Which of a method's curves: the incidence of a cause or, without one, survival; in an arm or in the cohort."""
+    """Which of a method's curves: the incidence of a cause or, without one, survival."""
 
     cause: int | None = None
-    arm: int | None = None
 
     @property
     def initial(self) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..estimands.curve import Curve, Spread
-from ..estimators.scores import Key, PlainScores, RatioScores, Scores, StepScores
+from ..estimators.scores import SURVIVAL, Key, PlainScores, RatioScores, Scores, StepScores
 from ..support.arrays import Bools, Floats, totals_by
 from .influence import Influence, RatioInfluence, StepInfluence, error_scale, sum_ratio
 from .sampling import SamplingDesign
@@ -55,9 +55,9 @@ def _of_ratio(scores: RatioScores, design: SamplingDesign, with_errors: bool) ->
                 variance = Spread.by_mass(scores.knots, totals_by(step, jumps**2, size)[1:]).extend(variance, 0.0)
         se = np.sqrt(np.maximum(variance, 0)) / scale if with_errors else None
         curves[key] = Curve(scores.times, own, key.initial, se, spread)
-    for arm in {key.arm for key in curves if key.cause is not None} if scores.knots is not None else ():
-        taken = sum(curve.values for key, curve in curves.items() if key.arm == arm and key.cause is not None)
-        curves[Key(None, arm)] = replace(curves[Key(None, arm)], values=np.asarray(1 - taken))  # inside the cells too
+    if scores.knots is not None and len(curves) > 1:  # so that the curves add up to 1 inside the cells too
+        taken = sum(curve.values for key, curve in curves.items() if key.cause is not None)
+        curves[SURVIVAL] = replace(curves[SURVIVAL], values=np.asarray(1 - taken))
     return curves, weights
 
 

@@ -19,18 +19,18 @@ from .views import Question, View, named_rows, within_data
 _TEST_INTERVALS = 3
 
 
-def reference_of(views: Sequence[View], reference: Hashable | None) -> View:
+def reference_of(views: Sequence[View], reference: Hashable | None, what: str = "reference") -> View:
     if len(views) < 2:
         raise DataError("A comparison needs groups: fit with by= or with treatment=.")
     for view in views:
         if reference is None or view.label == reference or str(view.label) == reference:
             return view
-    raise DataError(f"reference must be one of the groups {listing((v.label for v in views), 20)}; not {reference!r}.")
+    raise DataError(f"{what} must be one of the groups {listing((v.label for v in views), 20)}; not {reference!r}.")
 
 
 def share_units(views: Sequence[View]) -> bool:
     """Whether the groups' errors are correlated, because they come from the same subjects or clusters."""
-    return views[0].fitted is views[1].fitted or views[0].fitted.cohort.sample.clusters is not None
+    return views[0].fitted.adjusted is not None or views[0].fitted.cohort.sample.clusters is not None
 
 
 def on_one_footing(readings: Sequence[Reading]) -> list[Reading]:

@@ -19,9 +19,10 @@ from ..report.page import render, without_subjects
 from ..report.text import Alert, Summarised, Summary
 from ..support.checks import check_flag, check_number
 from . import questions, storage
-from .contrasts import contrasts, equality
+from .contrasts import contrasts, equality, reference_of
 from .page import checks_of, page_of
 from .pictures import plot_curves, plot_stack
+from .sensitivity import HAZARD_RATIOS, sensitivity
 from .summary import Request, counts, relative_scales, share_truncated, summary_blocks
 from .views import Question, View, table_of
 
@@ -91,6 +92,8 @@ class Fit(Summarised):
         for name in counts(cohorts[0]):
             setattr(self, name, sum(counts(fitted)[name] for fitted in cohorts))
         self.n_dropped += unlabelled
+        if cohorts[0].adjusted is not None:  # the arms share their replicates
+            self.n_bootstrap_failed //= len(cohorts)
         self.methods, self.seed = cohorts[0].methods, options.random_state
         self.n_bootstrap = max(0 if fitted.bootstrap is None else fitted.bootstrap.requested for fitted in cohorts)
         self.conditional_on = max(fitted.span.origin for fitted in cohorts)
@@ -267,6 +270,34 @@ class Fit(Summarised):
             With the columns method, start, end, chisq, df and p.
         """
         return equality(self._views, None if end is None else check_number("end", end), incidence)
+
+    def sensitivity(
+        self, times: Any, hazard_ratios: Any = HAZARD_RATIOS, *, difference: bool = False,
+        reference: Hashable | None = None, bootstrap: int = 200,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Survival by dr if people who have not yet entered had the event at another rate than like people who have.
+
+        Parameters
+        ----------
+        hazard_ratios : a list of numbers, or a dict from groups to numbers or lists
+            The hazard before entry over that after it; 1 is the fit itself. In a dict, lists are paired in order,
+            and a group that is left out keeps the ratio 1.
+        difference : bool
+            Give each group's survival less that of the `reference` group.
+        bootstrap : int
+            The number of replicates for the limits. Each fits every model again; 0 gives no limits.
+
+        Returns
+        -------
+        DataFrame
+            With a column called hazard_ratio. Differences also have reference_hazard_ratio, p, and tipping_ratio:
+            the ratio nearest to 1 at which the interval includes 0, or NaN if it does at none in the range tried.
+        """
+        with self._keeping_warnings():
+            if compared := check_flag("difference", difference) or reference is not None:
+                reference_of(self._views, reference)
+            found = sensitivity(self._views, times, hazard_ratios, bootstrap, self._options.n_jobs)
+            return found.of_differences(reference) if compared else found.of_curves()
 
     def summary(
         self, times: Any = None, *, rmst: Any = None, quantiles: Any = None, band: bool = False,

@@ -23,6 +23,7 @@ from ..engine.bootstrap import Bootstrap
 from ..engine.estimation import Estimation, Fold
 from ..engine.fitted import Fitted
 from ..engine.overlap import Overlap
+from ..engine.treatment import Adjusted, Treatment, Weighting
 from ..errors import DataError
 from ..estimands.curve import Curve, Spread
 from ..estimators.method import METHODS, Inputs, Method
@@ -60,23 +61,24 @@ def load_options(plain: Plain) -> Options:
     return Options(**_each(from_stored_form, plain))
 
 
-def _store_cohort(cohort: Cohort) -> Plain:
-    sample = cohort.sample
+def _store_sample(sample: Sample) -> Plain:
     outcomes = {"outcome": _fields(sample.outcome), "censoring": _fields(sample.censoring)}
-    stored = _fields(sample, **outcomes, clusters=_fields(sample.clusters), designs=_each(_fields, sample.designs))
-    return dict(_fields(cohort, sample=stored, columns=cohort.columns.for_storage()))
+    return dict(_fields(sample, **outcomes, clusters=_fields(sample.clusters), designs=_each(_fields, sample.designs)))
+
+
+def _load_sample(plain: Plain) -> Sample:
+    outcomes = {name: _built(Outcome, plain[name]) for name in ("outcome", "censoring")}
+    designs = _each(lambda design: Design(**design), plain["designs"])
+    sample: Sample = _built(Sample, plain, **outcomes, clusters=_built(Clusters, plain["clusters"]), designs=designs)
+    return sample
+
+
+def _store_cohort(cohort: Cohort) -> Plain:
+    return dict(_fields(cohort, sample=_store_sample(cohort.sample), columns=cohort.columns.for_storage()))
 
 
 def _load_cohort(plain: Plain) -> Cohort:
-    stored, table = plain["sample"], plain["columns"]
-    outcomes = {name: _built(Outcome, stored[name]) for name in ("outcome", "censoring")}
-    sample = _built(
-        Sample,
-        stored,
-        **outcomes,
-        clusters=_built(Clusters, stored["clusters"]),
-        designs=_each(lambda design: Design(**design), stored["designs"]),
-    )
+    sample, table = _load_sample(plain["sample"]), plain["columns"]
     cohort: Cohort = _built(Cohort, plain, sample=sample, columns=KeptColumns(table, set(table.columns)))
     return cohort
 
@@ -108,32 +110,71 @@ def _load_estimate(plain: Plain) -> Estimate:
     return estimate
 
 
+def _store_plan(plan: ModelPlan) -> Plain:
+    return dict(_fields(plan, learners=_each(stored_form, plan.learners)))
+
+
+def _load_plan(plain: Plain) -> ModelPlan:
+    return replace(ModelPlan(**plain), learners=_each(from_stored_form, plain["learners"]))
+
+
+def _store_estimation(steps: Estimation) -> Plain:
+    """Without its sample."""
+    methods = [(method.name, method.location) for method in steps.methods]
+    return dict(_fields(steps, "sample", methods=methods, plan=_store_plan(steps.plan)))
+
+
+def _load_estimation(plain: Plain, sample: Sample) -> Estimation:
+    methods = tuple(_load_method(*method) for method in plain["methods"])
+    steps: Estimation = _built(Estimation, plain, sample=sample, methods=methods, plan=_load_plan(plain["plan"]))
+    return steps
+
+
+def _store_adjusted(adjusted: Adjusted) -> Plain:
+    """Every arm stores the whole cohort, but a pickle holds each array only once."""
+    treatment = adjusted.treatment
+    plans = [_store_plan(plan) for plan in treatment.plans]
+    return {
+        "sample": _store_sample(treatment.whole.sample),
+        "treatment": _fields(treatment, whole=_store_estimation(treatment.whole), plans=plans),
+        "number": adjusted.number,
+        "estimates": _each(_store_estimate, adjusted.estimates),
+        "weightings": _each(_fields, adjusted.weightings),
+    }
+
+
+def _load_adjusted(plain: Plain) -> Adjusted:
+    stored = plain["treatment"]
+    whole = _load_estimation(stored["whole"], _load_sample(plain["sample"]))
+    treatment = _built(Treatment, stored, whole=whole, plans=tuple(map(_load_plan, stored["plans"])))
+    weightings = _each(lambda weighting: Weighting(**weighting), plain["weightings"])
+    return Adjusted(treatment, plain["number"], _each(_load_estimate, plain["estimates"]), weightings)
+
+
 def store(fitted: Fitted) -> Plain:
-    steps = fitted.estimation
-    plan = _fields(steps.plan, learners=_each(stored_form, steps.plan.learners))
     return {
         "options": store_options(fitted.options),
         "cohort": _store_cohort(fitted.cohort),
-        "estimation": _fields(steps, "sample", methods=[(m.name, m.location) for m in steps.methods], plan=plan),
+        "estimation": _store_estimation(fitted.estimation),
         "folds": [_fields(fold, models=_each(stored_form, fold.models)) for fold in fitted.folds],
         "estimates": _each(_store_estimate, fitted.estimates),
         "bootstrap": _fields(fitted.bootstrap),
         "reach": fitted.reach,
         "overlap": _fields(fitted.overlap),
+        "adjusted": None if fitted.adjusted is None else _store_adjusted(fitted.adjusted),
     }
 
 
 def load(plain: Plain) -> Fitted:
-    cohort, steps = _load_cohort(plain["cohort"]), plain["estimation"]
-    plan = replace(ModelPlan(**steps["plan"]), learners=_each(from_stored_form, steps["plan"]["learners"]))
-    methods = tuple(_load_method(*method) for method in steps["methods"])
+    cohort = _load_cohort(plain["cohort"])
     return Fitted(
         options=load_options(plain["options"]),
         cohort=cohort,
-        estimation=_built(Estimation, steps, sample=cohort.sample, methods=methods, plan=plan),
+        estimation=_load_estimation(plain["estimation"], cohort.sample),
         folds=[_built(Fold, fold, models=_each(from_stored_form, fold["models"])) for fold in plain["folds"]],
         estimates=_each(_load_estimate, plain["estimates"]),
         bootstrap=_built(Bootstrap, plain["bootstrap"]),
         reach=plain["reach"],
         overlap=_built(Overlap, plain["overlap"]),
+        adjusted=None if plain["adjusted"] is None else _load_adjusted(plain["adjusted"]),
     )

@@ -32,3 +32,19 @@ def test_two_causes(key, sampling):
 def test_the_enrolled_population():
     fit = ltdr.fit(cohort("short_follow_up"), population="enrolled", **PLAIN)
     matches(fit.survival(TIMES), EXPECTED["short_follow_up_enrolled"])
+
+
+@pytest.mark.parametrize(("key", "target"), [("treated_difference", None), ("treated_difference_target_1", 1)])
+def test_a_treatment_difference(key, target):
+    fit = ltdr.fit(cohort("treated"), treatment="arm", target=target, trim=1e-9, **PLAIN)
+    matches(fit.survival_difference(TIMES), EXPECTED[key])
+
+
+def test_the_shift_under_other_hazards_before_entry():
+    fit = ltdr.fit(cohort("short_follow_up"), trim=1e-9, **PLAIN)
+    table = fit.sensitivity(TIMES, [0.5, 1, 2], bootstrap=0).pivot(
+        index="time", columns="hazard_ratio", values="estimate"
+    )
+    close(table[1], fit.survival(TIMES).estimate)
+    for ratio, shift in EXPECTED["short_follow_up_sensitivity_shift"].items():
+        close(table[float(ratio)] - table[1], shift, 1e-6)

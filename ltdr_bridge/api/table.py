@@ -1,0 +1,138 @@
+"""From the caller's table to one row for each subject, and on to a cohort."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data.causes import read_causes
+from ..data.cohort import Cohort, build_cohort
+from ..data.columns import as_categories, find_column, where
+from ..data.covariates import Terms, parse_terms
+from ..data.drops import cost_of_drop, cost_of_dropping
+from ..data.episodes import join_episodes, warn_of_repeats
+from ..data.sampling import Sampling, read_sampling, sampling_columns
+from ..data.times import Times, read_outcomes
+from ..errors import DataError, warn
+from ..learners.base import BaseLearner
+from ..nuisance.folds import fold_labels
+from ..options import Options
+from ..support.arrays import Floats, Ints
+
+MOST_GROUPS = 50
+Learners = Mapping[str, BaseLearner]
+
+
+class Table(NamedTuple):
+    """One row for each subject, and what has been read from it. `cause` is -1 for a code of no cause."""
+
+    data: pd.DataFrame
+    times: Times
+    options: Options
+    sampling: Sampling
+    cause: Ints | None
+
+    def take(self, rows: Ints) -> Table:
+        cause = None if self.cause is None else self.cause[rows]
+        options = _folds_of(self.options, self.data, rows)
+        return Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), cause)
+
+
+def _folds_of(options: Options, data: pd.DataFrame, rows: Ints) -> Options:
+    folds = fold_labels(options.folds, data)
+    return replace(options, folds=folds.iloc[rows]) if folds is not None and np.ndim(options.folds) else options
+
+
+def _checked(terms: Terms, times: Times) -> Terms:
+    for name in terms.columns + terms.strata:
+        if name in (times.entry_name, times.exit_name, times.event_name):
+            raise DataError(f"Column {name!r} is the entry, exit or event, so it cannot also be a covariate.")
+    return terms
+
+
+def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, options: Options) -> Terms:
+    own = options.own_covariates(role)
+    terms = parse_terms(data, options.covariates if own is None else own, learner.strata_names())
+    _checked(terms, times)
+    if learner.uses_covariates:
+        return terms if options.by is None else replace(terms, fixed=options.by)
+    if own is not None and terms.columns:
+        raise DataError(f'{role}_covariates are given, but {learner!r} ignores covariates. Use {role}_model="cox".')
+    return Terms()
+
+
+def _all_terms(data: pd.DataFrame, times: Times, options: Options, learners: Learners) -> dict[str, Terms]:
+    terms = {role: _terms(data, times, role, learner, options) for role, learner in learners.items()}
+    if options.treatment is None:
+        return terms
+    own, name = options.treatment_covariates, find_column(data, options.treatment, "treatment").name
+    terms["treatment"] = _checked(parse_terms(data, options.covariates if own is None else own), times)
+    if any(name in part.columns + part.strata for part in terms.values()):
+        raise DataError(
+            f"Column {name!r} is the treatment, so it cannot also be a covariate. Each arm has its own models."
+        )
+    return terms
+
+
+def cohort_of(table: Table, learners: Learners) -> Cohort:
+    data, times, options = table.data, table.times, table.options
+    terms, drop = _all_terms(data, times, options, learners), options.invalid == "drop"
+    cohort = build_cohort(data, times, terms, options.censoring, options.start, drop, needs_events=options.by is None)
+    sample = cohort.sample.sampled(table.sampling.take(cohort.positions))
+    if table.cause is not None:
+        cause = np.where(sample.outcome.event, table.cause[cohort.positions], -1)
+        sample = sample._replace(cause=cause, n_causes=len(options.cause_names))
+    return replace(cohort, sample=sample)
+
+
+def labelled_rows(table: Table, keyword: str) -> tuple[Hashable, Floats, Sequence[Hashable]]:
+    """The name of the column of groups or arms, each row's number or NaN, and the labels."""
+    data, events = table.data, table.times.event
+    column = find_column(data, getattr(table.options, keyword), keyword)
+    codes, labels = as_categories(column)
+    if not 2 <= len(labels) <= MOST_GROUPS:
+        raise DataError(f"{keyword} needs 2 to {MOST_GROUPS} groups, but column {column.name!r} has {len(labels):,}.")
+    if (unlabelled := np.isnan(codes)).any():
+        if table.options.invalid == "raise":
+            raise DataError(
+                f"Column {column.name!r} is missing in {where(data.index, unlabelled)}. "
+                f'Correct them, or leave them out with invalid="drop".{cost_of_dropping(events, unlabelled)}'
+            )
+        warn(f"Dropped {where(data.index, unlabelled)} without a group.{cost_of_drop(events, unlabelled)}")
+    return column.name, codes, labels
+
+
+def _subjects(
+    data: pd.DataFrame, times: Times, options: Options, learners: Learners
+) -> tuple[pd.DataFrame, Times, Options]:
+    """The table, its times and any folds given by row, with one row for each subject."""
+    if options.id is None:
+        warn_of_repeats(data, times, [column.name for column in sampling_columns(data, options)])
+        return data, times, options
+    terms = _all_terms(data, times, options, learners).values()
+    fixed = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
+    fixed += sampling_columns(data, options)
+    grouping = {"by": options.by, "treatment": options.treatment}
+    fixed += [find_column(data, name, keyword) for keyword, name in grouping.items() if name is not None]
+    if (folds := fold_labels(options.folds, data)) is not None:
+        fixed.append(folds.rename("folds") if folds.name is None else folds)
+    joined, times, rows = join_episodes(data, times, options, fixed)
+    return joined, times, _folds_of(options, data, rows)
+
+
+def read_table(data: pd.DataFrame, options: Options, learners: Learners) -> Table:
+    data, times, options = _subjects(data, read_outcomes(data, options), options, learners)
+    cause = None if options.causes is None else read_causes(data[times.event_name], options.causes)
+    table = Table(data, times, options, read_sampling(data, options), cause)
+    weights = table.sampling.weights
+    if weights is None or weights.all():
+        return table
+    warn(
+        f"The sampling weight is 0 in {where(data.index, weights == 0)}. They are left out, but still count in the "
+        "sampling design."
+    )
+    return table.take(np.flatnonzero(weights))

@@ -1,0 +1,89 @@
+"""The steps of a fit with a treatment, in order."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ..data.cohort import Cohort
+from ..errors import DataError, labelled
+from ..estimators.doubly_robust import DoublyRobust
+from ..inference.parallel import Executor
+from ..learners.base import BaseLearner
+from ..nuisance.plan import ModelPlan
+from ..options import Options
+from ..support.arrays import Floats
+from . import choices
+from .bootstrap import Bootstrap, at_knots, replicated, warmed
+from .fitted import Fitted
+from .overlap import assess
+from .run import planned
+from .treatment import Adjusted, Treatment
+
+
+def _curves(
+    treatment: Treatment, knot_times: Sequence[Mapping[str, Floats]], monotone: bool, number: int
+) -> dict[str, Floats]:
+    drawn = treatment.resampled(number)
+    return {
+        f"{arm}/{name}": at_knots(estimate, knot_times[arm][name], monotone)
+        for arm, estimates in enumerate(drawn.estimates(*drawn.fit_arms())[0])
+        for name, estimate in estimates.items()
+    }
+
+
+def _bootstrap(arms: Sequence[Fitted], treatment: Treatment, size: int, executor: Executor) -> list[Bootstrap]:
+    """The whole cohort is resampled, so the arms' replicates come in pairs."""
+    warm = replace(treatment, plans=tuple(warmed(arm.estimation.plan, arm.folds) for arm in arms))
+    knot_times = [{name: estimate.first.knot_times for name, estimate in arm.shown.items()} for arm in arms]
+    joint = replicated(partial(_curves, warm, knot_times, arms[0].options.monotone), size, executor)
+    return [
+        replace(joint, curves={name: joint.curves[f"{k}/{name}"] for name in arm.methods if joint.curves})
+        for k, arm in enumerate(arms)
+    ]
+
+
+def _fit_arm(
+    treatment: Treatment, number: int, cohort: Cohort, options: Options, reach: float, executor: Executor
+) -> Fitted:
+    with treatment.named(number):
+        estimation = replace(treatment.of_arm(number), sample=cohort.sample)
+        folds = estimation.fit_models(executor)
+        estimates, scores = estimation.estimates(folds)
+        overlap = assess(cohort, estimates, scores, estimation.design)
+    return Fitted(options, cohort, estimation, folds, estimates, None, reach, overlap, scores)
+
+
+def fit_arms(
+    data: pd.DataFrame, cohort: Cohort, invalid: Sequence[int], labels: Sequence[Hashable], target: int | None,
+    options: Options, learners: Mapping[str, BaseLearner], executor: Executor,
+) -> list[Fitted]:  # fmt: skip
+    """The cohort's sample has each subject's arm, and `invalid` counts the rows that each arm lost."""
+    methods, parts, plans, reaches = choices.methods_for(options), [], [], []
+    for number, label in enumerate(labels):
+        with labelled(f"{options.treatment} = {label}"):
+            part = cohort.part(np.flatnonzero(cohort.sample.arm == number), invalid[number])
+            if not part.sample.outcome.event[part.sample.outcome.beyond(part.start)].any():
+                raise DataError("This arm has no events, so its models cannot be fitted. by= describes such a group.")
+            plan, reach = choices.plan_models(options, methods, learners, part.sample, cohort.sample)
+        parts.append(part)
+        plans.append(plan)
+        reaches.append(reach)
+    flexible = not isinstance(options.treatment_model, str)
+    flexible |= any(learner.flexible for plan in plans for learner in plan.learners.values())
+    whole = planned(data, cohort, options, ModelPlan({}, options.censoring, start=cohort.start), flexible)
+    treatment = Treatment(whole, tuple(plans), tuple(labels), options.treatment, target, options.treatment_model)
+
+    arms = [_fit_arm(treatment, k, part, options, reaches[k], executor) for k, part in enumerate(parts)]
+    scores = [own for arm in arms if isinstance(own := arm.known_scores.get("dr"), DoublyRobust)]
+    estimates, weightings = treatment.estimates([arm.folds for arm in arms], scores)
+    arms = [replace(arm, adjusted=Adjusted(treatment, k, estimates[k], weightings)) for k, arm in enumerate(arms)]
+    poor = any(arm.overlap is not None and arm.overlap.poor for arm in arms)
+    if not (size := choices.replicates_for(options, len(cohort.positions), whole.folds is not None, poor)):
+        return arms
+    replicates = _bootstrap(arms, treatment, size, executor)
+    return [replace(arm, bootstrap=own) for arm, own in zip(arms, replicates, strict=True)]

@@ -1,0 +1,106 @@
+"""One arm's curves as if everybody had been given its treatment.
+
+    N_a(s) = factor * (N(s) - mu_a(s) * W) + mu_a(s) * standard
+
+`factor` is 0 outside the arm, and inside it the inverse propensity, times the propensity of any target arm.
+`standard` is W, or 0 outside the target arm. mu_a is what the arm's event model predicts.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..learners.curves import Curves
+from ..nuisance.competing import CompetingCurves
+from ..support.arrays import Bools, Floats, Ints, blocks
+from .doubly_robust import DoublyRobust
+from .grid import Grid
+from .method import Inputs
+from .product_limit import ProductLimitScores
+from .scores import Block, OwnJumps, RatioScores
+
+_MOST_KEPT = 1 << 22
+
+
+class ArmTerms:
+    """W and N of an arm's own subjects. W is needed for the propensity, and so before N can be used."""
+
+    def __init__(self, scores: DoublyRobust) -> None:
+        size, kept = len(scores.at_entry), []
+        self.scores, self.weights = scores, np.empty(size)
+        keep = size * len(scores.cells.ends) * len(scores.keys) <= _MOST_KEPT
+        for block in scores.blocks():
+            self.weights[block.rows] = block.weights
+            kept += [block] * keep
+        self.numerators = np.empty((size, *kept[0].numerators.shape[1:])) if keep else None
+        for block in kept if self.numerators is not None else ():
+            np.asarray(self.numerators)[block.rows] = block.numerators
+
+    def reader(self, part: int) -> Callable[[slice], Floats]:
+        """From a stretch of the part's subjects to their N."""
+        members, nuisance = self.scores.parts[part]
+        if (kept := self.numerators) is not None:
+            return lambda stretch: kept[members[stretch]]
+        read = self.scores.reader(nuisance)
+        return lambda stretch: read(stretch, members[stretch])[1]
+
+
+class Prediction(NamedTuple):
+    """One fold of the whole cohort, the arm's event model for it, and the number of the arm's own part, if any."""
+
+    rows: Ints
+    curves: Curves
+    part: int | None
+
+
+def predicted(curves: Curves, cells: Grid, rows: slice) -> Floats:
+    """Survival and any incidences from the start on, as (rows or 1, curves, knots)."""
+    steps = curves.steps_at(cells.ends)
+    if not isinstance(curves, CompetingCurves):
+        if not cells.early:
+            return curves.table(rows, steps[cells.reported])[:, None]
+        return np.cumprod(curves.surviving(rows, steps)[:, cells.early :], axis=1)[:, None, cells.reported]
+    surviving, by_cause = (table[..., cells.early :] for table in curves.by_cause(rows, steps))
+    free, total = np.cumprod(surviving, axis=1), (1 - by_cause).sum(axis=0)
+    per_hazard = np.divide(-np.diff(free, prepend=1.0), total, out=np.zeros(free.shape), where=total > 0)
+    return np.stack([free, *np.cumsum(per_hazard * (1 - by_cause), axis=2)], axis=1)[..., cells.reported]
+
+
+class Standardised(RatioScores):
+    """The arrays have a value for every subject of the cohort."""
+
+    def __init__(
+        self, own: ArmTerms, in_arm: Bools, folds: Sequence[Prediction], weights: Floats, factor: Floats,
+        standard: Floats,
+    ) -> None:  # fmt: skip
+        self.own, self.in_arm, self.folds, self.factor, self.standard = own, in_arm, folds, factor, standard
+        self.of_prediction, scores = standard - factor * weights, own.scores
+        self.times, self.keys, self.knots, self.trim = scores.times, scores.keys, scores.knots, scores.trim
+        assert scores.own_jumps is not None
+        step, sizes = np.zeros(len(in_arm), dtype=np.int64), np.zeros((len(self.keys), len(in_arm)))
+        step[in_arm], sizes[:, in_arm] = scores.own_jumps
+        self.own_jumps = OwnJumps(step, sizes * factor)
+
+    def blocks(self) -> Iterator[Block]:
+        cells = self.own.scores.cells
+        for members, curves, part in self.folds:
+            read, passed = None if part is None else self.own.reader(part), 0
+            for block in blocks(len(members), len(cells.ends)):
+                rows = members[block]
+                numerators = predicted(curves, cells, block) * self.of_prediction[rows, None, None]
+                if read is not None and len(mine := np.flatnonzero(self.in_arm[rows])):
+                    numerators[mine] += self.factor[rows[mine], None, None] * read(slice(passed, passed + len(mine)))
+                    passed += len(mine)
+                yield Block(rows, numerators, self.standard[rows])
+
+
+def weighted_product_limit(inputs: Inputs, factor: Floats, with_entry: bool) -> ProductLimitScores:
+    """`inputs` are those of the whole cohort, so that the arms' influences line up."""
+    outcome = inputs.outcome if with_entry else inputs.outcome.without_entry()
+    outcome = replace(outcome, event=outcome.event & (factor > 0))
+    scores = ProductLimitScores(outcome, factor, inputs.copies, inputs.start)
+    return scores.add_causes(inputs) if inputs.n_causes else scores

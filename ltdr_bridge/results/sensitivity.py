@@ -1,0 +1,142 @@
+"""Tables of the dr curve, and of differences, under other hazards before entry."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..engine.sensitivity import shifted
+from ..errors import DataError
+from ..inference.joint import Linearised, joint_difference, two_sided_p
+from ..inference.limits import Estimates, Intervals
+from ..inference.parallel import Executor, one_thread
+from ..support.arrays import Floats
+from ..support.checks import check_count, check_times
+from .contrasts import reference_of
+from .views import View, named_rows, within_data
+
+HAZARD_RATIOS = (0.5, 0.67, 0.8, 1.0, 1.25, 1.5, 2.0)
+
+
+def _ratios(given: Any) -> Floats:
+    ratios = check_times(given, "hazard_ratios")
+    if not ((ratios >= 0.01) & (ratios <= 100)).all():
+        raise DataError(f"hazard_ratios must lie between 0.01 and 100, such as [0.5, 1, 2]; not {given!r}.")
+    return ratios
+
+
+def scenarios(views: Sequence[View], hazard_ratios: Any) -> Floats:
+    """As (scenarios, groups). A group that a mapping leaves out keeps the ratio 1."""
+    if not isinstance(hazard_ratios, Mapping):
+        return np.tile(_ratios(hazard_ratios)[:, None], len(views))
+    if len(views) < 2:
+        raise DataError("hazard_ratios by group need groups. Give one list of ratios instead.")
+    columns: list[Floats] = [np.ones(1)] * len(views)
+    for label, given in hazard_ratios.items():
+        view = reference_of(views, label, "A key of hazard_ratios")
+        columns[next(k for k, other in enumerate(views) if other is view)] = _ratios(given)
+    if len({len(column) for column in columns} - {1}) > 1:
+        raise DataError("In hazard_ratios each group needs one ratio, or a list as long as the other groups' lists.")
+    return np.column_stack(np.broadcast_arrays(*columns))
+
+
+def tipping_ratio(ratios: Floats, lower: Floats, upper: Floats) -> float:
+    """The ratio nearest to 1 at which the interval includes 0, by interpolation on the log scale; NaN if none does.
+
+    One of the `ratios` is 1.
+    """
+    logs, first = np.unique(np.log(ratios), return_index=True)
+    lower, upper, centre = lower[first], upper[first], int(np.argmin(np.abs(logs)))
+    if not np.isfinite([lower[centre], upper[centre]]).all():
+        return np.nan
+    gap, found = lower if lower[centre] > 0 else -upper, []
+    if gap[centre] <= 0:
+        return 1.0
+    for path in (np.arange(centre, len(logs)), np.arange(centre, -1, -1)):
+        for reached in np.flatnonzero(gap[path] <= 0)[:1]:
+            ends = path[[reached, reached - 1]]
+            found.append(np.interp(0, gap[ends], logs[ends]))
+    return float(np.exp(min(found, key=abs))) if found else np.nan
+
+
+class Sensitivity(NamedTuple):
+    """Each view's curves, flattened from (scenarios, times).
+
+    The last scenario is not shown. It has the ratio 1 wherever the others vary, and is where tipping is measured from.
+    """
+
+    views: Sequence[View]
+    times: Floats
+    ratios: Floats
+    curves: Sequence[Linearised]
+
+    @property
+    def intervals(self) -> Intervals:
+        options = self.views[0].fitted.options
+        return Intervals(options.interval, options.level)
+
+    def _rows(self, names: dict[str, Hashable], ratios: dict[str, Floats], found: Estimates) -> pd.DataFrame:
+        table = named_rows(names, "time", np.tile(self.times, len(self.ratios)), found)
+        for place, (column, values) in enumerate(ratios.items(), len(names)):
+            table.insert(place, column, np.repeat(values, len(self.times)))
+        return table
+
+    def of_curves(self) -> pd.DataFrame:
+        tables = []
+        for view, ratios, curve in zip(self.views, self.ratios.T, self.curves, strict=True):
+            found = self.intervals.around(curve.estimate, np.linalg.norm(curve.deviations(), axis=0), curve.rows, 0, 1)
+            names = {"group": view.label, "method": "dr"} if view.title else {"method": "dr"}
+            tables.append(self._rows(dict(names), {"hazard_ratio": ratios}, found)[: -len(self.times)])
+        return pd.concat(tables, ignore_index=True)
+
+    def of_differences(self, reference: Hashable | None) -> pd.DataFrame:
+        chosen, tables = reference_of(self.views, reference), []
+        base = next(k for k, view in enumerate(self.views) if view is chosen)
+        for k in (k for k in range(len(self.views)) if k != base):
+            found = joint_difference(self.curves[k], self.curves[base]).limits(self.intervals)
+            ratios = {"hazard_ratio": self.ratios[:, k], "reference_hazard_ratio": self.ratios[:, base]}
+            varied = next((own for own in ratios.values() if np.ptp(own) > 0), np.ones(len(self.ratios)))
+            lower, upper = (limits.reshape(len(self.ratios), -1).T for limits in (found.lower, found.upper))
+            tipping = [tipping_ratio(varied[::-1], a[::-1], b[::-1]) for a, b in zip(lower, upper, strict=True)]
+            table = self._rows({"group": self.views[k].label, "reference": chosen.label, "method": "dr"}, ratios, found)
+            table = table.assign(p=two_sided_p(found), tipping_ratio=np.tile(tipping, len(self.ratios)))
+            tables.append(table[: -len(self.times)])
+        return pd.concat(tables, ignore_index=True)
+
+
+def _require_support(views: Sequence[View]) -> None:
+    for view in views:
+        fitted = view.fitted
+        if "dr" not in fitted.methods:
+            raise DataError('A sensitivity analysis moves the dr curve, so fit with methods="dr".')
+        if fitted.options.population != "source":
+            raise DataError('A sensitivity analysis is about the people who did not enrol; use population="source".')
+        if fitted.estimation.eventless:
+            raise DataError(f"A sensitivity analysis needs events, and {view.title or 'this group'} has none.")
+        if fitted.adjusted is not None and len(views) < len(fitted.adjusted.treatment.labels):
+            raise DataError("The arms are adjusted together, so call sensitivity on the whole fit, not on one arm.")
+
+
+def sensitivity(views: Sequence[View], times: Any, hazard_ratios: Any, replicates: int, jobs: int) -> Sensitivity:
+    _require_support(views)
+    check_count("bootstrap", replicates, 2 * bool(replicates))
+    at, ratios = check_times(times), scenarios(views, hazard_ratios)
+    fixed = (np.ptp(ratios, axis=0) == 0) & (len(ratios) > 1)
+    ratios, executor = (
+        np.vstack((ratios, np.where(fixed, ratios[0], 1))),
+        Executor(jobs, views[0].fitted.options.progress),
+    )
+    for view in views:
+        with view.named():
+            within_data(view.fitted.span, at)
+    with one_thread():
+        if views[0].fitted.adjusted is not None:
+            return Sensitivity(views, at, ratios, shifted([v.fitted for v in views], at, ratios, replicates, executor))
+        curves = []
+        for k, view in enumerate(views):
+            with view.named():
+                curves += shifted([view.fitted], at, ratios[:, [k]], replicates, executor)
+    return Sensitivity(views, at, ratios, curves)
