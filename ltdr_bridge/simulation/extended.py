@@ -1,9 +1,10 @@
-"""Designs for what goes beyond one curve: competing causes, survey samples and the enrolled population."""
+"""Designs for what goes beyond one curve: causes, surveys, populations, treatments and sensitivity."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -102,6 +103,57 @@ def _enrolled_survival() -> dict[str, float]:
     return {"": float(np.average(alive(TIME)[:, 0], weights=shares * seen))}
 
 
+def _treated_rate(arm: Floats | float, z1: Floats, z2: Floats) -> Floats:
+    """After time 1 the cumulative hazard is this times t^1.5."""
+    return np.exp(0.4 * arm + 0.2 * z1 + 0.3 * z2 - 2)
+
+
+def _treated(size: int, rng: Rng, trial: bool = False) -> pd.DataFrame:
+    """In a `trial`, the treated are followed from time 0."""
+    z1, z2 = rng.uniform(-1, 1, (2, size))
+    arm = 1.0 * (rng.random(size) < special.expit(z1 - z2))
+    time = 1 + (rng.exponential(size=size) / _treated_rate(arm, z1, z2)) ** (1 / 1.5)
+    entry = 5 * rng.random(size) ** np.exp(0.6 - 0.6 * arm - 0.4 * z1 - 0.2 * z2) * (1 - trial * arm)
+    return people(entry, time, entry + rng.exponential(np.exp(1.5), size), z1, z2).assign(arm=arm.astype(int))
+
+
+def _effect(of_the_treated: bool) -> dict[str, float]:
+    z, steps = nodes(-1, 1)
+    z1, z2 = z[:, None], z[None, :]
+    treated, untreated = (np.exp(-_treated_rate(arm, z1, z2) * (TIME - 1) ** 1.5) for arm in (1, 0))
+    shares = np.outer(steps, steps) * (special.expit(z1 - z2) if of_the_treated else 1)
+    return {"difference": float(np.average(treated - untreated, weights=shares))}
+
+
+def _difference(fit: Fit) -> pd.DataFrame:
+    return fit.survival_difference([TIME]).assign(target="difference")
+
+
+def _different_before_entry(ratio: float) -> Extended:
+    """`cox`, but the hazard until entry is `ratio` times that after it."""
+
+    def population(size: int, rng: Rng) -> pd.DataFrame:
+        z1, z2 = covariates(size, rng)
+        entry = DESIGNS["cox"].entry(rng, z1, z2)
+        wait = np.maximum(entry - 1, 0) ** 2
+        spent = rng.exponential(size=size) / np.exp(0.3 * z1 + 0.5 * z2 - 2)
+        time = 1 + np.sqrt(np.where(spent < ratio * wait, spent / ratio, spent + (1 - ratio) * wait))
+        return people(entry, time, np.full(size, np.inf), z1, z2)
+
+    def truths() -> dict[str, float]:
+        (z1, z2, shares), (u, steps) = _covariate_grid(), nodes(0, 1, 800)
+        predictor = 0.3 * z1 + 0.5 * z2
+        before = (np.clip(4.5 * u ** np.exp(-predictor), 1, TIME) - 1) ** 2
+        truth = float(shares @ np.exp(-np.exp(predictor - 2) * ((TIME - 1) ** 2 + (ratio - 1) * before)) @ steps)
+        return dict.fromkeys((f"ratio {ratio:g}", "ratio 1"), truth)
+
+    def ask(fit: Fit) -> pd.DataFrame:
+        table = fit.sensitivity([TIME], [ratio, 1], bootstrap=fit.n_bootstrap)
+        return table.assign(target=[f"ratio {value:g}" for value in table["hazard_ratio"]])
+
+    return Extended(population, truths, {}, ask)
+
+
 EXTENDED = {
     "two_causes": Extended(_two_causes, _incidences, {"causes": [1, 2]}, _incidence),
     "families": Extended(
@@ -115,4 +167,10 @@ EXTENDED = {
         _enrolled_survival,
         {"population": "enrolled"},
     ),
+    "treated": Extended(_treated, partial(_effect, False), {"treatment": "arm"}, _difference),
+    "external_control": Extended(
+        partial(_treated, trial=True), partial(_effect, True), {"treatment": "arm", "target": 1}, _difference
+    ),
+    "lower_before_entry": _different_before_entry(0.5),
+    "higher_before_entry": _different_before_entry(2.0),
 }

@@ -34,6 +34,11 @@ def _either_wrong(design: str, *beside: str) -> tuple[Arm, ...]:
     return right._replace(methods=("dr", *beside)), *wrong
 
 
+def _treatment(design: str) -> tuple[Arm, ...]:
+    others = (("cox3", "cox1"), ("cox1", "cox3"), ("forest", "forest"))
+    return Arm(design, "cox1", "cox1", ("dr", "product_limit", "naive")), *(Arm(design, *m, ("dr",)) for m in others)
+
+
 PRESETS = {
     "scenarios": Study(
         tuple(Arm(f"scenario{k}", "cox1", "cox1", ("dr_published", *_SINGLE, "naive")) for k in range(1, 8)),
@@ -56,4 +61,9 @@ PRESETS = {
     "two_causes": Study(_either_wrong("two_causes", "product_limit"), sizes=(800,)),
     "families": Study(_either_wrong("families")),
     "enrolled": Study(_either_wrong("enrolled")),
+    "treated": Study(_treatment("treated"), datasets=300),
+    "external_control": Study(_treatment("external_control")[:3], datasets=300),
+    "different_before_entry": Study(
+        tuple(Arm(f"{word}_before_entry", "cox1", "cox1", ("dr",)) for word in ("lower", "higher")), datasets=300
+    ),
 }

@@ -27,6 +27,7 @@ _RIGHT = ["z1", "z2"]
 MODELS: dict[str, tuple[Any, list[str]]] = {
     "cox1": ("cox", _RIGHT),
     "cox2": ("cox", ["z1_squared", "z1_times_z2"]),
+    "cox3": ("cox", ["z1_squared", "z2_squared"]),
     "cox0": ("cox", []),
     "forest": ("forest", _RIGHT),
     "paper_forest": (RelativeRiskForest(100, max_features=2, aggregate="survival"), _RIGHT),
@@ -145,9 +146,11 @@ def _extended_records(result: Fit, design: Extended) -> Iterator[Record]:
 def _fit(study: Study, arm: Arm, simulation: Simulation, replicates: int, seed: int, changes: Mapping[str, Any]) -> Fit:
     (event_model, event_covariates), (entry_model, entry_covariates) = MODELS[arm.event], MODELS[arm.entry]
     z1, z2 = simulation.observed["z1"], simulation.observed["z2"]
+    if "treatment" in simulation.options:  # the propensity is right or wrong with the entry model
+        changes = {"treatment_covariates": entry_covariates, **changes}
     with collected_warnings():
         return fit(
-            simulation.observed.assign(z1_squared=z1**2, z1_times_z2=z1 * z2),
+            simulation.observed.assign(z1_squared=z1**2, z2_squared=z2**2, z1_times_z2=z1 * z2),
             event="event",
             covariates=_RIGHT,
             event_covariates=event_covariates,

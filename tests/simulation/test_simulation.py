@@ -178,3 +178,19 @@ def test_a_study_reports_each_target_and_rival():
         0,
     ]
     assert (table.bias.abs() < 0.05).tolist() == [True, True, True, True, False]
+
+
+def test_the_true_effects_are_those_of_the_population():
+    close(truths("treated")["difference"], -0.116504, 1e-6)
+    full = ltdr.simulate("external_control", 100000, 0).full
+    odds = np.where(full.arm == 1, 1, np.exp(full.z1 - full.z2))
+    alive = [np.average((full.event_time > 3)[full.arm == arm], weights=odds[full.arm == arm]) for arm in (0, 1)]
+    close(truths("external_control")["difference"], alive[1] - alive[0], 0.012)
+    assert (full.entry[full.arm == 1] == 0).all() and not full.observed[full.arm == 0].all()
+
+
+@pytest.mark.parametrize(("design", "side"), [("lower_before_entry", 1), ("higher_before_entry", -1)])
+def test_the_truth_with_another_hazard_before_entry(design, side):
+    drawn = ltdr.simulate(design, 60000, 0)
+    close((drawn.full.event_time > 3).mean(), drawn.truth, 0.007)
+    assert side * (drawn.truth - 0.5755) > 0.03
