@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats, Ints, evenly_spaced
 from .style import COLOURS, DASHES, literal, new_axes
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ class Line(NamedTuple):
     limits: tuple[Floats, Floats] | None = None
     band: Floats | None = None  # columns of time, lower and upper
     look: tuple[int, int] | None = None  # the numbers of its colour and its dashes; by default, its own number
+    stepped: bool = True  # or else its times are only some of those at which it moves
 
 
 def offscreen_axes(size: tuple[float, float] = (7, 4.6)) -> tuple[Figure, Axes]:
@@ -58,13 +59,14 @@ def draw_curves(
     for number, line in enumerate(lines):
         hue, pattern = line.look or (number, number)
         colour, dashes = COLOURS[hue % len(COLOURS)], DASHES[pattern % len(DASHES)]
-        style: dict[str, Any] = {"where": "post", "color": colour}
-        drawn += ax.step(line.times, line.values, linestyle=dashes, linewidth=1.6, label=literal(line.label), **style)
+        style: dict[str, Any] = {"drawstyle": "steps-post" if line.stepped else "default", "color": colour}
+        drawn += ax.plot(line.times, line.values, linestyle=dashes, linewidth=1.6, label=literal(line.label), **style)
         if line.limits is not None:
             shade = 0.18 if len(lines) <= 3 else 0.07
-            ax.fill_between(line.times, *line.limits, step="post", color=colour, alpha=shade, linewidth=0)
+            step: Any = "post" if line.stepped else None
+            ax.fill_between(line.times, *line.limits, step=step, color=colour, alpha=shade, linewidth=0)
         if line.band is not None:
-            ax.step(line.band[:, 0], line.band[:, 1:], linewidth=0.6, **style)
+            ax.plot(line.band[:, 0], line.band[:, 1:], linewidth=0.6, **style)
     ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]))
     if probabilities:
         ax.set_ylim(min(-0.02, ax.dataLim.y0), max(1.02, ax.dataLim.y1))
@@ -72,6 +74,29 @@ def draw_curves(
     ax.legend(drawn, [literal(line.label) for line in lines], frameon=False, loc="best")
     if counters:
         _at_risk_table(ax, counters)
+    return ax
+
+
+def draw_differences(lines: Sequence[Line], labels: tuple[str, str], ax: Axes | None) -> Axes:
+    ax = draw_curves(lines, labels, {}, ax, probabilities=False)
+    ax.axhline(0, color="0.4", linewidth=0.8, zorder=1)
+    return ax
+
+
+def draw_sensitivity(lines: Sequence[Line], differences: bool, ax: Axes | None) -> Axes:
+    """Each line's `times` are hazard ratios."""
+    labels = "Hazard before entry over hazard after entry", "Difference in survival" if differences else "Survival"
+    ax = draw_curves(lines, labels, {}, ax, probabilities=False)
+    for line in ax.lines[-len(lines) :]:
+        line.set(marker="o", markersize=3)
+    ratios = np.unique(np.concatenate([line.times for line in lines]))
+    ticks = ratios[evenly_spaced(len(ratios), 9)]
+    ax.set_xscale("log")
+    ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    ax.set_xticks([], minor=True)
+    ax.axvline(1, color="0.75", linewidth=0.8, zorder=1)
+    if differences:
+        ax.axhline(0, color="0.4", linewidth=0.8, zorder=1)
     return ax
 
 

@@ -54,7 +54,7 @@ def _logged(found: Estimates) -> Estimates:
         return Estimates(np.log(found.estimate), found.se / found.estimate, np.log(found.lower), np.log(found.upper))
 
 
-def _compared(sides: Sequence[tuple[View, Reading]], question: Question, at: Floats, ratio: bool) -> Estimates:
+def compared(sides: Sequence[tuple[View, Reading]], question: Question, at: Floats, ratio: bool) -> Estimates:
     """The difference of the estimates or, for a `ratio`, of their logs."""
     if not len(at) or not share_units([view for view, _ in sides]):
         answers = []
@@ -77,7 +77,7 @@ def contrasts(
         for side, reading in ((base, theirs), (view, own)):
             with side.named():
                 at = question.arguments(side, reading)
-        found = _compared([(view, own), (base, theirs)], question, at, ratio)
+        found = compared([(view, own), (base, theirs)], question, at, ratio)
         p = two_sided_p(found)
         if ratio:
             estimate, lower, upper = np.exp([found.estimate, found.lower, found.upper])

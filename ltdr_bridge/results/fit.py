@@ -20,8 +20,9 @@ from ..report.text import Alert, Summarised, Summary
 from ..support.checks import check_flag, check_number
 from . import questions, storage
 from .contrasts import contrasts, equality, reference_of
+from .differences import difference_band
 from .page import checks_of, page_of
-from .pictures import plot_curves, plot_stack
+from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .sensitivity import HAZARD_RATIOS, sensitivity
 from .summary import Request, counts, relative_scales, share_truncated, summary_blocks
 from .views import Question, View, table_of
@@ -254,6 +255,25 @@ class Fit(Summarised):
         """Short for `compare("incidence", ...)`."""
         return self.compare("incidence", times, reference)
 
+    def difference_band(
+        self, start: float | None = None, end: float | None = None, reference: Hashable | None = None, *,
+        draws: int = 1000, incidence: bool = False,
+    ) -> pd.DataFrame:  # fmt: skip
+        """Each group's curve less that of the `reference` group, with limits that hold at all its times at once.
+
+        Parameters
+        ----------
+        start, end, draws, incidence
+            As in `band`. By default the band spans the times that the two groups' own bands share.
+
+        Returns
+        -------
+        DataFrame
+            With a row for each event time, or for 300 of them spread evenly; a very large cohort gets fewer.
+        """
+        with self._keeping_warnings():
+            return difference_band(self._views, start, end, reference, draws, incidence)
+
     def equality_test(self, end: float | None = None, *, incidence: bool = False) -> pd.DataFrame:
         """Test whether all the groups have the same curve, allowing for the weights of each method.
 
@@ -301,7 +321,7 @@ class Fit(Summarised):
 
     def summary(
         self, times: Any = None, *, rmst: Any = None, quantiles: Any = None, band: bool = False,
-        reference: Hashable | None = None,
+        reference: Hashable | None = None, sensitivity: pd.DataFrame | None = None,
     ) -> Summary:  # fmt: skip
         """The cohort, the models, the warnings, and survival at `times` or at some round ones.
 
@@ -311,6 +331,8 @@ class Fit(Summarised):
             Each adds a table: the restricted means to these times, these quantiles, or the simultaneous band.
         reference
             The group that the others are compared with.
+        sensitivity : DataFrame, optional
+            A table from `sensitivity`, to show at the end.
 
         Returns
         -------
@@ -318,7 +340,7 @@ class Fit(Summarised):
             Notebooks display it as HTML.
         """
         with self._keeping_warnings():
-            blocks = summary_blocks(self._views, Request(times, rmst, quantiles, band, reference))
+            blocks = summary_blocks(self._views, Request(times, rmst, quantiles, band, reference, sensitivity))
         return Summary([blocks[0], *map(Alert, self.warnings), *blocks[1:]])
 
     def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
@@ -370,6 +392,27 @@ class Fit(Summarised):
                 return plot_stack(self._views[0], ax, at_risk)
             return plot_curves(self._views, ax, True, band, at_risk, incidence=True)
 
+    def plot_difference(
+        self, ax: Axes | None = None, reference: Hashable | None = None, *, band: bool = False, incidence: bool = False
+    ) -> Axes:
+        """Draw each group's survival, or `incidence`, less that of the `reference` group; thin lines show the `band`.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        with self._keeping_warnings():
+            return plot_difference(self._views, ax, reference, band, incidence)
+
+    def plot_sensitivity(self, table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+        """Draw a `table` from `sensitivity` against the hazard ratio, with a line for each group and time.
+
+        Returns
+        -------
+        matplotlib Axes
+        """
+        return plot_sensitivity(self._views, table, ax)
+
     def _write_page(self, path: Any, checks: Diagnostics, request: Request, show_subjects: bool) -> None:
         with self._keeping_warnings():
             page = page_of(self._views, self._options, self._source, checks, request)
@@ -379,12 +422,13 @@ class Fit(Summarised):
     def to_html(
         self, path: str | os.PathLike[str], times: Any = None, *, strata: Any = None, rmst: Any = None,
         quantiles: Any = None, band: bool = False, reference: Hashable | None = None, show_subjects: bool = False,
+        sensitivity: pd.DataFrame | None = None,
     ) -> None:  # fmt: skip
         """Write one self-contained page with a verdict, the estimates, the checks, and what is needed to repeat them.
 
         Parameters
         ----------
-        times, rmst, quantiles, band, reference
+        times, rmst, quantiles, band, reference, sensitivity
             As in `summary`. By default the page has the restricted mean to the last of `times`, and the median.
         strata
             As in `diagnostics`.
@@ -392,9 +436,8 @@ class Fit(Summarised):
             Also show the row labels in warnings, and the labels and values of the most influential subjects.
         """
         check_destination(path)
-        self._write_page(
-            path, self.diagnostics(strata), Request(times, rmst, quantiles, band, reference), show_subjects
-        )
+        request = Request(times, rmst, quantiles, band, reference, sensitivity)
+        self._write_page(path, self.diagnostics(strata), request, show_subjects)
 
     def __getstate__(self) -> dict[str, Any]:
         ours = vars(Fit(self._views, self._options))

@@ -24,7 +24,7 @@ from ..report.page import Page
 from ..report.text import Block, Facts, Heading
 from ..support.checks import check_times
 from ..version import __version__
-from .pictures import plot_curves, plot_stack
+from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .summary import TITLE, Request, summary_blocks
 from .views import View, default_times
 
@@ -89,5 +89,11 @@ def page_of(
     for view in views if options.causes else ():
         description = "Stacked incidence of the causes" + f" ({view.title})" * bool(view.title)
         plots[description] = partial(plot_stack, view, at_risk=True)
+    if views[0].fitted.adjusted is not None and len(views) > 1:
+        plots["Differences in survival between the arms"] = partial(
+            plot_difference, views, reference=request.reference, band=request.band, incidence=False
+        )
+    if request.sensitivity is not None:
+        plots["Sensitivity to the hazard before entry"] = partial(plot_sensitivity, views, request.sensitivity)
     estimates = [block for block in blocks if block is not TITLE]
     return Page([], plots, estimates, list(checks.values()), _recipe(views, options, source))

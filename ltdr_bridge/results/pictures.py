@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
-from ..report.plots import Line, draw_curves, draw_stack
+from ..errors import DataError
+from ..report.plots import Line, draw_curves, draw_differences, draw_sensitivity, draw_stack
 from ..report.style import thinned
-from . import questions
+from . import differences, questions
+from .contrasts import compared, pairs
+from .summary import checked_sensitivity
 from .views import View
 
 if TYPE_CHECKING:
@@ -65,3 +69,42 @@ def plot_stack(view: View, ax: Axes | None, at_risk: bool) -> Axes:
     labels = view.fitted.cohort.time_label, f"Incidence, {_given([view])}"
     counters = {view.title: view.followed.at_risk} if at_risk else {}
     return draw_stack(lines, labels, counters, ax, view.title)
+
+
+def plot_difference(
+    views: Sequence[View], ax: Axes | None, reference: Hashable | None, band: bool, incidence: bool
+) -> Axes:
+    """Over the times at which both groups have data."""
+    lines = []
+    for names, view, own, base, theirs in pairs(views, reference, incidence):
+        sides, outer = [(view, own), (base, theirs)], None
+        first, last = max(own.span.origin, theirs.span.origin), min(own.span.horizon, theirs.span.horizon)
+        if first > last:
+            raise DataError(f"{view.title} and {base.title} are never under observation at the same time.")
+        times, complete = differences.grid(sides, first, last)
+        estimate, _, lower, upper = compared(sides, questions.values(times), times, False)
+        if band:
+            at = differences.band_times(sides, None, None)
+            outer = np.column_stack((at, *differences.band_of(sides, at, 1000)[2:]))
+        label = [f"{view.title} less {base.title}", *[own.method] * (len(view.fitted.methods) > 1)]
+        label += [str(names["cause"])] if incidence else []
+        lines.append(Line(", ".join(label), times, estimate, (lower, upper), outer, stepped=complete))
+    what = f"Difference in {'incidence' if incidence else 'survival'}"
+    return draw_differences(lines, (views[0].fitted.cohort.time_label, what), ax)
+
+
+def plot_sensitivity(views: Sequence[View], table: pd.DataFrame, ax: Axes | None) -> Axes:
+    """A line for each group and time. If a group's own ratio is fixed, it is drawn against one that varies."""
+    table, titles, lines = checked_sensitivity(table), {view.label: view.title for view in views}, []
+    groups = [name for name in ("group", "reference") if name in table]
+    parts = [rows for _, rows in table.groupby([*groups, "time"], sort=False)]
+    for rows in parts:
+        columns = [rows["hazard_ratio"], rows.get("reference_hazard_ratio", rows["hazard_ratio"])]
+        columns += [other["hazard_ratio"] for other in parts if len(other) == len(rows)]
+        ratios = next((column for column in columns if column.nunique() > 1), columns[0]).to_numpy()
+        order = np.argsort(ratios, kind="stable")
+        estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy(dtype=float)[order].T
+        who = " less ".join(titles.get(label) or str(label) for label in (rows[name].iloc[0] for name in groups))
+        label = f"{who} at time {rows['time'].iloc[0]:g}".strip()
+        lines.append(Line(label, ratios[order], estimate, (lower, upper), stepped=False))
+    return draw_sensitivity(lines, "reference" in table, ax)

@@ -164,6 +164,28 @@ class Request(NamedTuple):
     quantiles: Any = None
     band: bool = False
     reference: Hashable | None = None
+    sensitivity: pd.DataFrame | None = None
+
+
+def checked_sensitivity(table: Any) -> pd.DataFrame:
+    needed = {"hazard_ratio", "time", "estimate", "lower", "upper"}
+    if not isinstance(table, pd.DataFrame) or not needed <= set(table) or table.empty:
+        raise DataError("Give a table that sensitivity returned, such as fit.sensitivity([3]), with at least one row.")
+    return table
+
+
+def _sensitivity(table: pd.DataFrame) -> list[Block]:
+    text = (
+        "The fit assumes that people who have not yet entered have the event at the same rate as like people who "
+        "have. Each row supposes instead that their rate is hazard_ratio times as high."
+    )
+    if "tipping_ratio" in table:
+        text += (
+            " tipping_ratio is the ratio nearest to 1 at which the interval includes 0. It is NaN if that happens "
+            "nowhere in the range tried, or if there are no intervals."
+        )
+    what = "differences in survival" if "reference" in table else "survival"
+    return [Heading(f"Sensitivity of {what} to the hazard before entry"), text, table]
 
 
 def _band_at(views: Sequence[View], times: Floats, incidence: bool) -> pd.DataFrame:
@@ -221,4 +243,6 @@ def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
         blocks += _compared(views, areas, f"the {what}", request.reference)
     if request.quantiles is not None:
         blocks += [Heading("Quantiles"), table_of(views, questions.quantiles(request.quantiles))]
+    if request.sensitivity is not None:
+        blocks += _sensitivity(checked_sensitivity(request.sensitivity))
     return blocks
