@@ -188,7 +188,7 @@ collect_terms <- function(d, terms_of, ...) {
   list(w = terms[, 1], n = terms[, -1, drop = FALSE])
 }
 
-doubly_robust_terms <- function(d, m, times, trim) {
+chosen_trim <- function(d, m, trim) {
   n <- length(d$entry)
   if (is.null(trim) && d$population == "enrolled") trim <- 1 / sqrt(n)
   if (is.null(trim)) {
@@ -196,6 +196,11 @@ doubly_robust_terms <- function(d, m, times, trim) {
     if (d$censoring == "before_entry") chance <- chance * at(m$k, d$entry)
     trim <- 1 / stats::weighted.mean(1 / pmax(chance, 1 / n), d$weight) / sqrt(n)
   }
+  trim
+}
+
+doubly_robust_terms <- function(d, m, times, trim) {
+  trim <- chosen_trim(d, m, trim)
   grid <- sort(unique(d$exit[d$event]))
   followed <- outer(grid, m$g(d$x[1, ])$time, function(t, q) (q < t) * just_before(m$k, t - q - d$tolerance))
   collect_terms(d, hazard_terms, m, times, trim, grid, followed)
@@ -231,8 +236,9 @@ ratio_of <- function(d, terms) {
   list(estimate = estimate, influence = d$weight * (terms$n - outer(terms$w, estimate)) / total)
 }
 
-curves_from <- function(d, terms) {
-  ratio <- ratio_of(d, terms)
+curves_from <- function(d, terms) curves_of_ratio(d, ratio_of(d, terms))
+
+curves_of_ratio <- function(d, ratio) {
   se <- sampling_error(d, ratio$influence)
   curve <- rep(0:length(d$causes), each = length(se) / (1 + length(d$causes)))
   one <- function(j) list(estimate = ratio$estimate[curve == j], se = se[curve == j])
@@ -343,6 +349,12 @@ read_sampling <- function(n, weight, cluster, strata) {
   list(weight = weight, cluster = factor(cluster), cluster_stratum = cluster_stratum)
 }
 
+model_matrix <- function(covariates, kept) {
+  if (!ncol(covariates)) return(matrix(0, sum(kept), 0))
+  covariates <- stats::setNames(covariates[kept, , drop = FALSE], sprintf("x%d", seq_along(covariates)))
+  stats::model.matrix(~., droplevels(covariates))[, -1, drop = FALSE]
+}
+
 # The cohort as the functions above read it. Rows of weight 0 are left out, but their clusters still count.
 read_cohort <- function(entry, exit, event, covariates, censoring, start, causes, sampling, population) {
   causes <- as.list(causes)
@@ -356,11 +368,7 @@ read_cohort <- function(entry, exit, event, covariates, censoring, start, causes
   distinct <- unique(c(entry[kept], exit[kept]))
   tolerance <- sqrt(.Machine$double.eps) * min(mean(abs(distinct)), diff(range(distinct)))
   clock <- matrix(merge_near_ties(c(entry[kept], exit[kept]), tolerance), ncol = 2)
-  x <- matrix(0, sum(kept), 0)
-  if (ncol(covariates)) {
-    covariates <- stats::setNames(covariates[kept, , drop = FALSE], sprintf("x%d", seq_along(covariates)))
-    x <- stats::model.matrix(~., droplevels(covariates))[, -1, drop = FALSE]
-  }
+  x <- model_matrix(covariates, kept)
   list(
     entry = clock[, 1], exit = clock[, 2], event = cause > 0, cause = cause, causes = causes, x = x,
     weight = sampling$weight[kept] / mean(sampling$weight[kept]), cluster = sampling$cluster[kept],
