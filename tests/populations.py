@@ -109,3 +109,53 @@ def true_incidence(times, start=None, shares=None):
     shares = np.array([count(0), count(1)] if shares is None else shares)
     risks = [[count(z, time, [cause]) / count(z) for z in (0, 1)] for cause in (1, 2) for time in times]
     return np.array(risks) @ shares / shares.sum()
+
+
+# By arm: the laws of the event time, and how many people there are for z = 0 and z = 1.
+ARM_EVENT = {0: EVENT, 1: {0: {1: 1, 2: 1, 3: 1, 4: 2, 6: 1}, 1: {1: 1, 2: 2, 3: 1, 4: 1, 6: 1}}}
+ARM_SIZE = {0: {0: 3, 1: 1}, 1: {0: 1, 1: 2}}
+AT_ZERO = {0: {0: 4}, 1: {0: 4}}
+
+
+def _given_entry(law, entry, ratio):
+    """Up to `entry`, the chance of surviving each time is raised to the power `ratio`."""
+    alive = left = sum(law.values())
+    for at, count in sorted(law.items()):
+        surviving = (1 - count / left) ** (ratio if at <= entry else 1)
+        yield at, alive * (1 - surviving)
+        alive, left = alive * surviving, left - count
+
+
+def two_arms(censoring, entry=(ENTRY, ENTRY), ratios=(1, 1)):
+    """Everybody, seen or not. Each row stands for `w` people, a whole number if the ratios are 1."""
+    rows = []
+    for arm, z in itertools.product((0, 1), (0, 1)):
+        lost = CENSORING[censoring[arm]]
+        for (q, b), (c, d), cause in itertools.product(entry[arm][z].items(), lost.items(), (1, 2)):
+            c += q * (censoring[arm] != "before_entry")
+            for t, a in _given_entry(ARM_EVENT[arm][z], q, ratios[arm]):
+                w = ARM_SIZE[arm][z] * a * b * d * 4 / sum(lost.values()) * (1 + (t + z + arm + cause) % 2)
+                rows.append((arm, z, q, min(t, c), cause * (t <= c), t, cause, w))
+    return pd.DataFrame(rows, columns=["arm", "z", "entry", "exit", "event", "time", "cause", "w"]).query("w > 0")
+
+
+def seen(everybody, one_by_one=False):
+    rows = everybody[everybody.entry < everybody.exit]
+    return (rows.loc[rows.index.repeat(rows.w.round())] if one_by_one else rows).reset_index(drop=True)
+
+
+def true_risks(everybody, times, start=None, target=None, causes=(1, 2), standard=None):
+    """As (arms, times), for the mix of z among those alive at the start, or among the rows of `standard`."""
+    alive = everybody[everybody.time > (start or 0)]
+    standard = alive if standard is None else standard
+    mix = (standard if target is None else standard[standard.arm == target]).groupby("z").w.sum()
+
+    def risk(rows, time):
+        return np.average((rows.time <= time) & rows.cause.isin(causes), weights=rows.w)
+
+    return np.array(
+        [
+            [np.average([risk(rows, time) for _, rows in own.groupby("z")], weights=mix) for time in times]
+            for _, own in alive.groupby("arm")
+        ]
+    )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..data.cohort import Cohort, no_events
 from ..data.columns import listing
+from ..data.design import Design, dependent_columns
 from ..diagnostics.warnings import about_fit, about_unequal_starts
 from ..engine.arms import fit_arms
 from ..engine.fitted import Fitted
@@ -20,7 +21,7 @@ from ..inference.parallel import Executor
 from ..options import ROLES, Options
 from ..results.fit import Fit
 from ..results.views import View, group_title
-from ..support.arrays import Floats
+from ..support.arrays import Bools, Floats
 from ..support.streams import child_seed
 from .models import resolve_learner
 from .table import Learners, Table, cohort_of, labelled_rows, read_table
@@ -88,6 +89,26 @@ def _target(labels: Sequence[Hashable], target: Hashable | None) -> int | None:
     raise DataError(f"target must be one of the arms {listing(labels, 20)}; not {target!r}.")
 
 
+def _redundant(design: Design) -> set[Hashable]:
+    """The columns that are constant, or that follow from those before them."""
+    varying = design.without(design.constant_columns())
+    centred = varying.values - varying.values.mean(axis=0)
+    centred /= np.linalg.norm(centred, axis=0)
+    return {*design.constant_columns(), *(varying.names[j] for j in dependent_columns(centred.T @ centred, 1e-11))}
+
+
+def _check_predictions(design: Design, in_arm: Bools, in_target: Bools) -> None:
+    """An arm's event model predicts for the target population, which may have a category that the arm lacks."""
+    terms = design.numeric()
+    if unknown := _redundant(terms.take(in_arm)) - _redundant(terms.take(in_arm | in_target)):
+        warn(
+            f"This arm says nothing about the effect of {listing(name for name in terms.names if name in unknown)}, as "
+            "when one of a covariate's categories occurs only in other arms. Its curve rests on a guess for those "
+            "subjects, which can depend on the order of the categories, and the intervals do not allow for that. "
+            "Leave those subjects out, merge categories, or make this arm the target."
+        )
+
+
 def _fit_treatment(table: Table, learners: Learners, executor: Executor) -> Fit:
     """The covariates are coded on the whole cohort, so that each arm's models can predict for everybody."""
     name, codes, labels = labelled_rows(table, "treatment")
@@ -101,10 +122,14 @@ def _fit_treatment(table: Table, learners: Learners, executor: Executor) -> Fit:
     arms = fit_arms(known.data, cohort, invalid.tolist(), labels, target, options, learners, executor)
     views = [View(label, group_title(name, label), fitted) for label, fitted in zip(labels, arms, strict=True)]
     warnings: dict[Hashable, list[str]] = {}
-    for view in views:
+    used = arm[cohort.positions]
+    in_target = np.ones(len(used), dtype=bool) if target is None else used == target
+    for number, view in enumerate(views):
         with _about(view.title) as warnings[view.label]:
             _check_support(view.fitted.cohort, options)
             about_fit(view.fitted)
+            if "dr" in options.methods:
+                _check_predictions(cohort.sample.designs["event"], used == number, in_target)
     return _result(views, options, codes, warnings)
 
 

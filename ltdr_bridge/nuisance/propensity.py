@@ -14,8 +14,18 @@ from ..support.arrays import Floats, Ints
 BOUND = 0.01
 
 
-def _last_step(classifier: Any) -> Any:
-    return _last_step(classifier.steps[-1][1]) if hasattr(classifier, "steps") else classifier
+def _weight_keyword(classifier: Any) -> str | None:
+    """What its `fit` calls the case weights, through any pipelines and searches; None if it takes none."""
+    from sklearn.utils.validation import has_fit_parameter
+
+    if hasattr(classifier, "steps"):
+        name, last = classifier.steps[-1]
+        return (inner := _weight_keyword(last)) and f"{name}__{inner}"
+    if has_fit_parameter(classifier, "sample_weight"):
+        return "sample_weight"
+    if not any(has_fit_parameter(classifier, name) for name in ("params", "fit_params")):
+        return None
+    return _weight_keyword(classifier.estimator) if hasattr(classifier, "estimator") else "sample_weight"
 
 
 def checked_classifier(model: Any) -> Any:
@@ -29,10 +39,8 @@ def checked_classifier(model: Any) -> Any:
             f'treatment_model must be "logistic" or a scikit-learn classifier with predict_proba; not {model!r}.'
         )
     from sklearn.base import clone
-    from sklearn.utils.validation import has_fit_parameter
 
-    last = _last_step(model)
-    if not has_fit_parameter(last, "sample_weight") and not has_fit_parameter(last, "fit_params"):
+    if _weight_keyword(model) is None:
         raise DataError(f"treatment_model {model!r} takes no sample_weight, which it needs to allow for truncation.")
     return clone(model)
 
@@ -81,10 +89,7 @@ def _classified(classifier: Any, X: Floats, arm: Ints, weights: Floats, new: Flo
     model, kept = clone(classifier), weights > 0
     unseeded = [key for key, value in model.get_params().items() if key.endswith("random_state") and value is None]
     model.set_params(**dict.fromkeys(unseeded, seed))
-    route, step = "", model
-    while hasattr(step, "steps"):
-        route, step = f"{route}{step.steps[-1][0]}__", step.steps[-1][1]
-    model.fit(X[kept], arm[kept], **{f"{route}sample_weight": weights[kept] / weights[kept].mean()})
+    model.fit(X[kept], arm[kept], **{_weight_keyword(model): weights[kept] / weights[kept].mean()})
     return np.asarray(model.predict_proba(new), dtype=np.float64)
 
 

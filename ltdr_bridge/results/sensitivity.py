@@ -23,7 +23,7 @@ HAZARD_RATIOS = (0.5, 0.67, 0.8, 1.0, 1.25, 1.5, 2.0)
 
 def _ratios(given: Any) -> Floats:
     ratios = check_times(given, "hazard_ratios")
-    if not ((ratios >= 0.01) & (ratios <= 100)).all():
+    if not len(ratios) or not ((ratios >= 0.01) & (ratios <= 100)).all():
         raise DataError(f"hazard_ratios must lie between 0.01 and 100, such as [0.5, 1, 2]; not {given!r}.")
     return ratios
 
@@ -34,10 +34,15 @@ def scenarios(views: Sequence[View], hazard_ratios: Any) -> Floats:
         return np.tile(_ratios(hazard_ratios)[:, None], len(views))
     if len(views) < 2:
         raise DataError("hazard_ratios by group need groups. Give one list of ratios instead.")
-    columns: list[Floats] = [np.ones(1)] * len(views)
-    for label, given in hazard_ratios.items():
-        view = reference_of(views, label, "A key of hazard_ratios")
-        columns[next(k for k, other in enumerate(views) if other is view)] = _ratios(given)
+    if not hazard_ratios:
+        raise DataError("hazard_ratios is empty. Give the ratios of at least one group.")
+    named: dict[Hashable, Floats] = {}
+    for key, given in hazard_ratios.items():
+        label = reference_of(views, "None" if key is None else key, "A key of hazard_ratios").label
+        if label in named:
+            raise DataError(f"hazard_ratios names the group {label!r} twice.")
+        named[label] = _ratios(given)
+    columns = [named.get(view.label, np.ones(1)) for view in views]
     if len({len(column) for column in columns} - {1}) > 1:
         raise DataError("In hazard_ratios each group needs one ratio, or a list as long as the other groups' lists.")
     return np.column_stack(np.broadcast_arrays(*columns))
