@@ -89,7 +89,7 @@ def _classified(classifier: Any, X: Floats, arm: Ints, weights: Floats, new: Flo
     model, kept = clone(classifier), weights > 0
     unseeded = [key for key, value in model.get_params().items() if key.endswith("random_state") and value is None]
     model.set_params(**dict.fromkeys(unseeded, seed))
-    model.fit(X[kept], arm[kept], **{_weight_keyword(model): weights[kept] / weights[kept].mean()})
+    model.fit(X[kept], arm[kept], **{str(_weight_keyword(model)): weights[kept] / weights[kept].mean()})
     return np.asarray(model.predict_proba(new), dtype=np.float64)
 
 

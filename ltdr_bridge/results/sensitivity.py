@@ -15,8 +15,9 @@ from ..inference.limits import Estimates, Intervals
 from ..inference.parallel import Executor, one_thread
 from ..support.arrays import Floats
 from ..support.checks import check_count, check_times
+from . import questions
 from .contrasts import reference_of
-from .views import View, named_rows, within_data
+from .views import View, named_rows
 
 HAZARD_RATIOS = (0.5, 0.67, 0.8, 1.0, 1.25, 1.5, 2.0)
 
@@ -136,7 +137,7 @@ def sensitivity(views: Sequence[View], times: Any, hazard_ratios: Any, replicate
     )
     for view in views:
         with view.named():
-            within_data(view.fitted.span, at)
+            questions.values(at).arguments(view, view.fitted.reading("dr"))  # warns of times outside the data
     with one_thread():
         if views[0].fitted.adjusted is not None:
             return Sensitivity(views, at, ratios, shifted([v.fitted for v in views], at, ratios, replicates, executor))

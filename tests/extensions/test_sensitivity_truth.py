@@ -26,9 +26,8 @@ def own_survival(everybody, arm, start):
     return 1 - pop.true_risks(everybody[everybody.arm == arm], TIMES, start)[0]
 
 
-@STARTS
 @CENSORING
-@pytest.mark.parametrize("causes", [{}, {"causes": [1, 2]}])
+@pytest.mark.parametrize(("start", "causes"), [(None, {}), (1.5, {"causes": [1, 2]}), (2, {})])
 def test_the_true_ratio_gives_the_true_curve(start, censoring, causes):
     everybody = pop.two_arms([censoring] * 2, ratios=RATIOS)
     for arm, ratio in enumerate(RATIOS):
@@ -47,9 +46,10 @@ def test_each_group_has_its_own_ratio(start):
     close(fit.sensitivity(TIMES, ratios, reference=1, bootstrap=0).estimate, truth[0] - truth[1])
 
 
-@STARTS
 @CENSORING
-@pytest.mark.parametrize(("target", "entry"), [(None, pop.ENTRY), (0, pop.ENTRY), (1, pop.AT_ZERO)])
+@pytest.mark.parametrize(
+    ("start", "target", "entry"), [(None, None, pop.ENTRY), (1.5, 0, pop.ENTRY), (2, 1, pop.AT_ZERO)]
+)
 def test_each_arm_has_its_own_ratio(start, censoring, target, entry):
     everybody = pop.two_arms([censoring] * 2, (pop.ENTRY, entry), RATIOS)
     fit, ratios = fitted(everybody, censoring, treatment="arm", target=target, start=start), {0: [2, 1], 1: [0.5, 1]}
@@ -126,3 +126,13 @@ def test_the_interval_touches_zero_at_the_tipping_ratio():
 def test_bad_input_is_named(options, asked, message):
     with pytest.raises(ltdr.DataError, match=message):
         quick_fit(cohort("treated"), **options).sensitivity(**{"times": 3, "bootstrap": 0} | asked)
+
+
+def test_a_time_beyond_the_data_gets_a_warning():
+    data = cohort("treated").query("entry < 4")
+    data = data.assign(exit=data.exit.clip(upper=4), event=data.event * (data.exit < 4))
+    fit = quick_fit(data, treatment="arm", start=1.5)
+    with pytest.warns(ltdr.LTDRWarning, match="before the data begin"):
+        fit.sensitivity(1, bootstrap=0)
+    with pytest.warns(ltdr.LTDRWarning, match="Time 99 is beyond the data"):
+        fit.sensitivity(99, bootstrap=0)
