@@ -93,10 +93,15 @@ def _classified(classifier: Any, X: Floats, arm: Ints, weights: Floats, new: Flo
     return np.asarray(model.predict_proba(new), dtype=np.float64)
 
 
+def least_chances(arm: Ints, weights: Floats) -> Floats:
+    """For each arm, BOUND or a tenth of its share if that is less: in a small arm everybody's chance is small."""
+    return np.asarray(np.minimum(BOUND, np.bincount(arm, weights) / weights.sum() / 10))
+
+
 def propensities(
     design: Design, arm: Ints, n_arms: int, weights: Floats, folds: Ints | None, classifier: Any, seed: int
 ) -> Floats:
-    """As (subjects, arms), within BOUND of 0 and 1. With `folds`, each comes from a fit to the other folds."""
+    """As (subjects, arms), kept away from 0 and 1. With `folds`, each comes from a fit to the other folds."""
     X, everybody = design.numeric().values, np.ones(len(arm), dtype=bool)
     if logistic := isinstance(classifier, str) or not X.shape[1]:
         spread = X.std(axis=0)
@@ -113,4 +118,5 @@ def propensities(
             found[held_out] = _classified(classifier, X[rows], arm[rows], weights[rows], X[held_out], seed)
     if not np.isfinite(found).all():
         raise DataError("Some of the predicted chances are missing or infinite.")
-    return np.clip(found, BOUND, 1 - BOUND)
+    least = least_chances(arm, weights)
+    return np.clip(found, least, 1 - least.min())

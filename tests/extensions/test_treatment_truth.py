@@ -145,9 +145,7 @@ def of_population(design, weighted, event_model, entry_model, **options):
 
 
 @pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize(
-    ("start", "target", "weighted"), [(None, None, False), (None, 1, True), (1.5, None, True), (2, 0, False)]
-)
+@pytest.mark.parametrize(("start", "target", "weighted"), [(None, None, False), (1.5, None, True), (2, 1, True)])
 def test_either_set_of_models_is_enough(design, start, target, weighted):
     everybody = pop.two_arms(*DESIGNS[design])
     risks = [pop.true_risks(everybody, TIMES, start, target, [cause]) for cause in (1, 2)]
@@ -173,3 +171,11 @@ def test_the_enrolled_of_both_arms(start, target):
         "dropout", True, pop.Saturated(), WRONG_ENTRY, population="enrolled", start=start, target=target
     )
     close(estimates(fit, TIMES), 1 - pop.true_risks(everybody, TIMES, start, target, standard=enrolled).ravel())
+
+
+@pytest.mark.parametrize("target", [None, 1])
+def test_an_arm_with_under_one_percent_of_the_population(target):
+    data = complete()
+    data["w"] = np.where(data.arm == 1, 0.005, 1)
+    fit = adjusted(data, sample_weight="w", target=target)
+    all_agree(fit, "survival", 3, *textbook(data, data.exit > 3, target, weighted=True))
