@@ -88,6 +88,9 @@ def _quantities(model: Any) -> dict[str, Floats]:
 
 
 def _model_rows(native: Fit, r: Fit, tolerance: float) -> Iterator[Row]:
+    for view in views_of(native) if native.groups else ():
+        for part, quantity, gap, _ in _model_rows(native.groups[view.label], r.groups[view.label], tolerance):
+            yield f"{part} ({view.title})", quantity, gap, tolerance
     plan = views_of(native)[0].fitted.estimation.plan
     for name, models in native.models.items():
         upstream = plan.learners.get("event" if plan.impute and name == "entry" else "censoring")
@@ -101,18 +104,42 @@ def _model_rows(native: Fit, r: Fit, tolerance: float) -> Iterator[Row]:
             yield part, quantity, gap, tolerance
 
 
+def _propensity_rows(native: Fit, r: Fit, tolerance: float) -> Iterator[Row]:
+    """The treatment model is the same on both sides, but its weights come from each side's models."""
+    ours, theirs = (views_of(result)[0].fitted.adjusted for result in (native, r))
+    if ours is None or theirs is None:
+        return
+    for method, weighting in ours.weightings.items():
+        a, b = weighting.propensity, theirs.weightings[method].propensity
+        if a is not None and b is not None:
+            yield method, "propensities", _gap(a, b), tolerance
+
+
 def _curves(result: Fit, times: Any) -> pd.DataFrame:
-    """Survival and each cause's incidence. `curve` names the estimate, and `error` its standard error."""
-    survival = result.survival(times).assign(curve="survival", error="standard error")
-    if not views_of(result)[0].fitted.options.causes:
-        return survival
-    incidence = result.incidence(times)
-    names = [f"incidence of {cause}" for cause in incidence["cause"]]
-    incidence = incidence.assign(curve=names, error=[f"standard error of the {name}" for name in names])
-    return pd.concat([survival, incidence], ignore_index=True)
+    """Survival and each cause's incidence, and with a treatment each arm's and their differences.
+
+    `curve` names the estimate, and `error` its standard error.
+    """
+    views, tables = views_of(result), []
+    titles = {view.label: view.title for view in views}
+    for estimand in ("survival", "incidence")[: 1 + views[0].competing]:
+        tables.append(getattr(result, estimand)(times))
+        if result.groups:
+            tables.append(result.compare(estimand, default_times(views) if times is None else times))
+
+    def names(row: dict[Any, Any]) -> tuple[str, str]:
+        curve = f"incidence of {row['cause']}" if "cause" in row else "survival"
+        curve = f"difference in {curve}" if "reference" in row else curve
+        error = "standard error" if curve == "survival" else f"standard error of the {curve}"
+        arm = f" ({titles[row['group']]})" if "group" in row else ""
+        return curve + arm, error + arm
+
+    labels = pd.DataFrame([names(row) for t in tables for row in t.to_dict("records")], columns=["curve", "error"])
+    return pd.concat(tables, ignore_index=True).join(labels)
 
 
 def _curve_rows(native: Fit, r: Fit, times: Any, tolerance: float) -> Iterator[Row]:
+    yield from _propensity_rows(native, r, tolerance)
     ours, theirs = _curves(native, times), _curves(r, times)
     for method, curve, error in ours[["method", "curve", "error"]].drop_duplicates().itertuples(index=False):
         for column, quantity in (("estimate", curve), ("se", error)):
@@ -141,13 +168,15 @@ def crosscheck(
     Parameters
     ----------
     data, options
-        As for `fit`. With `causes`, each cause's model and incidence are compared too.
+        As for `fit`. With `causes`, each cause's model and incidence are compared too. With `treatment`, so are
+        each arm's models, the propensities, the adjusted curves and their differences.
     times : list of numbers, optional
         Where to compare the curves; by default everywhere.
     tolerance : float
         Estimates must agree to this, and the fitted models to a tenth of it.
     repeats : int
-        Forests are run with this many seeds, and judged by their Monte Carlo error.
+        Forests, and a classifier as `treatment_model`, are run with this many seeds,
+        and judged by their Monte Carlo error.
 
     Returns
     -------
@@ -165,16 +194,18 @@ def crosscheck(
     if options.get("by") is not None:
         raise DataError("crosscheck compares one cohort; leave by out, or check each group's rows.")
     twins = {name: _twins(options.pop(name, default), name) for name, default in _DEFAULTS.items()}
-    is_random = any(learner.flexible for learner, _ in twins.values())
+    has_forest = any(learner.flexible for learner, _ in twins.values())
     for name in ("sample_weight", "cluster", "sample_strata"):
-        if is_random and options.get(name) is not None:
+        if has_forest and options.get(name) is not None:
             raise DataError(
                 f"R's forests cannot follow a sampling design, so a forest cannot be cross-checked with {name}=. "
                 "Cross-check this design with Cox models."
             )
     versions = f"R {call('r_version')[0]} with survival {require('survival')}"
-    if is_random:
+    if has_forest:
         versions += f" and LTRCforests {require('LTRCforests')}"
+    # A classifier's splits can turn on the last digits of its weights, in which the backends differ.
+    is_random = has_forest or not isinstance(options.get("treatment_model", "logistic"), str)
     seed = check_seed(options.pop("random_state", None))
 
     def both(seed: int) -> tuple[Fit, Fit]:
