@@ -20,9 +20,11 @@ from ..io import read_cohort
 from ..report.files import as_csv, as_json, check_destination, picture_format, write_whole
 from ..results.fit import Fit
 from ..results.inside import note_source
+from .classifiers import classifier
 
 _CHANNING = {"event": "died", "covariates": "sex", "start": 816.0, "invalid": "drop"}
-_COLUMN_LISTS = ("covariates", "event_covariates", "entry_covariates", "censoring_covariates")
+_COLUMN_LISTS = ("covariates", "event_covariates", "entry_covariates", "censoring_covariates", "treatment_covariates")
+_PLOTS = ("plot", "plot_difference", "plot_sensitivity")
 
 
 def keywords_of(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
@@ -71,13 +73,14 @@ def _causes(parts: list[str], cells: list[str]) -> list[str] | dict[str, list[st
 
 
 def check_outputs(options: Namespace, source: str | None = None) -> None:
-    paths = [path for name in ("output", "plot", "report", "save") if (path := getattr(options, name, None))]
+    paths = [path for name in ("output", *_PLOTS, "report", "save") if (path := getattr(options, name, None))]
     for path in paths:
         check_destination(path, source)
     if len({Path(path).resolve() for path in paths}) < len(paths):
         raise DataError("Two outputs have the same file name. Give each its own.")
-    if getattr(options, "plot", None):
-        picture_format(options.plot)
+    for name in _PLOTS:
+        if path := getattr(options, name, None):
+            picture_format(path)
 
 
 def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -86,6 +89,8 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
         raise DataError("Give either a file or --example channing.")
     check_outputs(options, "/dev/stdin" if options.file == "-" else options.file)
     keywords = keywords_of(fit, options)
+    if "treatment_model" in keywords:
+        keywords["treatment_model"] = classifier(keywords["treatment_model"])
     if options.example:
         data, keywords = load_channing(), _CHANNING | keywords
     else:

@@ -3,25 +3,33 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from ..errors import DataError, warn
+from ..errors import DataError
 from ..report.files import picture, picture_format, write_whole
-from ..report.text import Alert, Summary
+from ..report.text import Alert, Block, Heading, Summary
 from ..results.fit import Fit
 from ..results.inside import views_of
 from ..results.summary import interval_kind
-from ..results.views import default_times
 from .common import emit, fit_from
+from .tables import Tables, estimates, ratios, sensitivities
 
 _ATTRIBUTES = (
     *("n_subjects", "n_events", "n_dropped", "n_before_start", "n_trimmed", "conditional_on", "share_truncated"),
     *("effective_sample_size", "reach", "n_bootstrap", "n_bootstrap_failed", "approximate", "seed"),
 )
-_ESTIMANDS = (("survival", "rmst"), ("incidence", "time_lost"))  # each curve, and the area under it
-_EXTENSIONS = ("causes", "sample_weight", "cluster", "sample_strata", "population")
+_HEADINGS = {
+    "survival_ratio": "Ratios of survival",
+    "rmst_ratio": "Ratios of the restricted mean",
+    "incidence_ratio": "Ratios of incidence",
+    "time_lost_ratio": "Ratios of the time lost",
+    "quantile_ratio": "Ratios of quantiles",
+    "sensitivity": "Sensitivity of each group's survival to the hazard before entry",
+}
 
 
 def _facts(result: Fit) -> dict[str, Any]:
@@ -42,62 +50,83 @@ def _design(result: Fit) -> dict[str, Any]:
     }
 
 
-def _tables(result: Fit, options: Namespace) -> dict[str, pd.DataFrame]:
-    """For CSV and JSON, which hold the whole curve and the whole band."""
-    tables = {}
-    for curve, area in _ESTIMANDS[: 1 + ("causes" in options)]:
-        incidence = curve == "incidence"
-        tables[curve] = getattr(result, curve)(options.times)
-        if options.band:
-            tables["incidence_band" if incidence else "band"] = result.band(incidence=incidence)
-        if result.groups:
-            times = options.times or default_times(views_of(result))
-            tables[f"{curve}_difference"] = result.compare(curve, times, options.reference)
-        if options.rmst:
-            tables[area] = getattr(result, area)(options.rmst)
-        if options.rmst and result.groups:
-            tables[f"{area}_difference"] = result.compare(area, options.rmst, options.reference)
-    if options.quantiles:
-        tables["quantiles"] = result.quantile(options.quantiles)
-    if options.format == "csv" and not any(name in options for name in _EXTENSIONS):
-        # Programs read this CSV by position, so its rows and columns are fixed.
-        return {name: table.drop(columns="p", errors="ignore") for name, table in tables.items()}
-    return tables | _equality_tests(result, "causes" in options)
+def _treatment(result: Fit, options: Namespace) -> dict[str, Any] | None:
+    if (adjusted := views_of(result)[0].fitted.adjusted) is None:
+        return None
+    used = adjusted.treatment
+    return {
+        "column": used.name,
+        "arms": used.labels,
+        "target": None if used.target is None else used.labels[used.target],
+        "model": getattr(options, "treatment_model", "logistic"),
+        "covariates": list(used.whole.sample.designs["treatment"].names),
+    }
 
 
-def _equality_tests(result: Fit, competing: bool) -> dict[str, pd.DataFrame]:
-    """Groups that cannot be tested still have their curves."""
-    names = ("equality_test", "incidence_equality_test")[: 1 + competing] if result.groups else ()
-    try:
-        return {name: result.equality_test(incidence=name != "equality_test") for name in names}
-    except DataError as error:
-        result.warnings.append(f"There is no test of equal curves. {error}")
-        warn(result.warnings[-1])
-        return {}
+def _check_flags(options: Namespace) -> None:
+    """Before the fit, which may take long."""
+    needing_groups = {
+        "--reference": options.reference is not None,
+        "--ratio": "ratio" in options,
+        "--plot-difference": "plot_difference" in options,
+        "--hazard-ratios by group": isinstance(getattr(options, "hazard_ratios", None), dict),
+    }
+    for flag, given in needing_groups.items():
+        if given and "by" not in options and "treatment" not in options:
+            raise DataError(f"{flag} needs groups: give --by or --treatment too.")
+    if "plot_sensitivity" in options and "hazard_ratios" not in options:
+        raise DataError("--plot-sensitivity needs the ratios to draw: give them too, as in --hazard-ratios 0.5,1,2.")
 
 
-def run(options: Namespace) -> None:
-    if options.reference is not None and "by" not in options:
-        raise DataError("--reference needs groups: give --by too, such as the column of treatment arms.")
-    result = fit_from(options)
-    asked = {name: getattr(options, name) for name in ("times", "rmst", "quantiles", "band", "reference")}
-    # The numbers come before any file is written, so that a bad request leaves no file behind.
-    text, tables = "", {}
-    if options.format == "table":
-        # The warnings have gone to standard error.
-        text = Summary([block for block in result.summary(**asked).blocks if not isinstance(block, Alert)])
-    else:
-        tables = _tables(result, options)
-    if options.plot:
+def _pictures(result: Fit, options: Namespace, shifted: pd.DataFrame | None) -> dict[str, bytes]:
+    competing, pictures = "causes" in options, {}
+
+    def draw(path: str, plot: Callable[..., Any]) -> None:
         from ..report.plots import offscreen_axes
 
         figure, ax = offscreen_axes()
-        draw = result.plot_incidence if "causes" in options else result.plot
-        draw(ax, band=options.band)
-        write_whole(options.plot, picture(figure, picture_format(options.plot)))
+        plot(ax=ax)
+        pictures[path] = picture(figure, picture_format(path))
+
+    if options.plot:
+        draw(options.plot, partial(result.plot_incidence if competing else result.plot, band=options.band))
+    if "plot_difference" in options:
+        settings = {"reference": options.reference, "band": options.band, "incidence": competing}
+        draw(options.plot_difference, partial(result.plot_difference, **settings))
+    if "plot_sensitivity" in options:
+        draw(options.plot_sensitivity, partial(result.plot_sensitivity, shifted))
+    return pictures
+
+
+def _text(result: Fit, asked: dict[str, Any], further: Tables) -> str:
+    # The warnings have gone to standard error.
+    blocks: list[Block] = [block for block in result.summary(**asked).blocks if not isinstance(block, Alert)]
+    for name, table in further.items():
+        if table is not asked["sensitivity"]:  # which the summary has shown
+            blocks += [Heading(_HEADINGS[name]), table]
+    return Summary(blocks)
+
+
+def run(options: Namespace) -> None:
+    _check_flags(options)
+    result = fit_from(options)
+    asked = {name: getattr(options, name) for name in ("times", "rmst", "quantiles", "band", "reference")}
+    # The numbers come before any file is written, so that a bad request leaves no file behind.
+    further = ratios(result, options) | sensitivities(result, options)
+    asked["sensitivity"] = further.get("sensitivity_difference", further.get("sensitivity"))
+    text, tables = "", {}
+    if options.format == "table":
+        text = _text(result, asked, further)
+    else:
+        tables = estimates(result, options) | further
+    for path, content in _pictures(result, options, asked["sensitivity"]).items():
+        write_whole(path, content)
     if options.report:
         result.to_html(options.report, **asked, show_subjects=options.show_subjects)
     stacked = tables.get("survival")
     if len(tables) > 1:
-        stacked = pd.concat(tables, names=["estimand"]).reset_index(level=0)
-    emit(options, lambda: text, stacked, {**_facts(result), **_design(result), "warnings": result.warnings, **tables})
+        # As objects, a label such as 1 does not become 1.0 beside a table that lacks its column.
+        exact = {name: table.astype(object) for name, table in tables.items()} if "treatment" in options else tables
+        stacked = pd.concat(exact, names=["estimand"]).reset_index(level=0)
+    about = {**_facts(result), **_design(result), "treatment": _treatment(result, options)}
+    emit(options, lambda: text, stacked, {**about, "warnings": result.warnings, **tables})

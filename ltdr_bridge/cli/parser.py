@@ -23,6 +23,18 @@ def _words(text: str) -> list[str]:
     return [part.strip() for part in text.split(",")]
 
 
+def _hazard_ratios(text: str) -> list[float] | dict[str, list[float]]:
+    """Numbers, or numbers by group. A group's label may hold commas and = too."""
+    if "=" not in text:
+        return _numbers(text)
+    item, by_group = r"(.+?)=\s*([\d.eE+-]+)\s*(?:,|$)", dict[str, list[float]]()
+    if re.sub(item, "", text):
+        raise argparse.ArgumentTypeError(f"expected 0.5,2 or, by group, control=0.5,control=2; not {text!r}")
+    for label, ratio in re.findall(item, text):
+        by_group.setdefault(label.strip(), []).extend(_numbers(ratio))
+    return by_group
+
+
 def _methods(text: str) -> str | list[str]:
     return text if text == "all" else _words(text)
 
@@ -88,6 +100,14 @@ def _add_sampling(parser: argparse.ArgumentParser) -> None:
     add("--population", choices=["source", "enrolled"], help="whose curve to estimate (default: source)")
 
 
+def _add_treatment(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the treatment").add_argument
+    add("--treatment", metavar="COLUMN", help="each arm's curve as if everybody had had that treatment from time 0")
+    add("--target", metavar="ARM", help="adjust to the population of this arm (default: that of all the arms)")
+    add("--treatment-covariates", metavar="A,B", help="override the covariates of the treatment model")
+    add("--treatment-model", choices=["logistic", "forest", "boosting"], help="of who gets which (default: logistic)")
+
+
 def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the estimate").add_argument
     add("--censoring", choices=["after_entry", "before_entry"], help="when follow-up can be lost")
@@ -122,7 +142,8 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
     add(
         "--preset",
         metavar="NAME",
-        help="the paper's scenarios, uncensored, before_entry or after_entry; or beyond or two_groups",
+        help="the paper's scenarios, uncensored, before_entry or after_entry; or beyond, two_groups, two_causes, "
+        "families, enrolled, treated, external_control or different_before_entry",
     )
     add("--designs", type=_words, metavar="A,B", help="instead of a preset, such as cox,short_follow_up")
     add("--models", type=_words, metavar="E-E", help="event-entry pairs of cox0, cox1, cox2, forest and paper_forest")
@@ -173,14 +194,23 @@ def build_parser() -> argparse.ArgumentParser:
             add_group(made)
         return made
 
-    analysis = (_add_input, _add_columns, _add_sampling, _add_estimation)
+    analysis = (_add_input, _add_columns, _add_sampling, _add_treatment, _add_estimation)
     whole = (*analysis, _add_backend, _add_inference, _add_running)
     add = _add_output(command("estimate", "Estimate the population's survival curve.", *whole), "the curves")
     add("--times", type=_numbers, metavar="T,T", default=None, help="default: round times; csv, json: all")
     add("--rmst", type=_numbers, metavar="T,T", default=None, help="also the restricted means and time lost")
     add("--quantiles", type=_numbers, metavar="Q,Q", default=None, help="also these quantiles, such as 0.5")
     add("--band", action="store_true", default=False, help="also a band that holds at all times at once")
-    add("--reference", metavar="GROUP", default=None, help="the group that --by compares with (default: the first)")
+    add("--reference", metavar="GROUP", default=None, help="the group or arm to compare with (default: the first)")
+    add("--ratio", action="store_true", help="also the ratios between groups or arms, beside their differences")
+    add(
+        "--hazard-ratios",
+        type=_hazard_ratios,
+        metavar="R,R",
+        help="also survival if the hazard before entry were R times that after it: 0.5,2 or control=0.5,control=2",
+    )
+    add("--plot-difference", metavar="FILE", help="draw the difference between groups or arms")
+    add("--plot-sensitivity", metavar="FILE", help="draw the results of --hazard-ratios")
     _add_report(add, "the diagnostics")
 
     add = _add_output(command("diagnose", "Check whether the estimate can be trusted.", *whole), "the checks")

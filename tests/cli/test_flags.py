@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tqdm
+from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
 
 import ltdr_bridge as ltdr
 from tests.support import CHANNING, cohort, random_cohort
@@ -52,6 +53,9 @@ BASE = {"event": "event", "bootstrap": 0, "random_state": 1}
 DR = {"covariates": "z1"}
 PLAIN = {"methods": "product_limit"}
 RISING = {"covariates": "z1 + z2", "methods": "dr_published", "censoring": "before_entry"}
+TREATED = DR | {"treatment": "arm"}
+FOREST = RandomForestClassifier(n_estimators=200, min_samples_leaf=25)
+BOOSTING = GradientBoostingClassifier(learning_rate=0.05, max_depth=2, min_samples_leaf=25)
 DATED = PLAIN | {"origin": "born", "date_order": "dmy"}
 
 # The flag, the keywords that it stands for, the other keywords of the run, and the file.
@@ -87,6 +91,11 @@ CASES = [
     ("--cluster site,arm", {"cluster": ["site", "arm"]}, DR | {"cluster": "site"}, "plain"),
     ("--sample-strata site", {"sample_strata": "site"}, DR, "plain"),
     ("--population enrolled", {"population": "enrolled"}, DR, "plain"),
+    ("--treatment arm", {"treatment": "arm"}, DR, "plain"),
+    ("--target 7", {"target": 7}, DR | {"treatment": "site"}, "plain"),
+    ("--treatment-covariates z2,site", {"treatment_covariates": ["z2", "site"]}, TREATED, "plain"),
+    ("--treatment-model forest", {"treatment_model": FOREST}, TREATED | {"folds": 2}, "plain"),
+    ("--treatment-model boosting", {"treatment_model": BOOSTING}, TREATED | {"folds": 2}, "plain"),
     ("--id who", {"id": "who"}, DR, "episodes"),
     ("--covariates z1,z2", {"covariates": ["z1", "z2"]}, DR, "plain"),
     ("--event-covariates z2,site", {"event_covariates": ["z2", "site"]}, DR, "plain"),
@@ -125,10 +134,11 @@ STUDY_CASES = [
     *("--designs short_follow_up", "--models cox2-cox1", "--methods naive", "--n 70", "--datasets 3"),
     *("--bootstrap 3", "--bootstrap-datasets 1", "--seed 2", "--censoring-model cox"),
 ]
-# These have tests of their own: below, in test_output.py, or in test_simulation.py.
+# These have tests of their own: below, in test_output.py, in test_treatment.py, or in test_simulation.py.
 OTHERS = {
     *("--example", "--n-jobs", "--scheduler", "--progress", "--no-progress", "--tolerance", "--repeats"),
     *("--times", "--rmst", "--quantiles", "--band", "--reference", "--strata"),
+    *("--ratio", "--hazard-ratios", "--plot-difference", "--plot-sensitivity"),
     *("--format", "--output", "--plot", "--report", "--preset", "--save", "--show-subjects", "--help"),
 }
 ATTRIBUTES = [
@@ -193,6 +203,7 @@ def test_a_flag_of_estimate_does_what_its_keyword_does(ltdr_command, files, flag
 
 
 CHECKED = ("--by", "--censoring", "--covariates", "--start", "--trim", "--seed", "--sample-weight", "--cluster")
+CHECKED += ("--treatment", "--target")
 
 
 @pytest.mark.parametrize(("flag", "keywords", "others", "file"), [c for c in CASES if c[0].split()[0] in CHECKED])

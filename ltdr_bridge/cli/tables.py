@@ -1,0 +1,112 @@
+"""The tables of `ltdr estimate`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ..errors import DataError, collected_warnings, warn
+from ..results.fit import Fit
+from ..results.inside import views_of
+from ..results.sensitivity import sensitivity
+from ..results.views import default_times
+
+_ESTIMANDS = (("survival", "rmst"), ("incidence", "time_lost"))  # each curve, and the area under it
+_EXTENSIONS = (
+    *("causes", "sample_weight", "cluster", "sample_strata", "population"),
+    *("treatment", "ratio", "hazard_ratios"),
+)
+Tables = dict[str, pd.DataFrame]
+
+
+def _note(result: Fit, message: str) -> None:
+    if message not in result.warnings:
+        result.warnings.append(message)
+    warn(message)
+
+
+def _times(result: Fit, options: Namespace) -> Any:
+    return options.times or default_times(views_of(result))
+
+
+def _asked(result: Fit, options: Namespace) -> Iterator[tuple[str, Any]]:
+    """Each estimand on which the groups are compared, and where."""
+    for curve, area in _ESTIMANDS[: 1 + ("causes" in options)]:
+        yield curve, _times(result, options)
+        if options.rmst:
+            yield area, options.rmst
+    if options.quantiles:
+        yield "quantile", options.quantiles
+
+
+def ratios(result: Fit, options: Namespace) -> Tables:
+    asked = _asked(result, options) if "ratio" in options else ()
+    return {f"{name}_ratio": result.compare(name, at, options.reference, ratio=True) for name, at in asked}
+
+
+def sensitivities(result: Fit, options: Namespace) -> Tables:
+    """The curves and their differences share one run of as many replicates as the fit had."""
+    if "hazard_ratios" not in options:
+        return {}
+    views, times = views_of(result), _times(result, options)
+    with collected_warnings() as messages:
+        found = sensitivity(views, times, options.hazard_ratios, result.n_bootstrap, views[0].fitted.options.n_jobs)
+        tables = {"sensitivity": found.of_curves()}
+        if result.groups:
+            tables["sensitivity_difference"] = found.of_differences(options.reference)
+    if not result.n_bootstrap:
+        messages.append("The sensitivity analysis has no intervals. For those, give replicates, as in --bootstrap 200.")
+    for message in messages:
+        _note(result, message)
+    return tables
+
+
+def _if_possible(result: Fit, what: str, makers: dict[str, Callable[[], pd.DataFrame]]) -> Tables:
+    """Groups that cannot be compared in this way still have their curves."""
+    try:
+        return {name: make() for name, make in makers.items()}
+    except DataError as error:
+        _note(result, f"There is no {what}. {error}")
+        return {}
+
+
+def _further_comparisons(result: Fit, options: Namespace) -> Tables:
+    curves = [("", False), ("incidence_", True)][: 1 + ("causes" in options)]
+    tables = _if_possible(
+        result,
+        "test of equal curves",
+        {f"{prefix}equality_test": partial(result.equality_test, incidence=flag) for prefix, flag in curves},
+    )
+    if options.quantiles:
+        tables["quantile_difference"] = result.compare("quantile", options.quantiles, options.reference)
+    if options.band:
+        band = partial(result.difference_band, reference=options.reference)
+        makers: dict[str, Any] = {f"{prefix}difference_band": partial(band, incidence=flag) for prefix, flag in curves}
+        tables |= _if_possible(result, "band for the difference", makers)
+    return tables
+
+
+def estimates(result: Fit, options: Namespace) -> Tables:
+    """For CSV and JSON, which hold the whole curve and the whole band."""
+    tables = {}
+    for curve, area in _ESTIMANDS[: 1 + ("causes" in options)]:
+        incidence = curve == "incidence"
+        tables[curve] = getattr(result, curve)(options.times)
+        if options.band:
+            tables["incidence_band" if incidence else "band"] = result.band(incidence=incidence)
+        if result.groups:
+            tables[f"{curve}_difference"] = result.compare(curve, _times(result, options), options.reference)
+        if options.rmst:
+            tables[area] = getattr(result, area)(options.rmst)
+        if options.rmst and result.groups:
+            tables[f"{area}_difference"] = result.compare(area, options.rmst, options.reference)
+    if options.quantiles:
+        tables["quantiles"] = result.quantile(options.quantiles)
+    if options.format == "csv" and not any(name in options for name in _EXTENSIONS):
+        # Programs read this CSV by position, so its rows and columns are fixed.
+        return {name: table.drop(columns="p", errors="ignore") for name, table in tables.items()}
+    return tables | (_further_comparisons(result, options) if result.groups else {})
