@@ -16,13 +16,16 @@ from ..results.fit import Fit
 from ..results.inside import views_of
 from ..results.summary import interval_kind
 from .common import emit, fit_from
-from .tables import Tables, estimates, ratios, sensitivities
+from .tables import Tables, differences_to_read, estimates, ratios, sensitivities
 
 _ATTRIBUTES = (
     *("n_subjects", "n_events", "n_dropped", "n_before_start", "n_trimmed", "conditional_on", "share_truncated"),
     *("effective_sample_size", "reach", "n_bootstrap", "n_bootstrap_failed", "approximate", "seed"),
 )
 _HEADINGS = {
+    "quantile_difference": "Differences in quantiles",
+    "difference_band": "Simultaneous band of the difference in survival, from its first time to its last",
+    "incidence_difference_band": "Simultaneous band of the difference in incidence, from its first time to its last",
     "survival_ratio": "Ratios of survival",
     "rmst_ratio": "Ratios of the restricted mean",
     "incidence_ratio": "Ratios of incidence",
@@ -116,7 +119,7 @@ def run(options: Namespace) -> None:
     asked["sensitivity"] = further.get("sensitivity_difference", further.get("sensitivity"))
     text, tables = "", {}
     if options.format == "table":
-        text = _text(result, asked, further)
+        text = _text(result, asked, differences_to_read(result, options) | further)
     else:
         tables = estimates(result, options) | further
     for path, content in _pictures(result, options, asked["sensitivity"]).items():

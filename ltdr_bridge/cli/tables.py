@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError, collected_warnings, warn
@@ -21,6 +22,7 @@ _EXTENSIONS = (
     *("treatment", "ratio", "hazard_ratios"),
 )
 Tables = dict[str, pd.DataFrame]
+Makers = dict[str, Callable[[], pd.DataFrame]]
 
 
 def _note(result: Fit, message: str) -> None:
@@ -65,7 +67,7 @@ def sensitivities(result: Fit, options: Namespace) -> Tables:
     return tables
 
 
-def _if_possible(result: Fit, what: str, makers: dict[str, Callable[[], pd.DataFrame]]) -> Tables:
+def _if_possible(result: Fit, what: str, makers: Makers) -> Tables:
     """Groups that cannot be compared in this way still have their curves."""
     try:
         return {name: make() for name, make in makers.items()}
@@ -74,19 +76,31 @@ def _if_possible(result: Fit, what: str, makers: dict[str, Callable[[], pd.DataF
         return {}
 
 
-def _further_comparisons(result: Fit, options: Namespace) -> Tables:
-    curves = [("", False), ("incidence_", True)][: 1 + ("causes" in options)]
-    tables = _if_possible(
-        result,
-        "test of equal curves",
-        {f"{prefix}equality_test": partial(result.equality_test, incidence=flag) for prefix, flag in curves},
-    )
-    if options.quantiles:
+def _of_each_curve(name: str, make: Callable[..., pd.DataFrame], options: Namespace) -> Makers:
+    curves = [(name, False), (f"incidence_{name}", True)][: 1 + ("causes" in options)]
+    return {key: partial(make, incidence=incidence) for key, incidence in curves}
+
+
+def _differences(result: Fit, options: Namespace) -> Tables:
+    """Those that the summary leaves out."""
+    tables = {}
+    if result.groups and options.quantiles:
         tables["quantile_difference"] = result.compare("quantile", options.quantiles, options.reference)
-    if options.band:
+    if result.groups and options.band:
         band = partial(result.difference_band, reference=options.reference)
-        makers: dict[str, Any] = {f"{prefix}difference_band": partial(band, incidence=flag) for prefix, flag in curves}
-        tables |= _if_possible(result, "band for the difference", makers)
+        tables |= _if_possible(result, "band for the difference", _of_each_curve("difference_band", band, options))
+    return tables
+
+
+def differences_to_read(result: Fit, options: Namespace) -> Tables:
+    """For text, which shows a band at its two ends and at its last row by each of the times between them."""
+    tables, times = _differences(result, options), _times(result, options)
+    for name in [name for name in tables if name.endswith("band")]:
+        whole, parts = tables[name], []
+        for _, own in whole.groupby(list(whole.columns[: whole.columns.get_loc("time")]), sort=False):
+            rows = np.searchsorted(own["time"], times, side="right") - 1
+            parts.append(own.iloc[np.union1d([0, len(own) - 1], rows[rows >= 0])])
+        tables[name] = pd.concat(parts, ignore_index=True)
     return tables
 
 
@@ -109,4 +123,5 @@ def estimates(result: Fit, options: Namespace) -> Tables:
     if options.format == "csv" and not any(name in options for name in _EXTENSIONS):
         # Programs read this CSV by position, so its rows and columns are fixed.
         return {name: table.drop(columns="p", errors="ignore") for name, table in tables.items()}
-    return tables | (_further_comparisons(result, options) if result.groups else {})
+    tests = _of_each_curve("equality_test", result.equality_test, options) if result.groups else {}
+    return tables | _if_possible(result, "test of equal curves", tests) | _differences(result, options)

@@ -69,7 +69,7 @@ def test_every_form_holds_every_table(estimate):
         for found in (pd.DataFrame(content[name]), csv.loc[csv.estimand == name, table.columns]):
             pd.testing.assert_frame_equal(found.reset_index(drop=True), table, check_dtype=False, rtol=1e-9)
     text = estimate(*flags)
-    assert all(title in text for title in ("Cumulative incidence", "Time lost", "Test of equal curves"))
+    assert all(title in text for title in ("Cumulative incidence", "Time lost", "Test of equal incidence"))
 
 
 def test_the_csv_of_a_plain_run_keeps_its_rows_and_columns(estimate):

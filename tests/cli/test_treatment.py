@@ -52,7 +52,7 @@ def test_every_form_holds_the_comparisons(run):
     for name, table in expected.items():
         same(content[name], table)
         same(csv.loc[csv.estimand == name, ["estimate", "se"]].reset_index(drop=True), table[["estimate", "se"]])
-    assert text.count("Ratios of") == 3 and "tipping_ratio" in text
+    assert text.count("Ratios of") == 3 and "tipping_ratio" in text and text.count("Differences in quantiles") == 1
     about = {"column": "arm", "arms": [DRUG, CONTROL], "target": DRUG, "model": "logistic", "covariates": ["z1", "z2"]}
     assert content["treatment"] == about
 
@@ -75,6 +75,8 @@ def test_the_band_and_the_plots_of_a_difference(run, tmp_path):
     plots += ["--report", tmp_path / "report.html"]
     content = run(*ARMS, "--band", "--reference", CONTROL, "--hazard-ratios", "0.5,2", *plots, "--format", "json")
     same(content["difference_band"], ltdr.fit(DATA, **BASE, bootstrap=0).difference_band(reference=CONTROL))
+    text = run(*ARMS, "--band", "--reference", CONTROL, "--times", 3).partition("band of the difference")[2]
+    assert text.count(DRUG) == 3  # the two ends, and time 3
     assert "difference" in (tmp_path / "d.svg").read_text().lower()
     assert "hazard" in (tmp_path / "s.svg").read_text().lower()
     assert "Sensitivity of differences" in (tmp_path / "report.html").read_text(encoding="utf-8")
