@@ -9,6 +9,7 @@ from ..engine.fitted import Fitted
 from ..inference.parallel import one_thread
 from ..support.checks import check_count
 from . import overlap
+from .entry_effect import entry_effects
 from .finding import Finding
 from .hazards import cox_checks
 from .independence import quasi_independence
@@ -30,6 +31,7 @@ def diagnose(fitted: Fitted, strata: Any, draws: int) -> dict[str, Finding]:
     with one_thread():
         findings = {
             "quasi_independence": quasi_independence(fitted, strata),
+            **dict(entry_effects(fitted)),
             "overlap": overlap.overlap(fitted) if fitted.folds[0].models else None,
             "weights": overlap.weights(fitted),
             "trim": overlap.trim(fitted),

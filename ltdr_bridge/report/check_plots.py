@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from .style import COLOURS, DASHES, literal, thinned
 
 if TYPE_CHECKING:
@@ -28,6 +28,8 @@ def intervals(labels: Sequence[object], values: Floats, errors: Floats, name: st
     ax.axvline(0, color="0.6", linewidth=0.8)
     ax.errorbar(values, range(len(values)), xerr=1.96 * errors, fmt="o", color=COLOURS[0], capsize=3)
     _label_rows(labels, ax)
+    if np.isnan(values).all():
+        ax.text(0.5, 0.5, "Not tested", transform=ax.transAxes, ha="center", backgroundcolor="white")
     ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel(f"{name}, with 95% interval")
 
@@ -37,6 +39,27 @@ def bars(labels: Sequence[object], values: Floats, name: str, rows: str, ax: Axe
     ax.axvline(0, color="0.3", linewidth=0.8)
     _label_rows(labels, ax)
     ax.set(xlabel=literal(name), ylabel=rows)
+
+
+def balance(sizes: pd.DataFrame, limit: float, ax: Axes) -> None:
+    rows = range(len(sizes))
+    ax.axvline(limit, color="0.6", linewidth=0.8, linestyle="--")
+    ax.hlines(rows, sizes["before"], sizes["after"], color="0.85", zorder=1)
+    ax.plot(sizes["before"], rows, "o", color=COLOURS[1], markerfacecolor="white", label="before weighting")
+    ax.plot(sizes["after"], rows, "o", color=COLOURS[0], label="after weighting", clip_on=False)
+    _label_rows(list(sizes.index), ax)
+    ax.legend(frameon=False, fontsize="small")
+    ax.set(xlabel="Absolute standardised difference", xlim=(0, None))
+
+
+def propensities(counts: Mapping[str, Ints], arm: str, ax: Axes) -> None:
+    """Each arm's counts in equal bins from 0 to 1."""
+    drawn = [
+        ax.stairs(own / own.sum(), np.linspace(0, 1, len(own) + 1), color=colour, linestyle=dashes, linewidth=1.6)
+        for own, colour, dashes in zip(counts.values(), cycle(COLOURS), cycle(DASHES))
+    ]
+    ax.legend(drawn, [literal(name) for name in counts], frameon=False, fontsize="small")
+    ax.set(xlabel=literal(f"Chance of {arm}, given the covariates"), ylabel="Share of the arm's subjects", xlim=(0, 1))
 
 
 def chances(columns: pd.DataFrame, ax: Axes) -> None:

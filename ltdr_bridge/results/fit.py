@@ -72,7 +72,7 @@ class Fit(Summarised):
         "event_published" or "entry_published" where the published methods fit their own. With causes, each has
         its own event model, under a name such as "event/dementia".
     groups : dict
-        With `by`, each group's own Fit. The counts here are then totals, and `models` is empty.
+        With `by` or `treatment`, each one's own Fit. The counts here are then totals, and `models` is empty.
     seed : int
         Give it as `random_state` to repeat the fit.
     warnings : list of str
@@ -344,7 +344,7 @@ class Fit(Summarised):
         return Summary([blocks[0], *map(Alert, self.warnings), *blocks[1:]])
 
     def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
-        """Check independence, overlap and proportional hazards.
+        """Check independence, overlap and proportional hazards; with a treatment, also balance and the propensity.
 
         Parameters
         ----------

@@ -17,6 +17,7 @@ import pandas as pd
 from ..backends.r.session import call, require
 from ..diagnostics.finding import Finding
 from ..diagnostics.run import diagnose
+from ..diagnostics.treatment import treatment_checks
 from ..errors import BackendError
 from ..options import Options
 from ..report.checks import Check, Diagnostics
@@ -35,7 +36,7 @@ def _of_group(finding: Finding, title: str) -> Finding:
 
 
 def checks_of(views: Sequence[View], strata: Any, draws: int) -> Diagnostics:
-    checks = {}
+    checks = treatment_checks(views[0].fitted)
     for view in views:
         for name, finding in diagnose(view.fitted, strata, draws).items():
             checks[f"{view.label}/{name}" if view.title else name] = (

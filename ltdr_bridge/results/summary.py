@@ -17,12 +17,12 @@ from ..report.text import Block, Facts, Heading
 from ..support.arrays import Floats
 from ..support.checks import check_times
 from . import questions
+from .adjustment import kind_of_difference, treatment_facts, treatment_notes
 from .contrasts import contrasts, equality
 from .views import Question, View, default_times, table_of
 
 TITLE = Heading("Survival under left truncation")
 _IN_GROUP_TABLE = ("Subjects", "Events", "Share truncated", "Effective sample size")
-_DESCRIPTIVE = "(descriptive, not causal)"
 _COUNTED = ("Events by cause", "Sampling", "Rows dropped", "Trimmed")
 
 
@@ -109,6 +109,7 @@ def _facts(fitted: Fitted) -> dict[str, str]:
         ("Rows dropped", dropped),
         ("Conditional on", f"survival to {fitted.span.origin:g}{clock}"),
         ("Whose curve", _whose(fitted)),
+        *treatment_facts(fitted),
     ]
     if fitted.options.population != "enrolled":
         rows.append(("Share truncated", f"{share_truncated([fitted]):.1%}{by}"))
@@ -223,15 +224,17 @@ def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
     """All but the warnings, which belong under TITLE, the first block."""
     times = _round_times(views) if request.times is None else check_times(request.times)
     survival, grouped, competing = questions.values(times), len(views) > 1, bool(views[0].fitted.options.causes)
+    kind = kind_of_difference(views[0].fitted)
     blocks: list[Block] = [
         TITLE,
         *(_facts_of_groups(views) if grouped else [Facts([*_facts(views[0].fitted).items()])]),
     ]
+    blocks += treatment_notes(views[0].fitted)
     if competing:
         blocks += [Heading("Cumulative incidence"), table_of(views, survival.of_incidence())]
-        blocks += _compared(views, survival.of_incidence(), f"incidence {_DESCRIPTIVE}", request.reference)
+        blocks += _compared(views, survival.of_incidence(), f"incidence {kind}", request.reference)
         blocks += [*_equality(views, True), Heading("Survival: freedom from every cause")]
-    blocks += [table_of(views, survival), *_compared(views, survival, f"survival {_DESCRIPTIVE}", request.reference)]
+    blocks += [table_of(views, survival), *_compared(views, survival, f"survival {kind}", request.reference)]
     blocks += _equality(views, False)
     blocks += dict.fromkeys(note for view in views for note in _notes(view.fitted))
     for incidence in (False, True)[: 1 + competing] if request.band else ():

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 import ltdr_bridge as ltdr
+from ltdr_bridge.diagnostics.entry_effect import entry_effects
+from ltdr_bridge.results.inside import views_of
 from ltdr_bridge.simulation.designs import DESIGNS, true_survival
 from ltdr_bridge.simulation.draw import simulate
+from ltdr_bridge.simulation.extended import EXTENDED
 from tests.benchmarks.contenders import rftvc_curves
 from tests.benchmarks.harness import installed, run_named
 from tests.support import DATA, Z
@@ -112,6 +115,36 @@ def planted(seed, n, censor):
     return data.query("entry + 1e-6 < exit").head(n)
 
 
+def dependent(seed, strength, censor):
+    """Later entrants live longer, unless `strength` is 0."""
+    rng = np.random.default_rng(seed)
+    entry = rng.uniform(0, 4.5, 1500)
+    time = 1 + 2.7 * rng.weibull(2, 1500) * np.exp(strength * (entry - 2))
+    lost = censor(rng, entry, 0) if censor else np.inf
+    data = pd.DataFrame(
+        {"entry": entry, "exit": np.minimum(time, lost), "event": time <= lost, "z2": np.arange(1500) % 2}
+    )
+    return data.query("entry + 1e-6 < exit").head(500)
+
+
+def entry_effect_rate(design, strength=0):
+    """The null is the design itself, in which the covariates drive both entry and the event."""
+    rejected = []
+    for seed in range(500):
+        data = dependent(seed, strength, DESIGNS[design].censor) if strength else simulate(design, 500, seed).observed
+        options = {"covariates": "z2"} if strength else {"covariates": Z}
+        options |= EXTENDED[design].options if design in EXTENDED else {}
+        fitted = views_of(ltdr.fit(data, event="event", bootstrap=0, **options))[0].fitted
+        rejected.append(next(entry_effects(fitted))[1].flagged)
+    return np.mean(rejected)
+
+
+def entry_effect():
+    """The level of the test of entry's effect on the hazard, alone, over 500 data sets of 500"""
+    for design in ("cox", "censored_after_entry", "short_follow_up", "families"):
+        print(f"{design}: {entry_effect_rate(design):.3f}", flush=True)
+
+
 def rejection_rates():
     """How often each test rejects at 5%, over 500 data sets of 500"""
 
@@ -126,16 +159,6 @@ def rejection_rates():
         checks = ltdr.fit(data, event="event", methods="product_limit", bootstrap=0).diagnostics("z2")
         return checks["quasi_independence"].table.p.iloc[[0, -1]].to_numpy() < 0.05
 
-    def dependent(seed, strength, censor):
-        rng = np.random.default_rng(seed)
-        entry = rng.uniform(0, 4.5, 1500)
-        time = 1 + 2.7 * rng.weibull(2, 1500) * np.exp(strength * (entry - 2))
-        lost = censor(rng, entry, 0) if censor else np.inf
-        data = pd.DataFrame(
-            {"entry": entry, "exit": np.minimum(time, lost), "event": time <= lost, "z2": np.arange(1500) % 2}
-        )
-        return data.query("entry + 1e-6 < exit").head(500)
-
     for design in ("cox", "censored_after_entry", "short_follow_up"):
         censor, rates = DESIGNS[design].censor, {}
         for name, strength in (("null", 0), ("planted", 0.1)):
@@ -144,6 +167,7 @@ def rejection_rates():
             rates[name]["tau"], rates[name]["tau within"] = np.mean(
                 [tau(dependent(s, strength, censor)) for s in range(500)], axis=0
             )
+            rates[name]["entry_effect"] = entry_effect_rate(design, strength)
         print(design, pd.DataFrame(rates).round(3).to_string(), sep="\n", flush=True)
 
 
@@ -196,4 +220,13 @@ def approximation():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ltdr.LTDRWarning)
-    run_named(forest_error, forest_bias, forest_cns, rejection_rates, band_coverage, overlap_warning, approximation)
+    run_named(
+        forest_error,
+        forest_bias,
+        forest_cns,
+        rejection_rates,
+        entry_effect,
+        band_coverage,
+        overlap_warning,
+        approximation,
+    )

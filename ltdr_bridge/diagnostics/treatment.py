@@ -1,0 +1,193 @@
+"""Are the arms alike once weighted, and could everybody have had each treatment?"""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from ..engine.fitted import Fitted
+from ..engine.treatment import Treatment, Weighting
+from ..errors import warn
+from ..nuisance.propensity import BOUND
+from ..support.arrays import Floats
+from .finding import Finding, Picture
+
+IMBALANCE = 0.1
+# A chance of an arm is rare at this multiple of the arm's share. The other two are shares that make overlap poor.
+_RARE, _MOST_RARE, _MOST_BOUNDED = 0.1, 0.05, 0.1
+_EDGE = BOUND * (1 + 1e-9)
+
+
+def _weighting(arm: Fitted) -> tuple[Treatment, str, Weighting] | None:
+    """That of dr, or else of any method that has a propensity."""
+    if arm.adjusted is None:
+        return None
+    found = {name: own for name, own in arm.adjusted.weightings.items() if own.propensity is not None}
+    name = "dr" if "dr" in found else next(iter(found), None)
+    return None if name is None else (arm.adjusted.treatment, name, found[name])
+
+
+def _terms(treatment: Treatment) -> Iterator[tuple[Hashable, str, Floats]]:
+    """Each covariate of any model, as its name, a label and numbers. Categories become indicators."""
+    seen, designs = set(), treatment.whole.sample.designs
+    for design in (designs["treatment"], *designs.values()):
+        for name, levels, values in zip(design.names, design.levels, design.values.T, strict=True):
+            if name not in seen and levels is None:
+                yield name, str(name), values
+            elif name not in seen and levels is not None:
+                for code in range(len(levels) == 2, len(levels)):
+                    yield name, f"{name}[{levels[code]}]", 1.0 * (values == code)
+            seen.add(name)
+
+
+def _title(treatment: Treatment, number: int) -> str:
+    return f"{treatment.name} = {treatment.labels[number]}"
+
+
+def _arm_weights(treatment: Treatment, weighting: Weighting) -> tuple[list[Floats], list[Floats]]:
+    """For each arm, the weights of its own subjects: without the propensity, and with it."""
+    counted, numbers = weighting.weights * treatment.whole.design.copies, range(len(treatment.labels))
+    return (
+        [counted[treatment.arm == k] for k in numbers],
+        [(counted * treatment.factor(k, weighting))[treatment.arm == k] for k in numbers],
+    )
+
+
+def balance(treatment: Treatment, method: str, weighting: Weighting) -> Finding | None:
+    """Differences of means for each pair of arms, over the root of the mean of their variances before weighting."""
+    weights, labels, rows = _arm_weights(treatment, weighting), treatment.labels, []
+    for _, term, values in _terms(treatment):
+        by_arm = [values[treatment.arm == k] for k in range(len(labels))]
+        means = [[np.average(x, weights=w) for x, w in zip(by_arm, stage, strict=True)] for stage in weights]
+        variances = [
+            np.average((x - mean) ** 2, weights=np.maximum(w, 0)) if np.ptp(x) else 0.0
+            for x, mean, w in zip(by_arm, means[0], weights[0], strict=True)
+        ]
+        for a, b in combinations(range(len(labels)), 2):
+            spread = np.sqrt((variances[a] + variances[b]) / 2) or values.std() or 1.0
+            rows.append((term, labels[b], labels[a], *((own[b] - own[a]) / spread for own in means)))
+    if not rows:
+        return None
+    table = pd.DataFrame(rows, columns=["term", "group", "reference", "before", "after"])
+    sizes = table[["before", "after"]].abs().groupby(table["term"], sort=False).max()
+    before, after = sizes.max()
+    reading = (
+        f"Weighting takes the largest standardised difference between the arms from {before:.2f} to {after:.2f}. "
+        f"{'Both allow' if method == 'dr' else 'Neither allows'} for truncation."
+    )
+    if flagged := bool(after > IMBALANCE):
+        reading += (
+            f" The arms still differ by more than {IMBALANCE}, most of all in {sizes['after'].idxmax()}. Add terms "
+            "to treatment_covariates, or use another treatment_model."
+        )
+    draw = Picture.of("balance", sizes.nlargest(20, "after"), IMBALANCE)
+    return Finding("Balance of the covariates", reading, flagged, table, draw)
+
+
+def _overlap_table(treatment: Treatment, weighting: Weighting) -> pd.DataFrame:
+    """A row for each arm: the target population's chances of it, and what its own subjects are worth."""
+    chances, target, (before, after) = weighting.propensity, treatment.target, _arm_weights(treatment, weighting)
+    assert chances is not None
+    people, rows = np.maximum(treatment.standard(weighting) * treatment.whole.design.copies, 0), []
+    for k, label in enumerate(treatment.labels):
+        limit = max(_RARE * before[k].sum() / sum(own.sum() for own in before), _EDGE)
+        used = chances[treatment.arm == k][:, [k] if target is None else [k, target]]
+        seen = chances[:, k] if target is None else chances[treatment.arm == target, k]
+        weighted = k != target  # the target arm's own weights are all 1
+        rows.append(
+            {
+                "group": label,
+                **dict(zip(("min", "median", "max"), np.quantile(seen, [0, 0.5, 1]), strict=True)),
+                "rare_below": limit,
+                "share_rare": weighted * np.average(chances[:, k] <= limit, weights=people),
+                "weight_bounded": weighted * np.average(used.min(axis=1) <= _EDGE, weights=np.abs(after[k])),
+                "effective_size": after[k].sum() ** 2 / (after[k] @ after[k]),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _remedy(treatment: Treatment) -> str:
+    other = ", or give as target the arm whose people have counterparts in the others" * (treatment.target is None)
+    return f"Restrict the cohort to people who could have had any of the treatments{other}."
+
+
+def _poor_overlap(treatment: Treatment, table: pd.DataFrame) -> str:
+    """Empty if the overlap is good."""
+    rare, bounded = int(table["share_rare"].argmax()), int(table["weight_bounded"].argmax())
+    if (share := table["share_rare"][rare]) > _MOST_RARE:
+        evidence = (
+            f"{share:.0%} of the target population had a chance of at most {table['rare_below'][rare]:.2g} of "
+            f"{_title(treatment, rare)}"
+        )
+    elif (share := table["weight_bounded"][bounded]) > _MOST_BOUNDED:
+        evidence = (
+            f"{share:.0%} of the weight of {_title(treatment, bounded)} is on subjects whose chance of an arm had "
+            f"to be raised to {BOUND}"
+        )
+    else:
+        return ""
+    return (
+        f"The arms overlap poorly: {evidence}. That arm's adjusted curve leans on the models and on a few subjects, "
+        f"and its intervals may be too narrow. {_remedy(treatment)}"
+    )
+
+
+def propensity(treatment: Treatment, weighting: Weighting) -> Finding:
+    assert weighting.propensity is not None
+    table, labels = _overlap_table(treatment, weighting), treatment.labels
+    poor = _poor_overlap(treatment, table)
+    good = f"The arms overlap: {table['share_rare'].max():.1%} of the target population had little chance of an arm."
+    shown = treatment.target
+    if shown is None:
+        shown = 1 if len(labels) == 2 else int(table["min"].argmin())
+    counts = {
+        _title(treatment, k): np.histogram(weighting.propensity[treatment.arm == k, shown], 25, (0, 1))[0]
+        for k in range(len(labels))
+    }
+    draw = Picture.of("propensities", counts, _title(treatment, shown))
+    return Finding("Overlap of the arms", poor or good, bool(poor), table, draw, bool(poor))
+
+
+def _separations(treatment: Treatment) -> dict[Hashable, tuple[float, int]]:
+    """Each covariate that leaves part of the target population outside an arm's range, with that share and the arm.
+
+    A small arm has a narrow range by chance, so it must lack 10 subjects there, or share no value with the target.
+    """
+    found: dict[Hashable, tuple[float, int]] = {}
+    arm, target = treatment.arm, treatment.target
+    people = np.ones(len(arm), dtype=bool) if target is None else arm == target
+    for name, _, values in _terms(treatment):
+        for k in (k for k in range(len(treatment.labels)) if k != target):
+            own = values[arm == k]
+            outside = (values < own.min()) | (values > own.max())
+            share = float(np.average(outside, weights=people * treatment.whole.design.copies))
+            if (share >= 0.1 and share * len(own) >= 10) or outside[people & (arm != k)].all():
+                found[name] = max(found.get(name, (0.0, 0)), (share, k))
+    return found
+
+
+def treatment_checks(arm: Fitted) -> dict[str, Finding]:
+    """Of the whole cohort, from any one of its arms. A fit without a propensity has none."""
+    if (found := _weighting(arm)) is None:
+        return {}
+    findings = {"balance": balance(*found), "propensity": propensity(found[0], found[2])}
+    return {name: finding for name, finding in findings.items() if finding is not None}
+
+
+def about_treatment(arms: Sequence[Fitted]) -> None:
+    """The warnings about the arms together."""
+    if (found := _weighting(arms[0])) is None:
+        return
+    treatment, _, weighting = found
+    for name, (share, number) in sorted(_separations(treatment).items(), key=lambda item: -item[1][0])[:3]:
+        warn(
+            f"Covariate {name!r} separates the arms: {share:.0%} of the target population have values beyond any "
+            f"seen with {_title(treatment, number)}. The data cannot say how such people would fare on that "
+            f"treatment. {_remedy(treatment)} If the covariate is no confounder, leave it out."
+        )
+    if poor := _poor_overlap(treatment, _overlap_table(treatment, weighting)):
+        warn(poor)
