@@ -21,6 +21,7 @@ nav:
       - Competing causes tutorial: pregnancy.md
       - Preparing your data: data.md
       - Causes, surveys and groups: cohorts.md
+      - Treatments and sensitivity: treatments.md
       - Methods: methods.md
       - Diagnostics: diagnostics.md
       - Forests: forests.md
