@@ -37,7 +37,8 @@ logistic_chances <- function(x, arm, weight) {
 
 # Subjects x arms: 1(A = a) / pi_a, times pi_b for a target b. `w` is each subject's weight in the propensity's fit.
 arm_factors <- function(d, w) {
-  p <- pmin(pmax(logistic_chances(d$treatment_x, d$arm, d$weight * w), 0.01), 0.99)
+  least <- pmin(0.01, as.vector(rowsum(d$weight * w, d$arm)) / sum(d$weight * w) / 10)
+  p <- pmin(sweep(logistic_chances(d$treatment_x, d$arm, d$weight * w), 2, least, pmax), 1 - min(least))
   outer(d$arm, seq_along(d$arms), "==") / p * if (is.null(d$target)) 1 else p[, d$target]
 }
 

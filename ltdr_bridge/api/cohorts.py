@@ -12,6 +12,7 @@ import pandas as pd
 from ..data.cohort import Cohort, no_events
 from ..data.columns import listing
 from ..data.design import Design, dependent_columns
+from ..diagnostics.treatment import about_treatment
 from ..diagnostics.warnings import about_fit, about_unequal_starts
 from ..engine.arms import fit_arms
 from ..engine.fitted import Fitted
@@ -130,6 +131,7 @@ def _fit_treatment(table: Table, learners: Learners, executor: Executor) -> Fit:
             about_fit(view.fitted)
             if "dr" in options.methods:
                 _check_predictions(cohort.sample.designs["event"], used == number, in_target)
+    about_treatment(arms)
     return _result(views, options, codes, warnings)
 
 

@@ -11,14 +11,13 @@ import pandas as pd
 from ..engine.fitted import Fitted
 from ..engine.treatment import Treatment, Weighting
 from ..errors import warn
-from ..nuisance.propensity import BOUND
+from ..nuisance.propensity import least_chances
 from ..support.arrays import Floats
 from .finding import Finding, Picture
 
 IMBALANCE = 0.1
 # A chance of an arm is rare at this multiple of the arm's share. The other two are shares that make overlap poor.
 _RARE, _MOST_RARE, _MOST_BOUNDED = 0.1, 0.05, 0.1
-_EDGE = BOUND * (1 + 1e-9)
 
 
 def _weighting(arm: Fitted) -> tuple[Treatment, str, Weighting] | None:
@@ -92,9 +91,10 @@ def _overlap_table(treatment: Treatment, weighting: Weighting) -> pd.DataFrame:
     chances, target, (before, after) = weighting.propensity, treatment.target, _arm_weights(treatment, weighting)
     assert chances is not None
     people, rows = np.maximum(treatment.standard(weighting) * treatment.whole.design.copies, 0), []
+    floors = least_chances(treatment.arm, weighting.weights * treatment.whole.design.copies) * (1 + 1e-9)
     for k, label in enumerate(treatment.labels):
-        limit = max(_RARE * before[k].sum() / sum(own.sum() for own in before), _EDGE)
-        used = chances[treatment.arm == k][:, [k] if target is None else [k, target]]
+        limit = _RARE * before[k].sum() / sum(own.sum() for own in before) * (1 + 2e-9)
+        raised = (chances[treatment.arm == k] <= floors)[:, [k] if target is None else [k, target]]
         seen = chances[:, k] if target is None else chances[treatment.arm == target, k]
         weighted = k != target  # the target arm's own weights are all 1
         rows.append(
@@ -103,7 +103,7 @@ def _overlap_table(treatment: Treatment, weighting: Weighting) -> pd.DataFrame:
                 **dict(zip(("min", "median", "max"), np.quantile(seen, [0, 0.5, 1]), strict=True)),
                 "rare_below": limit,
                 "share_rare": weighted * np.average(chances[:, k] <= limit, weights=people),
-                "weight_bounded": weighted * np.average(used.min(axis=1) <= _EDGE, weights=np.abs(after[k])),
+                "weight_bounded": weighted * np.average(raised.any(axis=1), weights=np.abs(after[k])),
                 "effective_size": after[k].sum() ** 2 / (after[k] @ after[k]),
             }
         )
@@ -126,7 +126,7 @@ def _poor_overlap(treatment: Treatment, table: pd.DataFrame) -> str:
     elif (share := table["weight_bounded"][bounded]) > _MOST_BOUNDED:
         evidence = (
             f"{share:.0%} of the weight of {_title(treatment, bounded)} is on subjects whose chance of an arm had "
-            f"to be raised to {BOUND}"
+            "to be raised to its lower bound"
         )
     else:
         return ""

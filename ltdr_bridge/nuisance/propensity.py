@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from ..data.design import Design
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..support.arrays import Floats, Ints
 
 BOUND = 0.01
@@ -76,8 +76,11 @@ def _logistic(X: Floats, arm: Ints, weights: Floats, n_arms: int) -> Floats:
             break
         coefficients, score, p = coefficients + size * step, moved, chances
     if np.abs(score).max() > 1e-5:
-        # Negative weights can leave the equations without a solution. Those who carry them then count as 0.
         if (weights < 0).any():
+            warn(
+                "The logistic regression has no solution, because some truncation weights are negative. It was "
+                "fitted with those weights set to 0. Use fewer treatment_covariates, or a larger trim."
+            )
             return _logistic(X, arm, np.maximum(weights, 0), n_arms)
         raise DataError("The logistic regression did not converge. Use fewer treatment_covariates.")
     return coefficients
