@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,35 +15,12 @@ from ..inference.parallel import Executor
 from ..learners.base import BaseLearner
 from ..nuisance.plan import ModelPlan
 from ..options import Options
-from ..support.arrays import Floats
 from . import choices
-from .bootstrap import Bootstrap, at_knots, replicated, warmed
+from .arms_bootstrap import bootstrap_arms
 from .fitted import Fitted
 from .overlap import assess
 from .run import planned
 from .treatment import Adjusted, Treatment
-
-
-def _curves(
-    treatment: Treatment, knot_times: Sequence[Mapping[str, Floats]], monotone: bool, number: int
-) -> dict[str, Floats]:
-    drawn = treatment.resampled(number)
-    return {
-        f"{arm}/{name}": at_knots(estimate, knot_times[arm][name], monotone)
-        for arm, estimates in enumerate(drawn.estimates(*drawn.fit_arms())[0])
-        for name, estimate in estimates.items()
-    }
-
-
-def _bootstrap(arms: Sequence[Fitted], treatment: Treatment, size: int, executor: Executor) -> list[Bootstrap]:
-    """The whole cohort is resampled, so the arms' replicates come in pairs."""
-    warm = replace(treatment, plans=tuple(warmed(arm.estimation.plan, arm.folds) for arm in arms))
-    knot_times = [{name: estimate.first.knot_times for name, estimate in arm.shown.items()} for arm in arms]
-    joint = replicated(partial(_curves, warm, knot_times, arms[0].options.monotone), size, executor)
-    return [
-        replace(joint, curves={name: joint.curves[f"{k}/{name}"] for name in arm.methods if joint.curves})
-        for k, arm in enumerate(arms)
-    ]
 
 
 def _fit_arm(
@@ -85,5 +61,5 @@ def fit_arms(
     poor = any(arm.overlap is not None and arm.overlap.poor for arm in arms)
     if not (size := choices.replicates_for(options, len(cohort.positions), whole.folds is not None, poor)):
         return arms
-    replicates = _bootstrap(arms, treatment, size, executor)
+    replicates = bootstrap_arms(arms, treatment, size, executor)
     return [replace(arm, bootstrap=own) for arm, own in zip(arms, replicates, strict=True)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -12,12 +13,18 @@ import numpy as np
 
 from ..errors import BackendError, collected_warnings, warn
 from ..estimands.curve import read_steps, reported
+from ..estimators.grid import sketch_of
+from ..estimators.replicates import Replicator
 from ..inference.estimate import Estimate
 from ..inference.parallel import Executor
-from ..nuisance.plan import ModelPlan
+from ..learners.cox import Cox
+from ..nuisance.plan import ModelPlan, Sketch
+from ..nuisance.reweighted import NotQuick
+from ..options import Options
 from ..support.arrays import Floats, Ints
 from ..support.streams import stream
 from .estimation import Estimation, Fold
+from .quick import drawn_from, quick_estimate, replicator_for
 
 
 class Replicate(NamedTuple):
@@ -38,11 +45,21 @@ class Bootstrap:
 Work = Callable[[int], dict[str, Floats]]  # from the number of a replicate to its values
 
 
-def resample(estimation: Estimation, number: int) -> Estimation:
-    """Copies of a subject stay in that subject's fold, so no model is evaluated on its own rows."""
+def _draw(estimation: Estimation, number: int) -> tuple[np.random.Generator, Ints, Floats | None]:
     clusters = estimation.sample.clusters
     rng = stream(estimation.seed if clusters is None else clusters.seed, "bootstrap", number)
-    counts, factors = estimation.design.resample(rng)
+    return rng, *estimation.design.resample(rng)
+
+
+def counts_and_weights(estimation: Estimation, number: int) -> tuple[Ints, Floats]:
+    """How often a resample holds each subject of the cohort, and the weight of each copy."""
+    _, counts, factors = _draw(estimation, number)
+    return counts, estimation.design.copies if factors is None else factors * estimation.design.copies
+
+
+def resample(estimation: Estimation, number: int) -> Estimation:
+    """Copies of a subject stay in that subject's fold, so no model is evaluated on its own rows."""
+    rng, counts, factors = _draw(estimation, number)
     rows, sample = np.flatnonzero(counts), estimation.sample
     if factors is not None:
         sample = sample._replace(weights=factors * estimation.design.copies)
@@ -59,10 +76,24 @@ def at_knots(estimate: Estimate, knot_times: Floats, monotone: bool) -> Floats:
     )
 
 
-def _curves(estimation: Estimation, knot_times: Mapping[str, Floats], monotone: bool, number: int) -> dict[str, Floats]:
-    drawn = resample(estimation, number)
-    estimates, _ = drawn.estimates(drawn.fit_models())
-    return {name: at_knots(found, knot_times[name], monotone) for name, found in estimates.items()}
+def without_dr(estimation: Estimation) -> Estimation:
+    """For the methods that are left once dr has taken the quick route. They need no models."""
+    methods = tuple(method for method in estimation.methods if method.name != "dr")
+    return replace(estimation, methods=methods, plan=replace(estimation.plan, learners={}))
+
+
+def _curves(
+    estimation: Estimation, quick: Replicator | None, knot_times: Mapping[str, Floats], monotone: bool, number: int
+) -> dict[str, Floats]:
+    estimates: dict[str, Estimate] = {}
+    if quick is not None:
+        with suppress(NotQuick):
+            estimates["dr"] = quick_estimate(quick, drawn_from(*counts_and_weights(estimation, number)))
+    if len(estimates) < len(knot_times):
+        drawn = resample(estimation, number)
+        drawn = without_dr(drawn) if estimates else drawn
+        estimates |= drawn.estimates(drawn.fit_models())[0]
+    return {name: at_knots(estimates[name], times, monotone) for name, times in knot_times.items()}
 
 
 def _replicate(work: Work, number: int) -> Replicate:
@@ -109,17 +140,33 @@ def replicated(work: Work, size: int, executor: Executor) -> Bootstrap:
     return _gathered(executor.map(_replicate, work, range(size), "Bootstrap"))
 
 
-def warmed(plan: ModelPlan, folds: Sequence[Fold]) -> ModelPlan:
-    """The plan with learners that start from the fitted models."""
-    fitted = folds[0].models
-    learners = {name: fitted[name].for_resample(own) if name in fitted else own for name, own in plan.learners.items()}
-    return replace(plan, learners=learners)
+def sketch_for(estimation: Estimation, options: Options) -> Sketch | None:
+    """The cells for the replicates of dr, unless they must be exact or the event times are few.
+
+    Percentile limits would move with the error that all the replicates share, so they get none.
+    """
+    outcome = estimation.sample.outcome
+    if options.exact is True or options.interval == "percentile" or "dr" not in options.methods:
+        return None
+    return sketch_of(outcome.intervals.times, outcome.entry, estimation.plan.start)
+
+
+def warmed(estimation: Estimation, folds: Sequence[Fold], options: Options) -> ModelPlan:
+    """The plan for resamples, whose learners start from the fitted models."""
+    plan, sketch = estimation.plan, sketch_for(estimation, options)
+    warm = {name: model.for_resample(plan.learners[name.partition("/")[0]]) for name, model in folds[0].models.items()}
+    for learner in warm.values() if sketch is not None else ():
+        if isinstance(learner, Cox):
+            learner.stop_early()
+    return replace(plan, warm=warm, sketch=sketch, exact=plan.exact and sketch is None)
 
 
 def bootstrap(
-    estimation: Estimation, folds: Sequence[Fold], estimates: Mapping[str, Estimate], size: int, monotone: bool,
+    estimation: Estimation, folds: Sequence[Fold], estimates: Mapping[str, Estimate], size: int, options: Options,
     executor: Executor,
 ) -> Bootstrap:  # fmt: skip
-    warm = replace(estimation, plan=warmed(estimation.plan, folds))
+    warm = replace(estimation, plan=warmed(estimation, folds, options))
     knot_times = {name: found.first.knot_times for name, found in estimates.items()}
-    return replicated(partial(_curves, warm, knot_times, monotone), size, executor)
+    quick = replicator_for(estimation, folds, warm.plan.sketch)
+    work = partial(_curves, warm, quick, knot_times, options.monotone)
+    return replicated(work, size, executor if quick is None else executor.in_threads())

@@ -95,6 +95,7 @@ class Estimation:
             cause=self.sample.cause,
             n_causes=self.sample.n_causes,
             enrolled=self.enrolled,
+            sketch=self.plan.sketch,
         )
 
     def score(self, method: Method, inputs: Inputs) -> Scores:

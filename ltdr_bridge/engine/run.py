@@ -58,5 +58,5 @@ def fit_cohort(
     estimates, scores = estimation.estimates(fitted)
     overlap = assess(cohort, estimates, scores, estimation.design)
     count = choices.replicates_for(options, size, estimation.folds is not None, overlap is not None and overlap.poor)
-    replicates = bootstrap(estimation, fitted, estimates, count, options.monotone, executor) if count else None
+    replicates = bootstrap(estimation, fitted, estimates, count, options, executor) if count else None
     return Fitted(options, cohort, estimation, fitted, estimates, replicates, reach, overlap, scores)

@@ -157,6 +157,22 @@ def automatic_trim(chance_seen: Floats, copies: Floats, size: int) -> float:
     return float(copies.sum() / (copies @ (1 / np.maximum(chance_seen, 1 / size))) / np.sqrt(size))
 
 
+def chances_at_entry(
+    hazard: Floats, uncensored: Floats, copies: Floats, size: int, enrolled: bool
+) -> tuple[Floats, Floats, float]:
+    """The chance of living from entry to the start, that of being seen from the start, and the automatic trim.
+
+    `hazard` has a row for the entry and, after three others, one for any start. S counts from the start, so it is
+    above 1 for an earlier entry, and the trim then applies to k alone.
+    """
+    since_start = hazard[0] - hazard[4] if len(hazard) > 4 else hazard[0]
+    to_start = np.exp(np.minimum(since_start, 0))
+    if enrolled:  # nobody is weighted for their entry
+        return to_start, np.ones(len(copies)), 1 / np.sqrt(size)
+    seen = np.exp(-np.maximum(since_start, 0)) * uncensored
+    return to_start, seen, automatic_trim(seen / np.maximum(to_start, 1e-300), copies, size)
+
+
 class DoublyRobust(RatioScores):
     """Once the blocks have been read, `least_chance` is each subject's smallest probability that a trim could raise."""
 
@@ -169,7 +185,7 @@ class DoublyRobust(RatioScores):
         entry, exit = outcome.entry, outcome.exit
         times = with_jumps(outcome.intervals.times, self.parts)
         changes = np.concatenate([nuisance.entry_factor_jumps for _, nuisance in self.parts])
-        self.cells = cells = cells_for(times, entry, changes, start, inputs.exact, inputs.knots)
+        self.cells = cells = cells_for(times, entry, changes, start, inputs.exact, inputs.knots, inputs.sketch)
         self.times = times if start is None else times[times > start]
         if len(ends := cells.ends[cells.early :][cells.reported]) < len(self.times):
             self.knots = np.searchsorted(self.times, ends)
@@ -181,16 +197,11 @@ class DoublyRobust(RatioScores):
         at_start = [] if start is None else [np.full(len(entry), start)]
         points = np.column_stack([entry, ends[entry_cell], exit, ends[exit_cell], *at_start])
         hazard = pooled(self.parts, len(entry), lambda rows, nuisance: nuisance.cumulative_hazard(points[rows])).T
-        by_entry, by_entry_cell, by_exit, by_exit_cell, *by_start = hazard
+        by_entry, by_entry_cell, by_exit, by_exit_cell = hazard[:4]
         uncensored = pooled(self.parts, len(entry), lambda rows, nuisance: nuisance.uncensored_at_entry(entry[rows]))
 
-        # S counts from the start, so it is above 1 for an earlier entry, and the trim then applies to k alone.
-        since_start = by_entry - sum(by_start)
-        self.to_start = np.exp(np.minimum(since_start, 0))
-        self.at_entry = np.exp(-np.maximum(since_start, 0)) * uncensored
-        self.automatic = automatic_trim(self.at_entry / np.maximum(self.to_start, 1e-300), inputs.copies, inputs.size)
-        if inputs.enrolled:  # nobody is weighted for their entry
-            self.automatic, self.at_entry = 1 / np.sqrt(inputs.size), np.ones(len(entry))
+        chances = chances_at_entry(hazard, uncensored, inputs.copies, inputs.size, inputs.enrolled)
+        self.to_start, self.at_entry, self.automatic = chances
         self.terms_of, self.keys, self.cause = (
             _enrolled_terms if inputs.enrolled else _subject_terms,
             inputs.keys,

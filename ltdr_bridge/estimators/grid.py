@@ -4,12 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..nuisance.plan import Sketch
 from ..support.arrays import Floats, Ints, evenly_spaced
 
 EVENT_CELLS = 400
 ENTRY_MARKS = 100
 SINGLE_TIMES = 150
 MOST_CHANGES = 650
+# A replicate's own discretisation error is nearly that of every other, and so hardly changes their spread.
+SKETCH_CELLS, SKETCH_MARKS, SKETCHED_ABOVE = 64, 24, 150
 
 
 class Grid(NamedTuple):
@@ -56,29 +59,54 @@ def coarse_cells(times: Floats, entry: Floats) -> Cells:
     at_marks = np.searchsorted(times, entry_marks(entry), side="right") - 1
     last = np.arange(len(times) - SINGLE_TIMES, len(times))
     knots = np.unique(np.concatenate((_tail_heavy_ranks(len(times), EVENT_CELLS), at_marks[at_marks >= 0], last)))
-    return ending_at(knots, entry)
+    return ending_at(knots, entry_marks(entry))
 
 
 def entry_marks(entry: Floats) -> Floats:
     return np.unique(np.sort(entry)[_tail_heavy_ranks(len(entry), ENTRY_MARKS)])
 
 
-def ending_at(knots: Ints, entry: Floats) -> Cells:
-    begins = np.concatenate(([0], knots[:-1] + 1))
-    return Cells(knots, (begins + knots) // 2, entry_marks(entry))
+def ending_at(knots: Ints, marks: Floats) -> Cells:
+    begins = np.concatenate(([0], knots + 1))[:-1]
+    return Cells(knots, (begins + knots) // 2, marks)
+
+
+def sketch_of(times: Floats, entry: Floats, start: float | None) -> Sketch | None:
+    """For the resamples of a cohort with these event times and entries. None if the times are few enough."""
+    if len(times) <= SKETCHED_ABOVE:
+        return None
+    later = times if start is None else times[times > start]
+    marks = np.unique(np.sort(entry)[_tail_heavy_ranks(len(entry), SKETCH_MARKS)])
+    at_marks = times[np.maximum(np.searchsorted(times, marks, side="right") - 1, 0)]
+    return Sketch(np.union1d(later[_tail_heavy_ranks(len(later), SKETCH_CELLS)], at_marks), marks)
+
+
+def _sketched(times: Floats, sketch: Sketch) -> Cells:
+    is_end = np.zeros(len(times) + 1, dtype=bool)
+    is_end[np.searchsorted(times, sketch.ends, side="right")] = is_end[-1] = True
+    return ending_at(np.flatnonzero(is_end[1:]), sketch.entry_marks)
 
 
 def cells_for(
-    times: Floats, entry: Floats, changes: Floats, start: float | None, exact: bool, knots: Ints | None = None
+    times: Floats,
+    entry: Floats,
+    changes: Floats,
+    start: float | None,
+    exact: bool,
+    knots: Ints | None = None,
+    sketch: Sketch | None = None,
 ) -> Grid:
     """Cells for the jump `times` of S. The start and the `changes` of k end cells too, though S is flat there.
 
     `knots`, if given, are the positions among the times after the start at which cells must end.
     """
     stretches = [times] if start is None else [times[times <= start], times[times > start]]
-    found = [every_time(part) if exact else coarse_cells(part, entry) for part in stretches]
+    if sketch is None:
+        found = [every_time(part) if exact else coarse_cells(part, entry) for part in stretches]
+    else:
+        found = [_sketched(part, sketch) for part in stretches]
     if knots is not None:
-        found[-1] = ending_at(knots, entry)
+        found[-1] = ending_at(knots, entry_marks(entry))
     jumps = np.concatenate([part[cells.knots] for part, cells in zip(stretches, found, strict=True)])
     middles = np.concatenate([part[cells.middles] for part, cells in zip(stretches, found, strict=True)])
     marks = next((cells.entry_marks for cells in found if cells.entry_marks is not None), None)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..data.outcome import Outcome
 from ..errors import DataError
+from ..nuisance.plan import Sketch
 from ..nuisance.protocol import Part
 from ..support.arrays import Floats, Ints
 from .scores import SURVIVAL, Key, Scores
@@ -33,6 +34,7 @@ class Inputs:
     n_causes: int = 0
     enrolled: bool = False  # whether the population is that of the people who enrolled
     knots: Ints | None = None  # of a stored curve, whose scores must be found on the same cells
+    sketch: Sketch | None = None  # of a resample that may be evaluated on few cells
     _shared: dict[Any, Any] = field(default_factory=dict)
 
     @property

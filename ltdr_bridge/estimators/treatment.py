@@ -57,6 +57,13 @@ class Prediction(NamedTuple):
     part: int | None
 
 
+def free_and_incidence(surviving: Floats, by_cause: Floats) -> Floats:
+    """From the chances of surviving each cell, for all the causes and for each, to (rows, 1 + causes, cells)."""
+    free, total = np.cumprod(surviving, axis=1), (1 - by_cause).sum(axis=0)
+    per_hazard = np.divide(-np.diff(free, prepend=1.0), total, out=np.zeros(free.shape), where=total > 0)
+    return np.stack([free, *np.cumsum(per_hazard * (1 - by_cause), axis=2)], axis=1)
+
+
 def predicted(curves: Curves, cells: Grid, rows: slice) -> Floats:
     """Survival and any incidences from the start on, as (rows or 1, curves, knots)."""
     steps = curves.steps_at(cells.ends)
@@ -65,9 +72,7 @@ def predicted(curves: Curves, cells: Grid, rows: slice) -> Floats:
             return curves.table(rows, steps[cells.reported])[:, None]
         return np.cumprod(curves.surviving(rows, steps)[:, cells.early :], axis=1)[:, None, cells.reported]
     surviving, by_cause = (table[..., cells.early :] for table in curves.by_cause(rows, steps))
-    free, total = np.cumprod(surviving, axis=1), (1 - by_cause).sum(axis=0)
-    per_hazard = np.divide(-np.diff(free, prepend=1.0), total, out=np.zeros(free.shape), where=total > 0)
-    return np.stack([free, *np.cumsum(per_hazard * (1 - by_cause), axis=2)], axis=1)[..., cells.reported]
+    return free_and_incidence(surviving, by_cause)[..., cells.reported]
 
 
 class Standardised(RatioScores):

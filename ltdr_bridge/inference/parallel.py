@@ -6,9 +6,10 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, ThreadPoolExecutor
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -68,6 +69,11 @@ class Executor:
     n_jobs: int = 1
     progress: bool | str = False
     scheduler: Any = None
+    threads: bool = False
+
+    def in_threads(self) -> Executor:
+        """For tasks that spend their time in our own kernels, which release the GIL. Threads start at once."""
+        return replace(self, threads=True)
 
     def map(
         self, task: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item], label: str
@@ -101,6 +107,13 @@ class Executor:
         batches = [items[begin : begin + size] for begin in range(0, len(items), size)]
         if self.scheduler is not None:
             yield from run_on_cluster(self.scheduler, run_batch, task, shared, batches)
+            return
+        if self.threads:
+            pool = ThreadPoolExecutor(self.n_jobs)
+            try:
+                yield from pool.map(partial(run_batch, task, shared), batches)
+            finally:
+                pool.shutdown(cancel_futures=True)
             return
         import joblib
 

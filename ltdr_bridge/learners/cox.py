@@ -14,7 +14,7 @@ from ..support.arrays import Floats
 from ..support.checks import check_count, check_number
 from .base import BaseLearner, public
 from .cox_likelihood import PartialLikelihood
-from .cox_solver import Solution, maximise
+from .cox_solver import Solution, maximise, nearly_maximise
 from .proportional import ProportionalHazards
 
 
@@ -49,6 +49,7 @@ class Cox(ProportionalHazards):
     """
 
     _start: Floats | None = None
+    _stops_early = False
     _copes_with_constants = True
 
     def __init__(
@@ -72,8 +73,12 @@ class Cox(ProportionalHazards):
 
     def unfitted_copy(self) -> Cox:
         fresh = super().unfitted_copy()
-        fresh._start = self._start
+        fresh._start, fresh._stops_early = self._start, self._stops_early
         return fresh
+
+    def stop_early(self) -> None:
+        """For resamples: a short last Newton step is taken without evaluating the likelihood again."""
+        self._stops_early = True
 
     def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         penalty = check_number("penalty", self.penalty, 0)
@@ -84,7 +89,9 @@ class Cox(ProportionalHazards):
         x /= scale
         likelihood = PartialLikelihood.of(x, outcome, weights, stratum, self.uses_efron())
         start, self._start = self._start, None
-        solution = maximise(likelihood, penalty, max_iter, None if start is None else start * scale)
+        start = None if start is None else start * scale
+        quick = nearly_maximise(likelihood, penalty, start) if self._stops_early and start is not None else None
+        solution = quick or maximise(likelihood, penalty, max_iter, start)
         self.coef_ = solution.coefficients / scale
         self.covariance_ = solution.covariance / np.outer(scale, scale)
         self.log_likelihood_ = solution.evaluation.log_likelihood

@@ -8,6 +8,8 @@ from ..data.design import dependent_columns
 from ..support.arrays import Bools, Floats
 from .cox_likelihood import Evaluation, PartialLikelihood
 
+SHORT_STEP = 0.05
+
 
 class Solution(NamedTuple):
     """`uninformed` coefficients were held at 0; `runaway` ones were still growing at no gain."""
@@ -70,3 +72,32 @@ def maximise(likelihood: PartialLikelihood, penalty: float, max_iter: int, start
     covariance = np.zeros((size, size))
     covariance[inside] = _inverse((current.information + ridge)[inside])
     return Solution(coefficients, covariance, current, iterations, converged, ~free, runaway)
+
+
+def nearly_maximise(likelihood: PartialLikelihood, penalty: float, start: Floats) -> Solution | None:
+    """A few plain Newton steps from a good start; None if they are not enough, or the problem is ill-conditioned.
+
+    Once a step moves no row's log risk by more than `SHORT_STEP`, the error that it leaves is of the order of its
+    square. The baseline hazard is then moved along with it, by each risk set's mean covariates.
+    """
+    coefficients, size = start, len(start)
+    if not size:
+        return None
+    for iterations in range(1, 5):
+        current = likelihood.at(coefficients)
+        if not np.isfinite(current.information).all():
+            return None
+        values, axes = np.linalg.eigh(current.information)
+        if values[0] + penalty < 1e-6 * current.shares.sum():
+            return None
+        covariance = (axes / (values + penalty)) @ axes.T
+        step = covariance @ (current.score - penalty * coefficients)
+        coefficients, longest = coefficients + step, np.abs(likelihood.x @ step).max()
+        if longest < SHORT_STEP:
+            counts = np.bincount(likelihood.last[likelihood.event] - 1)
+            hazard = np.add.reduceat(
+                current.shares / current.totals * np.exp(-current.means @ step), counts.cumsum() - counts
+            )
+            none = np.zeros(size, dtype=bool)
+            return Solution(coefficients, covariance, current._replace(hazard=hazard), iterations, True, none, none)
+    return None

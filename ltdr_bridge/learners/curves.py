@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -21,6 +22,43 @@ def _negated_outer(rows: Floats, columns: Floats) -> Floats:
         for j in range(len(columns)):
             result[i, j] = -rows[i] * columns[j]
     return result
+
+
+def proportional_table(risks: Floats, hazards: Floats) -> Floats:
+    """exp(-risk * hazard), as (risks, hazards)."""
+    values = _negated_outer(risks, hazards)
+    return np.exp(values, out=values)
+
+
+@kernel
+def _barycentric(points: Floats, nodes: Floats, weights: Floats) -> Floats:
+    loadings = np.empty((len(points), len(nodes)))
+    for i in range(len(points)):
+        total = 0.0
+        for j in range(len(nodes)):
+            distance = points[i] - nodes[j]
+            loadings[i, j] = weights[j] / (distance if distance != 0 else 1e-100)
+        for j in range(len(nodes)):
+            total += loadings[i, j]
+        total = 1 / total
+        for j in range(len(nodes)):
+            loadings[i, j] *= total
+    return loadings
+
+
+def chebyshev(log_risk: Floats, digits: float = 16.5) -> tuple[Floats, Callable[[slice], Floats]]:
+    """Nodes of the log risk, and the loadings that interpolate some rows' curves from those at the nodes.
+
+    exp(-exp(x) h) is analytic and bounded by 1 for |Im x| < pi/2, whatever h. That gives the number of nodes
+    for so many `digits`; by default, enough for the error to fall below the rounding of exp itself.
+    """
+    low, high = log_risk.min(), log_risk.max()
+    half = max((high - low) / 2, 1e-9)
+    size = math.ceil(digits * math.log(10) / math.asinh(math.pi / 2 / half)) + 1
+    angles = (np.arange(size) + 0.5) * (np.pi / size)
+    nodes, weights = (low + high) / 2 + half * np.cos(angles), np.sin(angles)
+    weights[1::2] *= -1
+    return nodes, lambda rows: _barycentric(log_risk[rows], nodes, weights)
 
 
 class Basis(NamedTuple):
@@ -140,8 +178,7 @@ class ProportionalCurves(Curves):
         self.risk = np.exp(self.log_risk)
 
     def table(self, rows: slice, steps: Ints) -> Floats:
-        values = _negated_outer(self.risk[rows], self.hazard[steps])
-        return np.exp(values, out=values)
+        return proportional_table(self.risk[rows], self.hazard[steps])
 
     def each(self, steps: Ints) -> Floats:
         return np.exp(-self.risk[:, None] * self.hazard[steps])
@@ -155,34 +192,20 @@ class ProportionalCurves(Curves):
     def surviving(self, rows: slice, steps: Ints) -> Floats:
         hazard = self.hazard[steps]
         hazard[1:] -= hazard[:-1]
-        values = _negated_outer(self.risk[rows], hazard)
-        return np.exp(values, out=values)
+        return proportional_table(self.risk[rows], hazard)
 
     def crossings(self, steps: Ints, ratios: Floats) -> Ints:
         needed = self.hazard[steps, None] - np.log(ratios) / self.risk[:, None]
         return np.maximum(np.searchsorted(self.hazard, needed, side="left"), steps[:, None] + 1)
 
     def basis(self) -> Basis:
-        """The distinct curves or, if fewer, those at the Chebyshev nodes of the log risk.
-
-        exp(-exp(x) h) is analytic and bounded by 1 for |Im x| < pi/2, whatever h. That gives the
-        number of nodes at which the interpolation error falls below the rounding of exp itself.
-        """
-        low, high = self.log_risk.min(), self.log_risk.max()
-        half = max((high - low) / 2, 1e-9)
-        size = int(np.ceil(38 / np.arcsinh(np.pi / 2 / half))) + 1
-        distinct = np.unique(self.log_risk)
-        if len(distinct) <= size:
+        """The distinct curves or, if fewer, those at the Chebyshev nodes of the log risk."""
+        nodes, loadings = chebyshev(self.log_risk)
+        if len(np.unique(self.log_risk[:1000])) <= len(nodes) and len(distinct := np.unique(self.log_risk)) <= len(
+            nodes
+        ):
             return self._spanned_by(distinct, lambda rows: 1.0 * (self.log_risk[rows, None] == distinct))
-        nodes = (low + high) / 2 + half * np.cos(np.pi * (np.arange(size) + 0.5) / size)
-        weights = (-1.0) ** np.arange(size) * np.sin(np.pi * (np.arange(size) + 0.5) / size)
-
-        def barycentric(rows: slice) -> Floats:
-            distance = self.log_risk[rows, None] - nodes
-            terms = weights / np.where(distance == 0, 1e-100, distance)
-            return terms / terms.sum(axis=1, keepdims=True)
-
-        return self._spanned_by(nodes, barycentric)
+        return self._spanned_by(nodes, loadings)
 
     def _spanned_by(self, log_risk: Floats, loadings: Callable[[slice], Floats]) -> Basis:
         return Basis(ProportionalCurves(self.times, self.hazard[1:], log_risk), len(log_risk), loadings)

@@ -18,7 +18,7 @@ _MOST_SHARED, _NEGLIGIBLE = 300, 1e-8
 
 
 @kernel
-def _first_reaching(risks: Floats, baselines: Floats, extra: Floats, shared: Ints, steps: Ints, rises: Floats) -> Ints:
+def first_reaching(risks: Floats, baselines: Floats, extra: Floats, shared: Ints, steps: Ints, rises: Floats) -> Ints:
     """By bisection: the first step at which each row's cumulative hazard has risen by `rises` since `steps`."""
     found = np.empty(rises.shape, dtype=np.int64)
     for i in range(len(steps)):
@@ -98,5 +98,5 @@ class CompetingCurves(Curves):
         found = np.empty(ratios.shape, dtype=np.int64)
         for rows in blocks(len(steps), len(self.ties)):
             extra, rises = self._corrected(rows), -np.log(ratios[rows])
-            found[rows] = _first_reaching(risks[rows], baselines, extra, self.ties_passed, steps[rows], rises)
+            found[rows] = first_reaching(risks[rows], baselines, extra, self.ties_passed, steps[rows], rises)
         return found

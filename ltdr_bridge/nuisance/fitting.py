@@ -11,7 +11,9 @@ from ..data.cohort import Sample
 from ..data.outcome import Outcome
 from ..errors import DataError, labelled
 from ..learners.base import BaseLearner
+from ..learners.cox import Cox
 from ..learners.curves import Curves, PredictedCurves, SharedCurve
+from ..learners.product_limit import ProductLimit
 from ..support.arrays import Floats, Ints
 from ..support.streams import child_seed, stream
 from .competing import CompetingCurves
@@ -21,7 +23,7 @@ from .plan import ModelPlan, model_names, role_of
 Models = dict[str, BaseLearner]
 Training = tuple[Ints | None, Outcome, Floats | None]
 
-_IMPUTED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+IMPUTED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 def curves_of(models: Mapping[str, BaseLearner], name: str, sample: Sample) -> Curves:
@@ -79,7 +81,7 @@ def _imputed(models: Models, sample: Sample, plan: ModelPlan, rng: np.random.Gen
     outcome = sample.outcome
     censored, complete = np.flatnonzero(~outcome.event), np.flatnonzero(outcome.event)
     curves = event_curves(models, sample.take(censored), replace(plan, start=None))
-    shares = np.tile(_IMPUTED_SHARES, (len(censored), 1)) if rng is None else 1 - rng.random((len(censored), 1))
+    shares = np.tile(IMPUTED_SHARES, (len(censored), 1)) if rng is None else 1 - rng.random((len(censored), 1))
     steps = curves.crossings(curves.steps_at(outcome.exit[censored]), shares)
     beyond = len(outcome.clock)
     clock = np.append(outcome.clock, outcome.clock[-1] + 0.01 * np.ptp(outcome.clock))
@@ -120,9 +122,9 @@ def training_rows(name: str, plan: ModelPlan, models: Models, sample: Sample, se
 def _seeded(learner: BaseLearner, seed: int, name: str) -> BaseLearner:
     """An unfitted copy, whose `random_state` follows from `seed` unless the user has set it."""
     fresh = learner.unfitted_copy()
-    fresh.seed_with(
-        child_seed(seed, "models", ("censoring", "event", "entry").index(role_of(name)), *map(int, name.split("/")[1:]))
-    )
+    if not isinstance(fresh, Cox | ProductLimit):
+        role = ("censoring", "event", "entry").index(role_of(name))
+        fresh.seed_with(child_seed(seed, "models", role, *map(int, name.split("/")[1:])))
     return fresh
 
 
@@ -136,5 +138,5 @@ def fit_models(plan: ModelPlan, sample: Sample, seed: int) -> Models:
             if outcome.event.any():
                 design = sample.designs[role_of(name)]
                 design = design if rows is None else design.take(rows)
-                models[name] = _seeded(learner, seed, name).train_on(design, outcome, weights)
+                models[name] = _seeded(plan.warm.get(name, learner), seed, name).train_on(design, outcome, weights)
     return models

@@ -3,13 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ..learners.base import BaseLearner
+from ..support.arrays import Floats
 
 # Below this share of events that follow-up could have seen, weighting the uncensored cannot work.
 ENOUGH_REACH = 0.95
 FITTING_ORDER = ("censoring", "event", "entry", "event_published", "entry_published")
+
+
+class Sketch(NamedTuple):
+    """The few cells on which resamples are evaluated: the times that end them, and the marks that pool entries."""
+
+    ends: Floats
+    entry_marks: Floats
 
 
 @dataclass(frozen=True)
@@ -24,6 +33,8 @@ class ModelPlan:
     impute: bool = False  # whether the entry model is fitted to imputed exits
     start: float | None = None  # None unless somebody entered before it
     exact: bool = True
+    warm: Mapping[str, BaseLearner] = field(default_factory=dict)  # for resamples, by the name of the fitted model
+    sketch: Sketch | None = None
 
 
 def role_of(model: str) -> str:

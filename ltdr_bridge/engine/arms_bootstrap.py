@@ -1,0 +1,96 @@
+"""The bootstrap of a fit with a treatment."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import DataError
+from ..estimators.replicates import Replicator
+from ..inference.estimate import Estimate
+from ..inference.parallel import Executor
+from ..nuisance.reweighted import NotQuick
+from ..support.arrays import Floats, Ints
+from .bootstrap import Bootstrap, at_knots, counts_and_weights, replicated, warmed, without_dr
+from .fitted import Fitted
+from .quick import as_estimate, drawn_from, replicator_for
+from .treatment import Treatment
+
+_MOST_QUICK = 200_000
+
+
+class _QuickArm(NamedTuple):
+    """An arm's quick route, its rows in the cohort, and everybody's covariates for its event models."""
+
+    replicator: Replicator
+    rows: Ints
+    covariates: list[Floats]
+
+
+def _quick_arms(arms: Sequence[Fitted], treatment: Treatment) -> list[_QuickArm]:
+    """Empty unless every arm can take the quick route, which holds N for all its subjects at once."""
+    found = []
+    for number, (arm, plan) in enumerate(zip(arms, treatment.plans, strict=True)):
+        replicator = replicator_for(arm.estimation, arm.folds, plan.sketch)
+        if replicator is None or len(treatment.arm) * len(replicator.keys) > _MOST_QUICK:
+            return []
+        everybody = replicator.models.covariates_of(treatment.whole.sample)
+        found.append(_QuickArm(replicator, np.flatnonzero(treatment.arm == number), everybody))
+    return found
+
+
+def _quick_estimates(arms: Sequence[_QuickArm], drawn: Treatment, counts: Ints, weights: Floats) -> list[Estimate]:
+    own = [drawn_from(counts[arm.rows], weights[arm.rows]) for arm in arms]
+    terms = [arm.replicator.terms(rows) for arm, rows in zip(arms, own, strict=True)]
+    blocks = [list(found.blocks) for found in terms]
+    weighting = drawn.weighting(drawn.gathered([np.concatenate([b.weights for b in arm]) for arm in blocks]))
+    copies, everybody, estimates = drawn.whole.design.copies, np.flatnonzero(counts), []
+    standard = copies * drawn.standard(weighting)
+    for number, arm in enumerate(arms):
+        factor, covariates = copies * drawn.factor(number, weighting), [x.take(everybody, 0) for x in arm.covariates]
+        sums = arm.replicator.predicted(terms[number].events, covariates, standard - factor * weighting.weights)
+        factor = factor[drawn.arm == number]
+        for rows, numerators, _ in blocks[number]:
+            sums += (factor[rows] @ numerators.reshape(len(rows), -1)).reshape(sums.shape)
+        estimates.append(as_estimate(arm.replicator, sums, standard.sum(), own[number], factor * terms[number].jumps))
+    return estimates
+
+
+def _curves(
+    treatment: Treatment, quick: Sequence[_QuickArm], knot_times: Sequence[Mapping[str, Floats]], monotone: bool,
+    number: int,
+) -> dict[str, Floats]:  # fmt: skip
+    drawn = treatment.resampled(number)
+    found: list[dict[str, Estimate]] = [{} for _ in knot_times]
+    if quick:
+        with suppress(NotQuick, DataError), np.errstate(all="ignore"):
+            found = [
+                {"dr": own} for own in _quick_estimates(quick, drawn, *counts_and_weights(treatment.whole, number))
+            ]
+            plans = tuple(replace(plan, learners={}) for plan in drawn.plans)
+            drawn = replace(drawn, whole=without_dr(drawn.whole), plans=plans)
+    if drawn.whole.methods:
+        found = [own | rest for own, rest in zip(found, drawn.estimates(*drawn.fit_arms())[0], strict=True)]
+    return {
+        f"{arm}/{name}": at_knots(estimate, knot_times[arm][name], monotone)
+        for arm, estimates in enumerate(found)
+        for name, estimate in estimates.items()
+    }
+
+
+def bootstrap_arms(arms: Sequence[Fitted], treatment: Treatment, size: int, executor: Executor) -> list[Bootstrap]:
+    """The whole cohort is resampled, so the arms' replicates come in pairs."""
+    warm = replace(treatment, plans=tuple(warmed(arm.estimation, arm.folds, arm.options) for arm in arms))
+    knot_times = [{name: estimate.first.knot_times for name, estimate in arm.shown.items()} for arm in arms]
+    quick = _quick_arms(arms, warm)
+    work = partial(_curves, warm, quick, knot_times, arms[0].options.monotone)
+    joint = replicated(work, size, executor.in_threads() if quick else executor)
+    return [
+        replace(joint, curves={name: joint.curves[f"{k}/{name}"] for name in arm.methods if joint.curves})
+        for k, arm in enumerate(arms)
+    ]

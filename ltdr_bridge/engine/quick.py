@@ -1,0 +1,51 @@
+"""Bootstrap replicates of dr by the quick route, where the models allow it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..estimands.curve import Curve
+from ..estimators.doubly_robust import DoublyRobust
+from ..estimators.replicates import Replicator
+from ..inference.estimate import Estimate
+from ..nuisance.plan import Sketch
+from ..nuisance.reweighted import Drawn, NotQuick, Reweighted, can_reweight
+from ..support.arrays import Floats, Ints
+from .estimation import Estimation, Fold
+
+
+def replicator_for(estimation: Estimation, folds: Sequence[Fold], sketch: Sketch | None) -> Replicator | None:
+    """None unless the models are the default ones, without folds, and dr is the only method that uses them."""
+    plan, models, sample = estimation.plan, folds[0].models, estimation.sample
+    alone = all(method.name == "dr" or not method.models for method in estimation.methods)
+    if sketch is None or estimation.folds is not None or not alone or not can_reweight(plan, models, sample):
+        return None
+    inputs = replace(estimation.inputs(folds), sketch=sketch)
+    with np.errstate(all="ignore"):
+        return Replicator(Reweighted(plan, models, sample), DoublyRobust(inputs), inputs.trim, estimation.enrolled)
+
+
+def drawn_from(counts: Ints, weights: Floats) -> Drawn:
+    rows = np.flatnonzero(counts)
+    return Drawn(rows, counts[rows], weights[rows])
+
+
+def as_estimate(replicator: Replicator, sums: Floats, total: float, drawn: Drawn, jumps: Floats) -> Estimate:
+    if not total > 0:
+        raise NotQuick
+    times, values = replicator.curves(sums / total, drawn, jumps)
+    curves = {key: Curve(times, own, key.initial) for key, own in zip(replicator.keys, values, strict=True)}
+    return Estimate(curves, np.empty(0))
+
+
+def quick_estimate(replicator: Replicator, drawn: Drawn) -> Estimate:
+    sums, total, copies = np.zeros(len(replicator.keys) * len(replicator.knots)), 0.0, drawn.weights * drawn.counts
+    with np.errstate(all="ignore"):
+        found = replicator.terms(drawn)
+        for rows, numerators, weights in found.blocks:
+            sums += copies[rows] @ numerators.reshape(len(rows), -1)
+            total += float(copies[rows] @ weights)
+        return as_estimate(replicator, sums.reshape(len(replicator.keys), -1), total, drawn, copies * found.jumps)
