@@ -158,7 +158,8 @@ def fit(
     monotone : bool
         Replace each curve by the nearest one that never rises and stays within [0, 1].
     exact : "auto" or bool
-        True turns off the approximations that save time. "auto" keeps the curve exact up to 2,000 rows.
+        True turns off the approximations that save time. "auto" keeps the curve exact up to 2,000 rows, but
+        not its bootstrap replicates.
     invalid : "raise" or "drop"
         What to do with rows that have a missing value or an exit that is not after their entry.
     n_jobs : int

@@ -118,7 +118,11 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add("--start", type=float, metavar="TIME", help="estimate survival among those alive at this time")
     add("--trim", type=_number_or_word(float), metavar="FLOOR", help="auto, or the floor for denominators")
     add("--monotone", action=argparse.BooleanOptionalAction, help="make curves non-increasing (default: yes)")
-    add("--exact", action=argparse.BooleanOptionalAction, help="never approximate (default: to 2,000 rows)")
+    add(
+        "--exact",
+        action=argparse.BooleanOptionalAction,
+        help="never approximate (default: the curve is exact to 2,000 rows)",
+    )
     add("--seed", "--random-state", dest="random_state", type=int, metavar="N", help="makes a run repeatable")
 
 

@@ -85,12 +85,18 @@ def _curves(
 
 def bootstrap_arms(arms: Sequence[Fitted], treatment: Treatment, size: int, executor: Executor) -> list[Bootstrap]:
     """The whole cohort is resampled, so the arms' replicates come in pairs."""
-    warm = replace(treatment, plans=tuple(warmed(arm.estimation, arm.folds, arm.options) for arm in arms))
+    warm = replace(
+        treatment, plans=tuple(warmed(arm.estimation, arm.folds, arm.options, treatment.whole) for arm in arms)
+    )
     knot_times = [{name: estimate.first.knot_times for name, estimate in arm.shown.items()} for arm in arms]
     quick = _quick_arms(arms, warm)
     work = partial(_curves, warm, quick, knot_times, arms[0].options.monotone)
     joint = replicated(work, size, executor.in_threads() if quick else executor)
     return [
-        replace(joint, curves={name: joint.curves[f"{k}/{name}"] for name in arm.methods if joint.curves})
+        replace(
+            joint,
+            curves={name: joint.curves[f"{k}/{name}"] for name in arm.methods if joint.curves},
+            sketched=warm.plans[k].sketch is not None,
+        )
         for k, arm in enumerate(arms)
     ]

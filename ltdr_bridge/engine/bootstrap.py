@@ -13,13 +13,14 @@ import numpy as np
 
 from ..errors import BackendError, collected_warnings, warn
 from ..estimands.curve import read_steps, reported
-from ..estimators.grid import sketch_of
+from ..estimators.grid import SKETCHED_ABOVE, sketch_of
 from ..estimators.replicates import Replicator
 from ..inference.estimate import Estimate
 from ..inference.parallel import Executor
 from ..learners.cox import Cox
+from ..nuisance.fitting import Models
 from ..nuisance.plan import ModelPlan, Sketch
-from ..nuisance.reweighted import NotQuick
+from ..nuisance.reweighted import NotQuick, can_reweight
 from ..options import Options
 from ..support.arrays import Floats, Ints
 from ..support.streams import stream
@@ -40,6 +41,7 @@ class Bootstrap:
     requested: int
     failed: int
     numbers: Ints | None = None  # of those that worked; None if that is not known
+    sketched: bool = False  # whether those of dr were evaluated on few cells
 
 
 Work = Callable[[int], dict[str, Floats]]  # from the number of a replicate to its values
@@ -140,20 +142,24 @@ def replicated(work: Work, size: int, executor: Executor) -> Bootstrap:
     return _gathered(executor.map(_replicate, work, range(size), "Bootstrap"))
 
 
-def sketch_for(estimation: Estimation, options: Options) -> Sketch | None:
-    """The cells for the replicates of dr, unless they must be exact or the event times are few.
+def _sketch_for(estimation: Estimation, models: Models, options: Options, whole: Estimation) -> Sketch | None:
+    """The cells for the replicates of dr, unless they must be exact or the `whole` cohort has few event times.
 
-    Percentile limits would move with the error that all the replicates share, so they get none.
+    Percentile limits would move with the error that all the replicates share, so they get none. Models other than
+    the default ones can give single subjects large weights that change quickly, and so get more cells.
     """
-    outcome = estimation.sample.outcome
-    if options.exact is True or options.interval == "percentile" or "dr" not in options.methods:
+    outcome, few = estimation.sample.outcome, len(whole.sample.outcome.intervals.times) <= SKETCHED_ABOVE
+    if few or options.exact is True or options.interval == "percentile" or "dr" not in options.methods:
         return None
-    return sketch_of(outcome.intervals.times, outcome.entry, estimation.plan.start)
+    default = estimation.folds is None and can_reweight(estimation.plan, models, estimation.sample)
+    return sketch_of(outcome.intervals.times, outcome.entry, estimation.plan.start, 1 if default else 3)
 
 
-def warmed(estimation: Estimation, folds: Sequence[Fold], options: Options) -> ModelPlan:
-    """The plan for resamples, whose learners start from the fitted models."""
-    plan, sketch = estimation.plan, sketch_for(estimation, options)
+def warmed(
+    estimation: Estimation, folds: Sequence[Fold], options: Options, whole: Estimation | None = None
+) -> ModelPlan:
+    """The plan for resamples, whose learners start from the fitted models. An arm gives its `whole` cohort."""
+    plan, sketch = estimation.plan, _sketch_for(estimation, folds[0].models, options, whole or estimation)
     warm = {name: model.for_resample(plan.learners[name.partition("/")[0]]) for name, model in folds[0].models.items()}
     for learner in warm.values() if sketch is not None else ():
         if isinstance(learner, Cox):
@@ -169,4 +175,5 @@ def bootstrap(
     knot_times = {name: found.first.knot_times for name, found in estimates.items()}
     quick = replicator_for(estimation, folds, warm.plan.sketch)
     work = partial(_curves, warm, quick, knot_times, options.monotone)
-    return replicated(work, size, executor if quick is None else executor.in_threads())
+    found = replicated(work, size, executor if quick is None else executor.in_threads())
+    return replace(found, sketched=warm.plan.sketch is not None)

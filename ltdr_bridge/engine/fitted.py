@@ -11,6 +11,7 @@ import numpy as np
 from ..data.cohort import Cohort
 from ..estimands.curve import reported
 from ..estimands.linear import Span
+from ..estimators.grid import MOST_CHANGES
 from ..estimators.method import Inputs
 from ..estimators.scores import SURVIVAL, Key, Scores
 from ..inference.estimate import Estimate, influence_of
@@ -64,6 +65,11 @@ class Fitted:
 
     @property
     def approximate(self) -> bool:
+        steps = self.estimation
+        if not steps.exact and steps.plan.censoring == "before_entry" and "dr" in self.estimates:
+            censoring = steps.sample.censoring
+            if censoring is not None and len(censoring.intervals.times) > MOST_CHANGES:
+                return True
         return any(estimate.first.spread is not None for estimate in self.estimates.values())
 
     @cached_property

@@ -125,10 +125,8 @@ def shifted(group: Sequence[Fitted], times: Floats, ratios: Floats, size: int, e
         steps = replace(_dr_alone(first.estimation), plan=warmed(first.estimation, first.folds, first.options))
         shifts, design = _shifts(first.estimation, _dr_scores(first), asked), first.estimation.design
     else:
-        treatment, plans = (
-            first.adjusted.treatment,
-            tuple(warmed(arm.estimation, arm.folds, arm.options) for arm in group),
-        )
+        treatment = first.adjusted.treatment
+        plans = tuple(warmed(arm.estimation, arm.folds, arm.options, treatment.whole) for arm in group)
         steps = replace(treatment, whole=_dr_alone(treatment.whole), plans=plans)
         shifts, design = _arm_shifts(treatment, [_dr_scores(arm) for arm in group], asked), treatment.whole.design
     estimates = asked.bounded(shifts + [asked.unshifted(arm.shown["dr"]) for arm in group])

@@ -12,7 +12,7 @@ ENTRY_MARKS = 100
 SINGLE_TIMES = 150
 MOST_CHANGES = 650
 # A replicate's own discretisation error is nearly that of every other, and so hardly changes their spread.
-SKETCH_CELLS, SKETCH_MARKS, SKETCHED_ABOVE = 64, 24, 150
+SKETCH_CELLS, SKETCH_MARKS, SKETCHED_ABOVE = 56, 44, 150
 
 
 class Grid(NamedTuple):
@@ -71,14 +71,14 @@ def ending_at(knots: Ints, marks: Floats) -> Cells:
     return Cells(knots, (begins + knots) // 2, marks)
 
 
-def sketch_of(times: Floats, entry: Floats, start: float | None) -> Sketch | None:
-    """For the resamples of a cohort with these event times and entries. None if the times are few enough."""
-    if len(times) <= SKETCHED_ABOVE:
-        return None
+def sketch_of(times: Floats, entry: Floats, start: float | None, detail: int = 1) -> Sketch:
+    """For the resamples of a cohort with these event times and entries. `detail` multiplies the number of cells."""
+    marks = np.unique(np.sort(entry)[_tail_heavy_ranks(len(entry), SKETCH_MARKS * detail)])
+    if len(times) <= SKETCHED_ABOVE * detail:
+        return Sketch(times, marks)
     later = times if start is None else times[times > start]
-    marks = np.unique(np.sort(entry)[_tail_heavy_ranks(len(entry), SKETCH_MARKS)])
     at_marks = times[np.maximum(np.searchsorted(times, marks, side="right") - 1, 0)]
-    return Sketch(np.union1d(later[_tail_heavy_ranks(len(later), SKETCH_CELLS)], at_marks), marks)
+    return Sketch(np.union1d(later[_tail_heavy_ranks(len(later), SKETCH_CELLS * detail)], at_marks), marks)
 
 
 def _sketched(times: Floats, sketch: Sketch) -> Cells:

@@ -154,6 +154,8 @@ def _notes(fitted: Fitted) -> list[str]:
         )
     if fitted.approximate:
         found.append("Note: dr approximates, by pooling neighbouring event times; exact=True turns that off.")
+    elif fitted.bootstrap is not None and fitted.bootstrap.sketched:
+        found.append("Note: the bootstrap replicates of dr pool neighbouring event times; exact=True turns that off.")
     return found
 
 

@@ -13,6 +13,31 @@ DESIGNS = ("cox", "censored_before_entry", "censored_after_entry", "short_follow
 NO_BOOTSTRAP = {"bootstrap": 0}
 
 
+def default_call():
+    """The default call, with 200 replicates, under short follow-up"""
+    design = "short_follow_up"
+    show(
+        "n = 1,000",
+        in_python("dr", design, 1000, {}),
+        "2 x lifelines",
+        in_python("lifelines_cox", design, 1000),
+        times=2,
+    )
+    show(
+        "n = 20,000",
+        in_python("dr", design, 20_000, {}),
+        "30 x no bootstrap",
+        in_python("dr", design, 20_000, NO_BOOTSTRAP),
+        times=30,
+    )
+    show(
+        "n = 5,000, n_jobs=2",
+        in_python("dr", design, 5000, {"n_jobs": 2}),
+        "n_jobs=1",
+        in_python("dr", design, 5000, {}),
+    )
+
+
 def lifelines():
     """The whole dr curve beside one lifelines Cox fit, n = 1,000"""
     for design in DESIGNS:
@@ -55,10 +80,11 @@ def scale():
 
 
 def extensions():
-    """Two causes beside one, and weights with clusters beside the plain fit"""
+    """Two causes beside one, weights with clusters beside the plain fit, and a treatment beside by="""
     for design, plain in (
         ("two_causes", {"causes": None, "event_value": [1, 2]}),
         ("families", {"sample_weight": None, "cluster": None}),
+        ("treated", {"treatment": None, "by": "arm"}),
     ):
         for n, replicates in ((1000, 0), (1000, 200), (100_000, 0), (1_000_000, 0)):
             own, other = (
@@ -96,4 +122,4 @@ def startup():
 
 
 if __name__ == "__main__":
-    run_named(lifelines, truncaipw, scale, extensions, exact, forest, forest_scale, reading, startup)
+    run_named(default_call, lifelines, truncaipw, scale, extensions, exact, forest, forest_scale, reading, startup)

@@ -218,6 +218,34 @@ def approximation():
         print(f"{design}: curve {gap.max():.4f} standard errors; standard errors {error.max():.2%}", flush=True)
 
 
+def replicate_approximation():
+    """The largest gap between the default bootstrap's errors and exact ones, where the curve is in (0.01, 0.99)"""
+    for design in (
+        "cox",
+        "scenario6",
+        "censored_before_entry",
+        "censored_after_entry",
+        "short_follow_up",
+        "two_groups",
+        "two_causes",
+        "families",
+        "enrolled",
+        "treated",
+    ):
+        drawn = simulate(design, 1000, 0)
+        options = {
+            "event": "event",
+            "covariates": Z,
+            "censoring": drawn.censoring,
+            "start": drawn.start,
+            "random_state": 0,
+        }
+        exact, near = (
+            ltdr.fit(drawn.observed, **options, **drawn.options, exact=flag).survival() for flag in (True, "auto")
+        )
+        print(f"{design}: {(near.se / exact.se - 1)[exact.estimate.between(0.01, 0.99)].abs().max():.2%}", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ltdr.LTDRWarning)
     run_named(
@@ -229,4 +257,5 @@ if __name__ == "__main__":
         band_coverage,
         overlap_warning,
         approximation,
+        replicate_approximation,
     )
