@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators.grid import ending_at, every_time
+from ..estimators.grid import ending_at, entry_marks, every_time
 from ..estimators.method import Inputs, Method
 from ..estimators.scores import Block, RatioScores
 from ..nuisance.protocol import Part, pooled, with_jumps
@@ -76,7 +76,7 @@ class HazardForm(RatioScores):
             inputs.knots,
             outcome.event,
         )
-        self.cells = every_time(self.times) if self.knots is None else ending_at(self.knots, entry)
+        self.cells = every_time(self.times) if self.knots is None else ending_at(self.knots, entry_marks(entry))
         steps = np.searchsorted(self.times, outcome.clock, side="right")
         first, last = steps[outcome.entry_rank], steps[outcome.exit_rank]
         cell = np.searchsorted(self.cells.knots, np.arange(len(self.times) + 1))

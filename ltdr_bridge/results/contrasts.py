@@ -14,7 +14,8 @@ from ..inference.joint import Linearised, independent_difference, joint_differen
 from ..inference.limits import Estimates
 from ..inference.reading import Reading
 from ..support.arrays import Floats
-from .views import Question, View, named_rows, within_data
+from .questions import values
+from .views import Question, View, named_rows
 
 _TEST_INTERVALS = 3
 
@@ -99,7 +100,7 @@ def equality(views: Sequence[View], end: float | None, incidence: bool) -> pd.Da
     last = last if end is None else end
     for view in views:
         with view.named():
-            within_data(view.fitted.span, np.array([last]))
+            values([last]).arguments(view, next(view.readings())[1])  # warns of a time outside the data
     events = np.concatenate([view.followed.exit[view.followed.event] for view in views])
     events = events[(events > origin) & (events < last)]
     if not len(events):

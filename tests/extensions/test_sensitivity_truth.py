@@ -71,7 +71,7 @@ def test_each_arm_has_its_own_ratio(start, censoring, target, entry):
 )
 def test_the_ratio_one_is_the_fit_with_its_interval(options):
     columns, data = ["estimate", "se", "lower", "upper"], cohort("treated").assign(family=np.arange(500) % 60)
-    fit = quick_fit(data, bootstrap=5, **options)
+    fit = quick_fit(data, bootstrap=5, exact=True, **options)
     for own in (fit, pickle.loads(pickle.dumps(fit))):
         table = own.sensitivity(TIMES, [2, 1], bootstrap=5).query("hazard_ratio == 1")
         close(table[columns], fit.survival(TIMES)[columns], 1e-6)

@@ -15,6 +15,7 @@ def resampled(data, seed, number):
 def test_a_replicate_is_a_whole_new_fit_to_resampled_rows(name, folds):
     data = cohort(name).assign(fold=np.arange(300) % 3)
     options = {"methods": "all", "censoring": EXPECTED[name]["censoring"], "folds": folds, "monotone": True}
+    options["exact"] = True
     draws = np.array([estimates(quick_fit(resampled(data, 7, b), **options)) for b in range(6)])
     fit = quick_fit(data, **options, bootstrap=6, random_state=7, interval="percentile", level=0.8)
     close(estimates(fit, column="se"), draws.std(axis=0, ddof=1), 1e-8)
