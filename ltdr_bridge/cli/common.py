@@ -17,6 +17,7 @@ from ..data.columns import find_column, loose, matching_columns
 from ..data.examples import load_channing
 from ..errors import DataError
 from ..io import read_cohort
+from ..io.tidy import CodeColumn, as_list
 from ..report.files import as_csv, as_json, check_destination, picture_format, write_whole
 from ..results.fit import Fit
 from ..results.inside import note_source
@@ -24,6 +25,7 @@ from .classifiers import classifier
 
 _CHANNING = {"event": "died", "covariates": "sex", "start": 816.0, "invalid": "drop"}
 _COLUMN_LISTS = ("covariates", "event_covariates", "entry_covariates", "censoring_covariates", "treatment_covariates")
+_CODES = ("id", "cluster", "sample_strata", "by", "treatment")
 _PLOTS = ("plot", "plot_difference", "plot_sensitivity")
 
 
@@ -94,9 +96,11 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     if options.example:
         data, keywords = load_channing(), _CHANNING | keywords
     else:
-        data = read_cohort(
-            options.file, **{k: v for k, v in keywords_of(read_cohort, options).items() if k not in keywords}
-        )
+        reading = {k: v for k, v in keywords_of(read_cohort, options).items() if k not in keywords}
+        given = [keywords[name] for name in _CODES if keywords.get(name) is not None]
+        codes = [CodeColumn(name) for text in given for name in (text, *text.split(","))]
+        reading["categorical"] = [*as_list(reading.get("categorical")), *codes]
+        data = read_cohort(options.file, **reading)
     if isinstance(data.index, pd.RangeIndex):
         data.index += 1
     for name in _COLUMN_LISTS:

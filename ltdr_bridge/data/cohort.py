@@ -95,12 +95,14 @@ class Cohort:
 def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, Terms], drop: bool) -> Bools:
     no_origin = np.zeros(len(data), dtype=bool) if times.origin is None else ~np.isfinite(times.origin)
     no_entry = ~np.isfinite(times.entry)
-    checks: dict[Hashable, Bools] = {
-        **({} if times.origin is None else {times.origin_name: no_origin}),
-        times.entry_name: no_entry & ~no_origin,
-        times.exit_name: ~np.isfinite(times.exit) & ~no_entry,
-        times.event_name: np.isnan(times.event),
-    }
+    checks: dict[Hashable, Bools] = {}
+    for name, missing in (
+        (times.origin_name, no_origin),
+        (times.entry_name, no_entry & ~no_origin),
+        (times.exit_name, ~np.isfinite(times.exit) & ~no_entry),
+        (times.event_name, np.isnan(times.event)),
+    ):
+        checks[name] = missing | checks.get(name, False)  # one column may have two roles
     for name in dict.fromkeys(name for part in terms.values() for name in part.columns + part.strata):
         column = data[name]
         if column.dtype.kind in "iuf":
@@ -126,6 +128,11 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, Terms],
     return bad | backwards
 
 
+def _timely(times: Times) -> Bools:
+    """The rows that entered before the study closed. Leaving out the others biases nothing."""
+    return np.ones(len(times.entry), dtype=bool) if times.late is None else ~times.late
+
+
 def _remedy(times: Times, rows: Bools, about_exits: bool) -> str:
     """Dropping is not advised where the rows are likely to be sound, and only to need another keyword."""
     advice = f" {times.advice.strip()}" if about_exits and times.advice else ""
@@ -134,7 +141,8 @@ def _remedy(times: Times, rows: Bools, about_exits: bool) -> str:
     if only_events_are_filled(times.event):
         return f"{advice} No other row is censored, so leaving the blanks out would remove every survivor."
     if about_exits and times.advice:
-        return advice + cost_of_dropping(times.event, rows)
+        timely = _timely(times)
+        return advice + (cost_of_dropping(times.event[timely], rows[timely]) if rows[timely].any() else "")
     correct = "Otherwise correct" if advice else "Correct"
     return f'{advice} {correct} them, or leave them out with invalid="drop".{cost_of_dropping(times.event, rows)}'
 
@@ -174,11 +182,14 @@ def build_cohort(
             message = _not_after_entry(times, data.index[positions], instant)
             raise DataError(f"{message} They differ by rounding noise alone.{_remedy(times, invalid, False)}")
         outcome, positions = outcome.take(~instant), positions[~instant]
-    if invalid.any():
-        advice = f" {times.advice.strip()}" if times.advice and not (times.exit > times.entry)[invalid].all() else ""
+    timely = _timely(times)
+    if (late := invalid & ~timely).any():
+        warn(f"Dropped {where(data.index, late)} that entered at or after study_end, and so had no follow-up.")
+    if (lost := invalid & timely).any():
+        advice = f" {times.advice.strip()}" if times.advice and not (times.exit > times.entry)[lost].all() else ""
         warn(
-            f"Dropped {where(data.index, invalid)} with a missing value or an exit not after entry."
-            f"{cost_of_drop(times.event, invalid)}{advice}"
+            f"Dropped {where(data.index, lost)} with a missing value or an exit not after entry."
+            f"{cost_of_drop(times.event[timely], lost[timely], times.blank_is_censored)}{advice}"
         )
     beyond = outcome.beyond(start)
     if not beyond.any():

@@ -146,6 +146,12 @@ def may_be_dates(column: pd.Series) -> bool:
     return 2 * sum(_parse(number).form != "other" for number in numbers) >= len(numbers)
 
 
+def called(column: pd.Series) -> str:
+    """How a message names a column, or the one date that was given for a keyword."""
+    keyword = column.attrs.get("keyword")
+    return f"{keyword} ({column.name!r})" if keyword in ("origin", "study_end") else f"Column {column.name!r}"
+
+
 class _Column:
     def __init__(self, column: pd.Series) -> None:
         self.column = column
@@ -156,6 +162,10 @@ class _Column:
         return np.append(np.asarray(flags, dtype=bool), False)[self.codes]
 
     def refuse(self, rows: Bools, what: str, remedy: str) -> None:
+        if rows.any() and self.column.attrs.get("keyword") in ("origin", "study_end"):
+            raise DataError(
+                f"{called(self.column)} cannot be used, since {what} are refused. Write it in the form 2024-01-31."
+            )
         if rows.any():
             values = listing(map(str, self.column[rows].unique()), 3)
             raise DataError(
@@ -204,7 +214,7 @@ class _Column:
         future = days > dt.date.today().toordinal() - _EPOCH + 2
         if future.any():
             warn(
-                f"Column {self.column.name!r} has dates in the future in {where(self.column.index, future)}. "
+                f"{called(self.column)} has dates in the future in {where(self.column.index, future)}. "
                 "That does no harm if all the dates of a subject were shifted together to hide their identity."
             )
 

@@ -20,8 +20,8 @@ def only_events_are_filled(event: Floats) -> bool:
     return bool(np.isnan(event).any() and not (event == 0).any())
 
 
-def _bias(event: Floats, rows: Bools) -> str:
-    blanks = np.isnan(event[rows]).sum()
+def _bias(event: Floats, rows: Bools, blank_is_censored: bool = False) -> str:
+    blanks = 0 if blank_is_censored else np.isnan(event[rows]).sum()
     if blanks and only_events_are_filled(event):
         return (
             " No row that remains is censored. If the blanks are the survivors, the curve is far too low without "
@@ -46,6 +46,6 @@ def cost_of_dropping(event: Floats, rows: Bools) -> str:
     return f" Dropping these rows would remove {_outcomes(event, rows)}.{_bias(event, rows)}"
 
 
-def cost_of_drop(event: Floats, rows: Bools) -> str:
+def cost_of_drop(event: Floats, rows: Bools, blank_is_censored: bool = False) -> str:
     """Sentences to follow the news that `rows` were dropped."""
-    return f" This removed {_outcomes(event, rows)}.{_bias(event, rows)}"
+    return f" This removed {_outcomes(event, rows)}.{_bias(event, rows, blank_is_censored)}"

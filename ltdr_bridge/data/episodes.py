@@ -91,7 +91,8 @@ def _check_pairs(ids: pd.Series, times: Times, a: Ints, b: Ints, fixed: Iterable
         refuse(
             codes[a] != codes[b],
             f"{column.name!r} differs from the subject's previous row",
-            "Covariates, groups and folds must be fixed in time, so give each subject one value on all of its rows.",
+            "Covariates, groups, treatment, weights, clusters, strata and folds must be fixed in time, so give each "
+            "subject one value on all of its rows.",
         )
 
 
@@ -122,7 +123,7 @@ def join_episodes(data: pd.DataFrame, times: Times, options: Options, fixed: Ite
         raise DataError(
             f"The rows that share a value of {ids.name!r} cannot be joined: a time or the event is missing, or the "
             f"exit is before the entry, in {where(data.index, broken)}. Correct them."
-            + (blank if np.isnan(times.event[broken]).any() else "")
+            + (blank if np.isnan(times.event[broken]).any() and not times.blank_is_censored else "")
         )
     lost = np.logical_or.reduceat((broken | nameless)[order], starts)
     later = np.flatnonzero(~is_first & ~lost[number])

@@ -194,7 +194,11 @@ def _is_number(key: Key) -> bool:
 
 
 def read_events(
-    column: pd.Series, event_value: object = None, blank_event: str = "invalid", suggest_causes: bool = False
+    column: pd.Series,
+    event_value: object = None,
+    blank_event: str = "invalid",
+    suggest_causes: bool = False,
+    has_causes: bool = False,
 ) -> Events:
     """A column read with value labels answers to its labels and to the codes behind them."""
     codes, blank_is_censored = _Codes(column), blank_event == "censored"
@@ -228,6 +232,13 @@ def read_events(
         warn(
             f"In {codes.name!r}, {others} all count as censored. If one of them is a competing event, such as death "
             "from another cause, one minus this curve overstates the risk. List the competing codes with causes=."
+        )
+    strays = rivals & np.array([_MEANING.get(key) != 0 and key not in _NO_CAUSE for key in codes.keys], dtype=bool)
+    strays &= np.array([senses(label) != {0.0} for label in codes.labels], dtype=bool)
+    if has_causes and blank_is_censored and strays.any():
+        warn(
+            f"Event column {codes.name!r} has {codes.named(strays)}, which belongs to no cause and counts as censored, "
+            "like the blanks. If it is an event, add it to causes=."
         )
     return Events(values, f"{codes.name!r} {event}; " + (f"censored if {others}" if others else "nobody is censored"))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
-from ..support.arrays import Bools, Floats
+from ..support.arrays import Bools, Floats, Ints
 from .columns import where
 from .dates import Points
 
@@ -39,20 +39,33 @@ def keep_same_period(entry: Points, exit: Points, day: float, index: pd.Index) -
     return np.where(clash & ~late, (entry.first + exit.value) / 2, entry.value), exits
 
 
-def check_sources(columns: Sequence[Points], exits: Floats, event: Floats, index: pd.Index) -> None:
-    """Warn of events that did not get their time from the column which only events have filled in."""
-    for column in columns:
-        filled = ~np.isnan(column.value)
-        if not filled.any() or (event[filled] != 1).any() or (event == 1).all():
-            continue
-        elsewhere = (event == 1) & ~np.isnan(exits) & (exits != column.value)
+def _own_columns(columns: Sequence[Points], event: Floats, cause: Ints | None) -> list[tuple[Points, Bools]]:
+    """For the events of each cause, the column that only events have filled in and that is most their own."""
+    filled = [(column, ~np.isnan(column.value)) for column in columns]
+    filled = [(column, rows) for column, rows in filled if rows.any() and not rows.all() and (event[rows] == 1).all()]
+    if cause is None:
+        return [] if (event == 1).all() else [(column, event == 1) for column, _ in filled[:1]]
+    found = []
+    for number in np.unique(cause[cause >= 0]):
+        own = cause == number
+        shares = [own[rows].mean() * (rows[own].mean() >= 0.5) for _, rows in filled]
+        if any(shares):
+            found.append((filled[int(np.argmax(shares))][0], own))
+    return found
+
+
+def check_sources(
+    columns: Sequence[Points], exits: Floats, event: Floats, index: pd.Index, cause: Ints | None = None
+) -> None:
+    """Warn of events that did not get their time from the column which only such events have filled in."""
+    for column, own in _own_columns(columns, event, cause):
+        elsewhere = own & ~np.isnan(exits) & (exits != column.value)
         if elsewhere.any():
             warn(
                 f"Column {column.name!r} seems to hold the time of the event, but the events in "
                 f"{where(index, elsewhere)} take their exit from another column. The first column that is filled in "
                 "counts, so check those rows and the order of the exit columns."
             )
-        return
 
 
 def close_study(
@@ -76,7 +89,7 @@ def close_study(
     return np.where(closed, closing.value, exits), np.where(censored, 0.0, event), int((later & (event == 1)).sum())
 
 
-def advice_on_missing(missing: Bools, event: Floats, is_closed: bool, is_length: bool) -> str:
+def advice_on_missing(missing: Bools, event: Floats, is_closed: bool, is_length: bool, drop: bool) -> str:
     if not missing.any():
         return ""
     if is_closed:
@@ -90,7 +103,11 @@ def advice_on_missing(missing: Bools, event: Floats, is_closed: bool, is_length:
     advice = f"If the time is blank for the subjects of one outcome, such as the living, {remedy}."
     outcomes = [event == 1, event != 1]
     if all(missing[rows].sum() <= 0.1 * rows.sum() for rows in outcomes):
-        return f'{advice} If these few times are simply unknown, leave the rows out with invalid="drop".'
+        return (
+            advice
+            if drop
+            else f'{advice} If these few times are simply unknown, leave the rows out with invalid="drop".'
+        )
     return f"{advice} Leaving these rows out would bias the curve."
 
 

@@ -10,20 +10,24 @@ import pandas as pd
 
 from ..errors import DataError, warn
 from ..options import Options
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints
 from ..support.checks import check_choice
-from .columns import find_column, matching_columns
-from .dates import Points, holds_dates
+from .causes import read_causes
+from .columns import find_column, matching_columns, where
+from .dates import Points, called, holds_dates
+from .declared import declared_missing
+from .event_times import are_times, check_event_times, warn_of_blank_causes
 from .events import matches, read_events
 from .exits import advice_on_missing, advice_on_order, check_sources, close_study, first_filled, keep_same_period
 from .origins import check_entry, since
-from .units import DAYS, add_follow_up, as_length, assume_unit, check_unit
+from .units import DAYS, add_follow_up, as_length, as_times, assume_unit, check_unit, warn_of_implausible
 
 
 class Times(NamedTuple):
     """Entry, exit and event of every row, NaN where missing, with the columns they came from.
 
-    `advice` is what to do about unusable exits, where there is something better than leaving them out.
+    `advice` is what to do about unusable exits, where there is something better than leaving them out. `late` marks
+    those who entered after the study had closed.
     """
 
     entry: Floats
@@ -37,10 +41,15 @@ class Times(NamedTuple):
     origin_name: Hashable
     event_description: str = ""
     advice: str = ""
+    late: Bools | None = None
+    blank_is_censored: bool = False
 
     def take(self, rows: Ints) -> Times:
         origin = None if self.origin is None else self.origin[rows]
-        return self._replace(entry=self.entry[rows], exit=self.exit[rows], event=self.event[rows], origin=origin)
+        late = None if self.late is None else self.late[rows]
+        return self._replace(
+            entry=self.entry[rows], exit=self.exit[rows], event=self.event[rows], origin=origin, late=late
+        )
 
 
 class _Clock(NamedTuple):
@@ -58,7 +67,9 @@ def _is_column(data: pd.DataFrame, name: Any) -> bool:
 def _column_or_date(data: pd.DataFrame, given: Any, purpose: str) -> pd.Series:
     """A column, or one date for everybody."""
     if not _is_column(data, given) and np.ndim(given) == 0 and holds_dates(pd.Series([str(given)])):
-        return pd.Series(str(given), index=data.index, name=str(given))
+        date = pd.Series(str(given), index=data.index, name=str(given))
+        date.attrs["keyword"] = purpose
+        return date
     return find_column(data, given, purpose)
 
 
@@ -85,6 +96,23 @@ def _closing(data: pd.DataFrame, given: Any, dated: bool, unit: str | None) -> t
     return pd.Series(number, index=data.index, name=given), None
 
 
+def _unlisted_event(data: pd.DataFrame, options: Options, listed: list[pd.Series]) -> pd.Series | None:
+    """The event column, if it may hold times and is not among the `listed` columns of times."""
+    if options.event is None or options.blank_event != "censored" or options.causes or options.event_value is not None:
+        return None
+    column = find_column(data, options.event, "event")
+    return None if any(column.name == other.name for other in listed) else column
+
+
+def _check_numbers(column: pd.Series, zero: Floats, entry: Floats, exit: Points, names: list[Hashable]) -> None:
+    """For an event column of numbers, which may be codes or times."""
+    values = as_times(column)
+    known, ends = values[np.isfinite(values)], exit.value[np.isfinite(exit.value)]
+    if not set(known) <= {0, 1} and are_times(column.name, values - zero, entry, exit.value):
+        is_rounded = not (known % 1).any() and (ends % 1).any()
+        check_event_times(Points.exact(column.name, values - zero), exit, float(is_rounded), names, column.index)
+
+
 def _read(data: pd.DataFrame, options: Options) -> _Clock:
     if options.exit is not None and options.follow_up is not None:
         raise DataError("Give exit or follow_up, not both.")
@@ -99,11 +127,16 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
     origin = None if options.origin is None else _column_or_date(data, options.origin, "origin")
     dated = origin is not None and any(map(holds_dates, [origin, *columns]))
     end, closing = _closing(data, options.study_end, dated, unit)
+    event = _unlisted_event(data, options, columns)
+    dated_event = event if event is not None and dated and holds_dates(event) else None
+    if dated_event is not None:
+        columns.insert(1, dated_event)
+    calendar = False
     if origin is None:
         columns += [] if end is None else [end]
         for column in filter(holds_dates, columns):
             raise DataError(
-                f"Column {column.name!r} holds dates. Say where time starts with origin=, such as the column of birth "
+                f"{called(column)} holds dates. Say where time starts with origin=, such as the column of birth "
                 "dates, and its unit with unit=."
             )
         points, zero = [Points.exact(column.name, as_length(column, unit)) for column in columns], None
@@ -117,6 +150,7 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
             )
         unit = unit or ("years" if calendar else None)
     closing = closing if end is None else points.pop()
+    event_dates = None if dated_event is None else points.pop(1)
     entry, *sources = points
     if length is None:
         entries, exits = keep_same_period(entry, first_filled(sources), 1 / DAYS[unit or "years"], data.index)
@@ -124,6 +158,26 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
         if own_unit and not unit:
             unit = assume_unit(entry.name, entry.value)
         entries, exits = entry.value, add_follow_up(entry.name, entry.value, length, unit, own_unit)
+    if origin is None:
+        warn_of_implausible(entry.name, entries, exits if own_unit else None, unit, data.index)
+    names = [source.name for source in sources]
+    ends = first_filled(sources) if length is None else Points.exact(length.name, exits)
+    if event_dates is not None:
+        slack = 0.0
+        if length is not None:  # which is often rounded to its unit
+            is_whole = length.dtype.kind != "m" and not np.nansum(as_times(length) % 1)
+            step = DAYS[own_unit or unit or "years"] * (1 if is_whole else 0.1)
+            slack = max(step, 1.0) / DAYS[unit or "years"]
+        check_event_times(event_dates, ends, slack, names, data.index)
+    elif event is not None and event.dtype.kind in "iuf" and not holds_dates(event):
+        nought = np.zeros(len(data))
+        if not calendar:
+            _check_numbers(event, nought if zero is None else zero, entries, ends, names)
+        elif zero is not None and not dated:
+            days = DAYS[unit or "years"]
+            _check_numbers(event, zero, entries * days, Points.exact(ends.name, ends.value * days), names)
+        if length is not None and length.dtype.kind in "iuf":
+            _check_numbers(event, nought, nought, Points.exact(length.name, as_times(length)), names)
     label = (unit or "time").capitalize() + ("" if origin is None else f" since {origin.name}")
     exit_name, origin_name = (sources[0] if length is None else length).name, None if origin is None else origin.name
     times = Times(entries, exits, np.ones(len(data)), first.name, exit_name, None, label, zero, origin_name)
@@ -166,15 +220,44 @@ def _with_events(times: Times, data: pd.DataFrame, options: Options) -> Times:
     if options.causes is not None:
         codes = [code for _, own in options.causes for code in own]
         matches(column, codes, "causes")
-    events = read_events(column, codes, options.blank_event, suggest_causes=options.causes is None)
-    return times._replace(event=events.values, event_name=column.name, event_description=events.description)
+    events = read_events(
+        column, codes, options.blank_event, suggest_causes=options.causes is None, has_causes=options.causes is not None
+    )
+    values, blank_is_censored = events.values, options.blank_event == "censored"
+    if blank_is_censored and (unknown := declared_missing(column)).any():
+        if options.invalid != "drop":
+            raise DataError(
+                f"Column {column.name!r} was declared missing in {where(data.index, unknown)}. The outcome is unknown "
+                'there, and only blank cells count as censored. Correct them, or leave them out with invalid="drop", '
+                "which biases the curve if they are mostly events. If the code stands for a known outcome, such as "
+                "death of unknown cause, do not declare it missing, and state the codes of events with event_value=."
+            )
+        warn(
+            f"Column {column.name!r} was declared missing in {where(data.index, unknown)}, which do not count as "
+            "censored. If they are mostly events, the curve is too high without them."
+        )
+        values = np.where(unknown, np.nan, values)
+    return times._replace(
+        event=values, event_name=column.name, event_description=events.description, blank_is_censored=blank_is_censored
+    )
 
 
 def read_outcomes(data: pd.DataFrame, options: Options) -> Times:
     times, sources, closing = _read(data, options)
     times, is_length = _with_events(times, data, options), options.follow_up is not None
+    drop = options.invalid == "drop"
+    if times.blank_is_censored and all(source.name != times.event_name for source in sources):
+        column = data[times.event_name]
+        if not holds_dates(column):
+            blank = (column.isna() | column.isin([""])).to_numpy(dtype=bool) & (times.event == 0)
+            warn_of_blank_causes(sources, column.name, blank, data.index)
     if len(sources) > 1:
-        check_sources(sources, first_filled(sources).value, times.event, data.index)
+        cause = (
+            read_causes(data[times.event_name], options.causes)
+            if options.causes and options.event is not None
+            else None
+        )
+        check_sources(sources, first_filled(sources).value, times.event, data.index, cause)
         if options.event is None:
             warn(
                 "Every exit counts as an event, whichever column it comes from. If only the first column holds events, "
@@ -187,11 +270,12 @@ def read_outcomes(data: pd.DataFrame, options: Options) -> Times:
         text = times.event_description
         if count:
             text = f"{text}{'; ' if text else ''}{count:,} event{'s' * (count > 1)} after study_end censored there"
-        times = times._replace(exit=exits, event=event, event_description=text)
-        if ((closing.value <= times.entry) & (exits <= times.entry)).any():
+        late = (closing.value <= times.entry) & (exits <= times.entry)
+        times = times._replace(exit=exits, event=event, event_description=text, late=late)
+        if late.any() and not drop:
             advice.append(
                 'Subjects who entered at or after study_end have no follow-up. Leave them out with invalid="drop".'
             )
     missing = np.isnan(times.exit) & np.isfinite(times.entry)
-    advice.insert(0, advice_on_missing(missing, times.event, closing is not None, is_length))
+    advice.insert(0, advice_on_missing(missing, times.event, closing is not None, is_length, drop))
     return times._replace(advice=" ".join(filter(None, advice)))

@@ -89,6 +89,24 @@ def assume_unit(name: object, entry: Floats) -> str:
     return unit
 
 
+def warn_of_implausible(name: object, entry: Floats, exits: Floats | None, unit: str | None, index: pd.Index) -> None:
+    """About entries, or sums of entry and follow-up, beyond a human life. Calendar years and day counts may be."""
+    if unit not in ("years", "months"):
+        return
+    limit = OLDEST * DAYS["years"] / DAYS[unit]
+    is_age = ~((entry > 1700) & (entry < 2400) & (unit == "years"))
+    if is_age.mean() > 0.5 and (too_old := np.isfinite(entry) & (entry > limit)).any():
+        warn(
+            f"Column {name!r} is taken to be in {unit}, but is then over {OLDEST} years in {where(index, too_old)}. "
+            "Check those values, and that unit= is the unit of this column."
+        )
+    elif exits is not None and (too_old := np.isfinite(exits) & (np.where(is_age, exits, exits - entry) > limit)).any():
+        warn(
+            f"Entry ({name!r}) plus follow-up is over {OLDEST} years in {where(index, too_old)}. "
+            "Check those values, and that follow_up_unit= is the unit of the follow-up."
+        )
+
+
 def add_follow_up(name: object, entry: Floats, column: pd.Series, unit: str | None, own_unit: str | None) -> Floats:
     """The exits. `name` is that of the entry column, `unit` that of the clock and `own_unit` that of the follow-up."""
     length = as_length(column, unit)

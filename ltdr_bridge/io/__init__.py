@@ -10,6 +10,7 @@ from typing import IO, Any
 import pandas as pd
 
 from ..data.columns import find_column
+from ..data.declared import with_declared
 from ..data.events import as_events, marks_censoring
 from ..data.times import read_clock
 from ..errors import BackendError, DataError, labelled
@@ -20,7 +21,7 @@ from .margins import trim_margins, with_row_names
 from .r_data import read_r_data
 from .source import check_shape, kind_of, read_bytes
 from .surv_text import split_intervals
-from .tidy import as_list, tidy
+from .tidy import CodeColumn, as_list, declared_cells, declared_spellings, tidy
 from .workbook import read_workbook
 
 _WORKBOOKS = ("xlsx", "xls")
@@ -117,6 +118,9 @@ def read_cohort(
     if delimiter is not None and (len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n'):
         raise DataError(f'delimiter must be one ASCII character, "tab" or "space"; not {delimiter!r}.')
 
+    codes = [name for name in as_list(categorical) if isinstance(name, CodeColumn)]
+    categorical = [name for name in as_list(categorical) if not isinstance(name, CodeColumn)]
+
     name = "Standard input" if path == "-" else os.fspath(path) if isinstance(path, str | os.PathLike) else "The file"
     with labelled(name), _within_memory():
         content = read_bytes(path)
@@ -126,16 +130,21 @@ def read_cohort(
         if sheet is not None and kind not in (*_WORKBOOKS, "rds", "rdata"):
             raise DataError("It holds one table, so sheet= does not apply.")
         if kind == "text":
-            frame, marks = read_delimited(content, encoding, delimiter, decimal, header_row, as_list(categorical))
+            frame, marks, kept = read_delimited(
+                content, encoding, delimiter, decimal, header_row, categorical, codes, declared_spellings(na_values)
+            )
+            categorical += kept
         else:
             frame, labels = _read_binary(content, kind, sheet, header_row, encoding)
         check_shape(*frame.shape)
         is_sheet = kind in ("text", *_WORKBOOKS)
         if is_sheet:
             frame = split_intervals(trim_margins(frame))
-        frame = tidy(frame, labels, marks, decimal, na_values, categorical, typed=kind != "text")
+        raw, frame = frame, tidy(frame, labels, marks, decimal, na_values, categorical, typed=kind != "text")
+        declared = declared_cells(raw, frame, na_values)
         if is_sheet:
             frame = with_row_names(frame)
+        frame = with_declared(frame, declared)
 
     if event is not None:
         column = find_column(frame, event, "event")

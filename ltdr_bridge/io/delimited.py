@@ -8,7 +8,7 @@ import io
 import itertools
 import re
 import warnings
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -79,6 +79,7 @@ class _Head(NamedTuple):
     rows: list[list[str]]
     ends: list[int]
     lines_above: int = 0
+    missing: tuple[str, ...] = MISSING
 
 
 def _try(lines: list[str], delimiter: str, header_row: int | None, comments: int) -> _Head | None:
@@ -139,7 +140,7 @@ def _check_widths(body: bytes, head: _Head, width: int) -> None:
 def _parse(body: bytes, head: _Head, width: int, **options: Any) -> pd.DataFrame:
     separator = r"\s+" if head.delimiter == " " else head.delimiter
     options |= {"sep": separator, "names": range(width), "header": None, "index_col": False, "skipinitialspace": True}
-    options |= {"keep_default_na": False, "na_values": MISSING}
+    options |= {"keep_default_na": False, "na_values": head.missing}
     with warnings.catch_warnings():
         warnings.simplefilter("error", pd.errors.ParserWarning)
         warnings.simplefilter("ignore", pd.errors.DtypeWarning)  # such columns are tidied cell by cell
@@ -179,6 +180,16 @@ def _warn_of_merged_codes(frame: pd.DataFrame, names: list[str], rows: list[list
             )
 
 
+def _merging_codes(body: bytes, head: _Head, names: list[str], places: list[int]) -> list[str]:
+    """The names of the columns at `places` in which different spellings would be read as one number."""
+    found = []
+    for j, column in _parse(body, head, len(names), usecols=places, dtype=str).items() if places else ():
+        if alike := same_number({cell.strip().replace(",", ".") for cell in column.dropna().unique()}):
+            found.append(names[j])
+            warn(f"Column {names[j]!r} has {listing(alike)}, which are kept apart as different codes.")
+    return found
+
+
 def read_delimited(
     content: bytes,
     encoding: str | None,
@@ -186,8 +197,13 @@ def read_delimited(
     decimal: str | None,
     header_row: int | None,
     categorical: Sequence[Hashable],
-) -> tuple[pd.DataFrame, set[str]]:
-    """The table, and the decimal marks that its text is known to use."""
+    codes: Sequence[Hashable] = (),
+    declared: Collection[str] = (),
+) -> tuple[pd.DataFrame, set[str], list[str]]:
+    """The table, the decimal marks that its text is known to use, and the columns of `codes` that are kept as text.
+
+    Cells that are `declared` missing stay as they are, so that they can be told from blanks.
+    """
     content = _as_utf8(content, encoding).rstrip(b"\x1a\0")
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
@@ -202,7 +218,7 @@ def read_delimited(
     lines = list(itertools.islice(_lines(content), _HEAD_LINES + (header_row or comments)))
     head = _sniff(lines, delimiter, header_row, comments)
     (names, last), width = read_header(head.rows, head.layout, header_row is not None), head.layout.width
-    head = head._replace(lines_above=head.ends[last])
+    head = head._replace(lines_above=head.ends[last], missing=tuple(x for x in MISSING if x not in declared))
     rows = [row for row in head.rows[last + 1 :] if not all(map(is_blank, row))]
     body = content[len("".join(lines[: head.lines_above]).encode()) :]
     if not rows:
@@ -219,6 +235,9 @@ def read_delimited(
     marks = {decimal} if decimal else proven_marks(readings(cell) for row in rows for cell in row[:200])
     mark = "," if marks == {","} and head.delimiter != "," else "."
     spelled = {match for name in categorical for match in matching_columns(names, name)}
+    coded = {match for name in codes for match in matching_columns(names, name)} - spelled
+    kept = _merging_codes(body, head, names, [j for j, name in enumerate(names) if name in coded])
+    spelled.update(kept)
     frame = _parse(body, head, len(names), decimal=mark, dtype={j: str for j, n in enumerate(names) if n in spelled})
     _warn_of_merged_codes(frame, names, rows)
     if marks != {mark} and (head.delimiter != "," or marks):
@@ -230,4 +249,4 @@ def read_delimited(
         _check_widths(body, head, len(names))
     if b'"' in body:
         _check_quotes(frame, head.delimiter)
-    return frame.set_axis(names, axis=1), marks
+    return frame.set_axis(names, axis=1), marks, kept

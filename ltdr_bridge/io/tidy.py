@@ -12,10 +12,16 @@ import pandas as pd
 from pandas.api import types
 
 from ..data.columns import MAX_LEVELS, find_column, is_text, listing, loose, matching_columns, merge_spellings
+from ..data.dates import holds_dates
 from ..errors import warn
+from ..support.arrays import Bools
 from .numbers import MISSING, choose, proven_marks, readings, same_number
 
 _SAS_MISSING = re.compile(r"\.[A-Za-z_]")
+
+
+class CodeColumn(str):
+    """A name in `categorical` that takes effect only if its column has codes that would merge as numbers."""
 
 
 def as_list(values: Any) -> list[Any]:
@@ -110,7 +116,9 @@ def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, 
     return pd.Series(categories, index=column.index, name=column.name), dict(zip(names, present, strict=True))
 
 
-def _missing_codes(frame: pd.DataFrame, na_values: Any) -> tuple[list[Any], dict[Hashable, list[Any]]]:
+def _missing_codes(
+    frame: pd.DataFrame, na_values: Any, quiet: bool = False
+) -> tuple[list[Any], dict[Hashable, list[Any]]]:
     """The codes for every column, and those for one. In a list, "bmi=-99" is a code for the column bmi."""
     shared: list[Any] = []
     own: dict[Hashable, list[Any]] = {}
@@ -123,7 +131,12 @@ def _missing_codes(frame: pd.DataFrame, na_values: Any) -> tuple[list[Any], dict
         if equals and name and matching_columns(frame.columns, name):
             own.setdefault(find_column(frame, name, "na_values").name, []).append(code)
             continue
-        if equals and name and not any(column.eq(item).any() for _, column in frame.items() if is_text(column)):
+        if (
+            equals
+            and name
+            and not quiet
+            and not any(column.eq(item).any() for _, column in frame.items() if is_text(column))
+        ):
             warn(f"The missing-value code {item!r} has no effect: there is no column {name!r}, and no such cell.")
         shared.append(item)
     return shared, own
@@ -137,6 +150,31 @@ def _as_codes(column: pd.Series) -> pd.Series:
             return pd.to_numeric(column).astype("category")
         return column.astype(pd.CategoricalDtype(sorted(found, key=lambda x: (min(readings(x).values()), x))))
     return column.astype("category")
+
+
+def declared_spellings(na_values: Any) -> set[str]:
+    """The codes of any column, as text."""
+    groups = na_values.values() if isinstance(na_values, Mapping) else [na_values]
+    return {str(code).rpartition("=")[2] for group in groups for code in as_list(group)} - {""}
+
+
+def declared_cells(raw: pd.DataFrame, tidied: pd.DataFrame, na_values: Any) -> dict[Hashable, Bools]:
+    """By column, the cells that `na_values` made missing.
+
+    In a column of dates without blanks, a placeholder date such as 9999-12-31 stands for the blank.
+    """
+    shared, own = _missing_codes(raw, na_values, quiet=True)
+    found = {}
+    for j, (name, column) in enumerate(raw.items()):
+        empty = tidied.iloc[:, j].isna().to_numpy()
+        if not (codes := shared + own.get(name, [])) or not (empty & column.notna()).any():
+            continue
+        rows = empty & column.notna().to_numpy()
+        if is_text(column):
+            rows &= _without_codes(column, codes).isna().to_numpy() & column.astype(str).str.strip().ne("").to_numpy()
+        if rows.any() and not ((rows == empty).all() and holds_dates(column[rows])):
+            found[name] = rows
+    return found
 
 
 def tidy(
