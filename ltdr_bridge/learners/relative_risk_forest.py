@@ -17,8 +17,8 @@ from ..support.arrays import Floats
 from ..support.checks import check_count, check_jobs, check_number, check_seed, check_times
 from .base import BaseLearner, public
 from .curves import Curves
-from .forest.ensemble import Ensemble
-from .forest.parameters import growth_for
+from .forest.ensemble import Condensed, Ensemble
+from .forest.parameters import LARGE, growth_for, suits_bins
 from .inputs import (
     as_outcome_frame,
     read_outcome,
@@ -28,6 +28,9 @@ from .inputs import (
     row_labels,
 )
 from .scoring import BrierScore, Paths
+
+# Above this many rows, leaves that hold on average this many are scored out of bag from bins of time.
+_SCORED_EXACTLY, _HUGE_LEAF = 2_000, 200
 
 
 def _keys(given: Any) -> np.ndarray | None:
@@ -72,6 +75,8 @@ class RelativeRiskForest(BaseLearner):
     flexible = True
     _copes_with_constants = True
     _row_keys: np.ndarray | None = None  # hashes of the training rows' labels
+    _may_bin = False
+    _ensemble: Ensemble | Condensed
 
     def __init__(
         self,
@@ -105,15 +110,32 @@ class RelativeRiskForest(BaseLearner):
     def check_covariates(self, design: Design) -> None:
         design.require_variation()
 
+    def allow_approximation(self) -> None:
+        """For `ltdr.fit`: let `train_on` pool the event times into bins."""
+        self._may_bin = True
+
+    @property
+    def approximates(self) -> bool:
+        """Whether the curves are read from bins of time, as in a large `ltdr.fit` without exact=True."""
+        if not hasattr(self, "_ensemble"):
+            return False
+        return isinstance(self._ensemble, Condensed) or self._ensemble.binned
+
     def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         settings = {name: getattr(self, name) for name in inspect.signature(RelativeRiskForest).parameters}
-        growth = growth_for(outcome.n_subjects, len(design.names), **settings)
+        size = outcome.n_subjects
+        growth = growth_for(size, len(design.names), binned=self._may_bin, **settings)
         self._seed = check_seed(self.random_state)
         seeds = np.random.default_rng(self._seed).integers(
             2**63, size=check_count("n_estimators", self.n_estimators, 1)
         )
-        pooling = self.aggregate, check_number("smoothing", self.smoothing, 0)
-        self._ensemble = Ensemble.grow(design, outcome, weights, growth, seeds, *pooling, check_jobs(self.n_jobs))
+        smoothing, threads = check_number("smoothing", self.smoothing, 0), check_jobs(self.n_jobs)
+        binned = self._may_bin and suits_bins(growth, self.aggregate) and bool(outcome.event.any())
+        given = design, outcome, weights, growth, seeds
+        if binned and size > LARGE:
+            self._ensemble = Condensed.grow(*given, smoothing, threads)
+        else:
+            self._ensemble = Ensemble.grow(*given, self.aggregate, smoothing, threads, binned)
         self.times_ = outcome.intervals.times
 
     def train_on(self, design: Design, outcome: Outcome, weights: Floats | None) -> RelativeRiskForest:
@@ -123,6 +145,7 @@ class RelativeRiskForest(BaseLearner):
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> RelativeRiskForest:
         """Fit to covariates `X` (rows, columns) and `y`, which holds entry, exit and event."""
+        self._may_bin = False
         super().fit(X, y, sample_weight)
         self._row_keys = _keys(y if row_labels(X) is None else X)
         return self
@@ -130,13 +153,25 @@ class RelativeRiskForest(BaseLearner):
     def curves_for(self, design: Design) -> Curves:
         return self._ensemble.curves(design.values, check_jobs(self.n_jobs))
 
-    def _out_of_bag(self, x: Floats) -> Curves:
-        return self._ensemble.curves(x, check_jobs(self.n_jobs), self._ensemble.in_bag())
+    def _with_rows(self) -> Ensemble:
+        self.require_fitted()
+        if isinstance(self._ensemble, Condensed):
+            raise DataError(
+                f"This forest has no out-of-bag results: ltdr.fit grew it on more than {LARGE:,} subjects, and did "
+                "not keep their rows. Score it with brier_score(X, y), or fit a RelativeRiskForest on its own."
+            )
+        return self._ensemble
+
+    def _out_of_bag(self, x: Floats, for_score: bool = False) -> Curves:
+        ensemble = self._with_rows()
+        leaves = ensemble.leaves
+        huge = len(x) > _SCORED_EXACTLY and len(leaves.members) > _HUGE_LEAF * (len(leaves.starts) - 1)
+        source = ensemble.condensed if for_score and huge and leaves.aggregate == "hazard" else ensemble
+        return source.curves(x, check_jobs(self.n_jobs), ensemble.in_bag())
 
     def predict_oob(self, times: Any) -> Floats:
         """`predict_survival` for the training rows, each from the trees that did not sample it."""
-        self.require_fitted()
-        x = self._ensemble.x
+        x = self._with_rows().x
         survival = self.tabulate(self._out_of_bag(x), len(x), times)
         if unseen := int(np.isnan(survival).any(axis=1).sum()):
             warn(f"{unseen} rows are in every tree's sample, so their predictions are NaN. Use more trees.")
@@ -160,9 +195,9 @@ class RelativeRiskForest(BaseLearner):
 
     def _out_of_bag_weights(self, sample_weight: Any) -> Floats:
         """For the rows that the trees were grown on: `sample_weight`, or else their training weights."""
-        weights = read_weights(sample_weight, len(self._ensemble.x) + len(self._weightless))
+        weights = read_weights(sample_weight, len(self._with_rows().x) + len(self._weightless))
         if weights is None:
-            return self._ensemble.leaves.rows.weights
+            return self._with_rows().leaves.rows.weights
         if self._row_keys is not None and (keys := _keys(sample_weight)) is not None:
             require_same_order(X=pd.DataFrame(index=self._row_keys), sample_weight=pd.DataFrame(index=keys))
         if weights[self._weightless].any():
@@ -174,10 +209,10 @@ class RelativeRiskForest(BaseLearner):
 
     def _scorer(self, sample_weight: Any, times: Any, censoring: str) -> tuple[BrierScore, Curves]:
         """The score of the training rows, and their out-of-bag curves."""
-        self.require_fitted()
-        design, rows = Design(self._ensemble.x, self._names, self._levels), self._ensemble.outcome
+        ensemble = self._with_rows()
+        design, rows = Design(ensemble.x, self._names, self._levels), ensemble.outcome
         score = BrierScore(design, rows, self._out_of_bag_weights(sample_weight), times, censoring)
-        return score, self._out_of_bag(design.values)
+        return score, self._out_of_bag(design.values, for_score=True)
 
     def brier_score(
         self,
@@ -230,9 +265,9 @@ class RelativeRiskForest(BaseLearner):
         base, rng = score.of(curves), np.random.default_rng(self._seed)
         rises = np.empty((len(self._names), n_repeats))
         for j, repeat in np.ndindex(rises.shape):
-            x = self._ensemble.x.copy()
+            x = self._with_rows().x.copy()
             rng.shuffle(x[:, j])
-            rises[j, repeat] = score.of(self._out_of_bag(x)) - base
+            rises[j, repeat] = score.of(self._out_of_bag(x, for_score=True)) - base
         return pd.DataFrame(
             {"covariate": self._names, "importance": rises.mean(axis=1), "sd": rises.std(axis=1, ddof=1)}
         )
@@ -248,6 +283,7 @@ class RelativeRiskForest(BaseLearner):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)
         if "_ensemble" in state:
-            self._ensemble = Ensemble.from_arrays(state["_ensemble"])
+            stored = state["_ensemble"]
+            self._ensemble = (Condensed if "bins" in stored else Ensemble).from_arrays(stored)
         if "tuning_" in state:
             self.tuning_ = pd.DataFrame(state["tuning_"], dtype=object).astype({"brier_score": float})

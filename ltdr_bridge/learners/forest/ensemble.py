@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ import numpy as np
 from ...data.design import Design
 from ...data.outcome import Outcome
 from ...support.arrays import Bools, Floats, Ints
+from ..curves import Curves
+from .binned import BinnedCurves, BinnedLeaves, Bins
 from .growing import grow_tree
 from .leaves import ForestCurves, Leaves, Rows
 from .trees import Trees
@@ -39,6 +41,13 @@ def _in_threads(function: Callable[[Any], Any], items: Iterable[Any], threads: i
         return list(pool.map(function, items))
 
 
+def _leaves_of(trees: Trees, x: Floats, skip: Bools | None, index: Ints) -> Ints:
+    leaves = trees.apply(x[index])
+    if skip is not None:
+        leaves[skip[index]] = -1
+    return leaves
+
+
 def _look_up(table: Floats, position: Ints, rows: slice, steps: Ints) -> Floats:
     return table[position[rows, None], steps]
 
@@ -49,34 +58,89 @@ def _look_up_in(
     return _look_up(tables[as_hazard], position, rows, steps)
 
 
+def _grower(design: Design, outcome: Outcome, rows: Rows, growth: Growth) -> tuple[Callable[[int], Any], Ints]:
+    """A function from a seed to a tree; and each covariate's number of categories."""
+    subject = outcome.unit_numbers()
+    n_levels = np.array([len(levels or ()) for levels in design.levels], dtype=np.int64)
+    columns, totals, size = np.ascontiguousarray(design.values.T), rows.for_splits(), int(subject.max()) + 1
+    if outcome.cluster is not None:  # whole clusters are sampled, in the same share as subjects would be
+        growth = growth._replace(sample_size=max(round(growth.sample_size * size / outcome.n_subjects), 1))
+    return lambda seed: grow_tree(seed, columns, n_levels, totals, subject, size, *growth), n_levels
+
+
+@dataclass(frozen=True)
+class Condensed:
+    """Trees with binned leaves, and no training rows."""
+
+    trees: Trees
+    leaves: BinnedLeaves
+    times: Floats
+
+    @classmethod
+    def grow(
+        cls, design: Design, outcome: Outcome, weights: Floats | None, growth: Growth, seeds: Ints,
+        smoothing: float, threads: int,
+    ) -> Condensed:  # fmt: skip
+        """Each tree's rows are let go as soon as they are counted."""
+        rows = Rows.of(outcome, weights)
+        (grow, n_levels), bins = _grower(design, outcome, rows, growth), Bins.of(rows.baseline)
+        tally = bins.tally(rows)
+
+        def counted(seed: int) -> tuple[Any, ...]:
+            *tree, members = grow(seed)
+            return *tree, tally(tree[3], members)
+
+        grown = _in_threads(counted, seeds, threads)
+        leaves = BinnedLeaves(bins, np.concatenate([tree[4] for tree in grown]), smoothing)
+        return cls(Trees.joined(grown, n_levels), leaves, outcome.intervals.times)
+
+    def curves(self, x: Floats, threads: int, skip: Bools | None = None) -> Curves:
+        def part(index: Ints) -> Floats:
+            return self.leaves.hazards(_leaves_of(self.trees, x, skip, index))
+
+        def hazards(rows: slice) -> Floats:
+            parts = np.array_split(np.arange(rows.start, rows.stop), threads)
+            return np.concatenate(_in_threads(part, parts, threads))
+
+        return BinnedCurves(self.times, self.leaves.bins.place, len(x), hazards)
+
+    def as_arrays(self) -> dict[str, Any]:
+        bins, table, smoothing = self.leaves
+        own = {"table": table, "smoothing": smoothing, "times": self.times}
+        return {"trees": self.trees._asdict(), "bins": bins._asdict(), **own}
+
+    @classmethod
+    def from_arrays(cls, stored: dict[str, Any]) -> Condensed:
+        leaves = BinnedLeaves(Bins(**stored["bins"]), stored["table"], stored["smoothing"])
+        return cls(Trees(**stored["trees"]), leaves, stored["times"])
+
+
 @dataclass(frozen=True)
 class Ensemble:
     trees: Trees
     leaves: Leaves
     x: Floats
     outcome: Outcome
+    binned: bool = False  # whether its curves are read from bins of time
 
     @classmethod
     def grow(
         cls, design: Design, outcome: Outcome, weights: Floats | None, growth: Growth, seeds: Ints,
-        aggregate: str, smoothing: float, threads: int,
+        aggregate: str, smoothing: float, threads: int, binned: bool = False,
     ) -> Ensemble:  # fmt: skip
         """Each tree has its own seed, so the forest is the same for any number of threads."""
         rows = Rows.of(outcome, weights)
-        subject = outcome.unit_numbers()
-        n_levels = np.array([len(levels or ()) for levels in design.levels], dtype=np.int64)
-        columns, totals, size = (
-            np.ascontiguousarray(design.values.T),
-            rows.for_splits(),
-            int(subject.max()) + 1,
-        )
-        if outcome.cluster is not None:  # whole clusters are sampled, in the same share as subjects would be
-            growth = growth._replace(sample_size=max(round(growth.sample_size * size / outcome.n_subjects), 1))
-        grown = _in_threads(
-            lambda seed: grow_tree(seed, columns, n_levels, totals, subject, size, *growth), seeds, threads
-        )
-        trees, starts, members = Trees.joined(grown, n_levels)
-        return cls(trees, Leaves(rows, starts, members, aggregate, smoothing), design.values, outcome)
+        grow, n_levels = _grower(design, outcome, rows, growth)
+        grown = _in_threads(grow, seeds, threads)
+        starts = np.cumsum(np.concatenate(([0], *(np.diff(tree[3]) for tree in grown))))
+        leaves = Leaves(rows, starts, np.concatenate([tree[4] for tree in grown]), aggregate, smoothing)
+        return cls(Trees.joined(grown, n_levels), leaves, design.values, outcome, binned)
+
+    @cached_property
+    def condensed(self) -> Condensed:
+        leaves, bins = self.leaves, Bins.of(self.leaves.rows.baseline)
+        table = bins.tally(leaves.rows)(leaves.starts, leaves.members)
+        return Condensed(self.trees, BinnedLeaves(bins, table, leaves.smoothing), self.outcome.intervals.times)
 
     def in_bag(self) -> Bools:
         """(training rows, trees)."""
@@ -90,17 +154,16 @@ class Ensemble:
         self, x: Floats, threads: int, skip: Bools | None, rows: slice, steps: Ints, as_hazard: bool = False
     ) -> Floats:
         def part(index: Ints) -> Floats:
-            leaves = self.trees.apply(x[index])
-            if skip is not None:
-                leaves[skip[index]] = -1
-            return self.leaves.survival(leaves, steps, as_hazard)
+            return self.leaves.survival(_leaves_of(self.trees, x, skip, index), steps, as_hazard)
 
         count = rows.stop - rows.start
         parts = np.array_split(np.arange(rows.start, rows.stop), max(count // 256, min(threads, count)))
         return np.concatenate(_in_threads(part, parts, threads))
 
-    def curves(self, x: Floats, threads: int, skip: Bools | None = None) -> ForestCurves:
+    def curves(self, x: Floats, threads: int, skip: Bools | None = None) -> Curves:
         """`skip` marks, as (rows, trees), the trees that a row must not use."""
+        if self.binned:
+            return self.condensed.curves(x, threads, skip)
         times = self.outcome.intervals.times
         if skip is None:
             # Discrete covariates make huge leaves, which are slow to read; but then many rows share a curve.
@@ -117,10 +180,13 @@ class Ensemble:
             "trees": self.trees._asdict(),
             **self.leaves.as_arrays(),
             "x": self.x,
+            "binned": self.binned,
             "outcome": {field.name: getattr(self.outcome, field.name) for field in fields(Outcome)},
         }
 
     @classmethod
     def from_arrays(cls, stored: dict[str, Any]) -> Ensemble:
         leaves = Leaves.from_arrays(stored)
-        return cls(Trees(**stored["trees"]), leaves, stored["x"], Outcome(**stored["outcome"]))
+        return cls(
+            Trees(**stored["trees"]), leaves, stored["x"], Outcome(**stored["outcome"]), stored.get("binned", False)
+        )

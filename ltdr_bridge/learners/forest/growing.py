@@ -99,6 +99,26 @@ def _split_levels(bins: Floats, least: float, goes_left: Any) -> float:
 
 
 @kernel
+def _partition(
+    values: Floats, threshold: float, goes_left: Any, rows: Ints, outcomes: Floats, spare: Ints, set_aside: Floats
+) -> int:
+    """Move the rows that go left to the front, in order, and count them. Unsigned indices need no check of sign."""
+    n_left = n_right = np.uint64(0)
+    for i in range(len(rows)):
+        left = goes_left[int(values[i])] if len(goes_left) else values[i] <= threshold
+        rows[n_left] = spare[n_right] = rows[i]
+        for j in range(3):
+            outcomes[n_left, j] = set_aside[n_right, j] = outcomes[i, j]
+        n_left, n_right = n_left + np.uint64(left), n_right + np.uint64(not left)
+    for i in range(n_right):
+        to = n_left + np.uint64(i)
+        rows[to] = spare[i]
+        for j in range(3):
+            outcomes[to, j] = set_aside[i, j]
+    return len(rows) - np.int64(n_right)  # type: ignore[return-value]
+
+
+@kernel
 def grow_tree(
     seed: int, x: Floats, n_levels: Ints, outcomes: Floats, subject: Ints, n_subjects: int, sample_size: int,
     replace: bool, n_features: int, n_cuts: int, least_to_split: float, least: float, max_depth: int,
@@ -117,7 +137,12 @@ def grow_tree(
     flags, n_flags = np.empty(16 * widest, dtype=np.bool_), 0
     trial, chosen = np.empty(widest, dtype=np.bool_), np.empty(widest, dtype=np.bool_)
     features, cuts, bins = np.arange(len(x)), np.empty(n_cuts), np.empty((max(n_cuts + 1, widest), 3))
-    values, inside = np.empty(size), np.empty((size, 3))
+    values, best_values = np.empty(size), np.empty(size)
+    # The outcomes move with their rows, so that a node reads them in sequence.
+    carried, set_aside = np.empty((size, 3)), np.empty((size, 3))
+    for i in range(size):
+        for j in range(3):
+            carried[i, j] = outcomes[rows[i], j]
     n_nodes = n_leaves = 0
     waiting = [(0, size, 0, -1)]
     while waiting:
@@ -125,10 +150,8 @@ def grow_tree(
         if parent >= 0:
             nodes[parent, 1] = n_nodes
         count, best, feature, threshold = end - begin, -np.inf, -1, 0.0
-        held = 0.0
+        held, inside, members = 0.0, carried[begin:end], rows[begin:end]
         for i in range(count):
-            for j in range(3):
-                inside[i, j] = outcomes[rows[begin + i], j]
             held += inside[i, 0]
         if held >= max(least_to_split, 2 * least) and depth < max_depth:
             tried = 0
@@ -137,7 +160,7 @@ def grow_tree(
                 features[k], features[j] = features[j], features[k]
                 column, levels = x[features[k]], n_levels[features[k]]
                 for i in range(count):
-                    values[i] = column[rows[begin + i]]
+                    values[i] = column[np.uint32(members[i])]
                 if not _draw_cuts(state, values[:count], cuts):
                     continue
                 bins[:] = 0
@@ -149,7 +172,7 @@ def grow_tree(
                 )
                 if score > best:
                     best, feature, threshold = score, features[k], cuts[boundary]
-                    trial, chosen = chosen, trial
+                    trial, chosen, values, best_values = chosen, trial, best_values, values
                 tried += 1
                 if tried == n_features:
                     break
@@ -160,15 +183,8 @@ def grow_tree(
             starts[n_leaves] = end
             continue
 
-        column, levels = x[feature], n_levels[feature]
-        middle, n_right = begin, 0
-        for i in range(begin, end):
-            row = rows[i]
-            left = chosen[int(column[row])] if levels else column[row] <= threshold
-            rows[middle], spare[n_right] = row, row
-            middle, n_right = middle + left, n_right + 1 - left
-        for i in range(n_right):
-            rows[middle + i] = spare[i]
+        levels = n_levels[feature]
+        middle = begin + _partition(best_values, threshold, chosen[:levels], members, inside, spare, set_aside)
         thresholds[n_nodes - 1] = n_flags if levels else threshold
         if n_flags + levels > len(flags):
             flags = np.concatenate((flags, flags))

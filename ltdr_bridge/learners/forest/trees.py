@@ -38,12 +38,10 @@ class Trees(NamedTuple):
     n_levels: Ints
 
     @classmethod
-    def joined(cls, grown: Sequence[Any], n_levels: Ints) -> tuple[Trees, Ints, Ints]:
-        """Also gives the starts and members of all the leaves."""
-        nodes, thresholds, flags, starts, members = zip(*grown, strict=True)
+    def joined(cls, grown: Sequence[Any], n_levels: Ints) -> Trees:
+        nodes, thresholds, flags, starts, _ = zip(*grown, strict=True)
         sizes = np.array([(len(a), len(b), len(c) - 1) for a, b, c in zip(nodes, flags, starts, strict=True)])
-        trees = cls(sizes.cumsum(axis=0) - sizes, *map(np.concatenate, (nodes, thresholds, flags)), n_levels)  # type: ignore[call-arg]
-        return trees, np.cumsum(np.concatenate(([0], *map(np.diff, starts)))), np.concatenate(members)
+        return cls(sizes.cumsum(axis=0) - sizes, *map(np.concatenate, (nodes, thresholds, flags)), n_levels)  # type: ignore[call-arg]
 
     def apply(self, x: Floats) -> Ints:
         """Leaf numbers, as (rows, trees)."""
