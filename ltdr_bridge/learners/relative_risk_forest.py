@@ -124,7 +124,7 @@ class RelativeRiskForest(BaseLearner):
     def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         settings = {name: getattr(self, name) for name in inspect.signature(RelativeRiskForest).parameters}
         size = outcome.n_subjects
-        growth = growth_for(size, len(design.names), binned=self._may_bin, **settings)
+        growth = growth_for(size, len(design.names), **settings)
         self._seed = check_seed(self.random_state)
         seeds = np.random.default_rng(self._seed).integers(
             2**63, size=check_count("n_estimators", self.n_estimators, 1)

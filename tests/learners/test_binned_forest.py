@@ -7,13 +7,13 @@ import ltdr_bridge as ltdr
 from ltdr_bridge import RelativeRiskForest as Forest
 from ltdr_bridge.learners import relative_risk_forest
 from ltdr_bridge.learners.curves import Curves
-from ltdr_bridge.learners.forest.parameters import growth_for
+from ltdr_bridge.learners.forest.parameters import growth_for, suits_bins
 from ltdr_bridge.learners.inputs import read_training
 from ltdr_bridge.nuisance.competing import CompetingCurves
 from tests.benchmarks.forests import forest_fit, gaps
 from tests.support import Z
 
-COHORT = ltdr.simulate("short_follow_up", 4000, 0).observed
+COHORT = ltdr.simulate("short_follow_up", 2500, 0).observed
 TIMES = np.linspace(1, 5, 30)
 
 
@@ -25,7 +25,7 @@ def grown(data, binned, weights=None, **parameters):
 
 
 def test_the_default_fit_is_close_to_the_exact_one():
-    fit, exact = (forest_fit(COHORT, 40, folds=2, exact=exact) for exact in ("auto", True))
+    fit, exact = (forest_fit(COHORT, folds=2, exact=exact) for exact in ("auto", True))
     for own, expected in ((fit, True), (exact, False)):
         models = own.models["event"] + own.models["entry"]
         assert [model.approximates for model in models] == [expected] * 4
@@ -67,9 +67,8 @@ def test_a_large_forest_keeps_no_rows_and_still_predicts(monkeypatch):
     assert not large.fit(COHORT[Z], COHORT).approximates
 
 
-def test_only_binned_forests_bound_their_leaves():
-    sizes = [round(growth_for(1_000_000, 2, binned=binned).least) for binned in (False, True)]
-    assert sizes == [333, 1333]
+def test_which_forests_are_binned():
+    assert all(suits_bins(growth_for(10**power, 2), "hazard") for power in range(3, 8))
     assert not grown(COHORT, True, min_samples_leaf=1).approximates
     assert not grown(COHORT, True, aggregate="survival").approximates
 

@@ -7,16 +7,15 @@ from ...errors import DataError
 from ...support.checks import check_choice, check_count, check_flag, check_number
 from .ensemble import Growth
 
-# A binned forest of more subjects than this keeps no training rows, and its default leaves grow in proportion to
-# the subjects, so that its size is bounded.
-LARGE = 62_500
+# A binned forest of more subjects than this keeps no training rows.
+LARGE = 50_000
 _MOST_LEAVES = 1_000
 
 
 def suits_bins(growth: Growth, aggregate: str) -> bool:
     """Bins pool hazards, and would take more memory than the rows of very many small leaves."""
-    few = growth.sample_size <= _MOST_LEAVES * growth.least or growth.max_depth <= math.log2(_MOST_LEAVES)
-    return aggregate == "hazard" and few
+    leaves = min(growth.sample_size / growth.least, 2.0 ** min(growth.max_depth, 64))
+    return aggregate == "hazard" and leaves <= max(_MOST_LEAVES, 4 * math.sqrt(growth.sample_size))
 
 
 def features_per_split(max_features: object, available: int) -> int:
@@ -46,15 +45,13 @@ def count_or(name: str, value: object, least: int, default: int) -> int:
 def growth_for(
     n: int, covariates: int, *, aggregate: object = "hazard", bootstrap: object = False, max_samples: object = 0.632,
     max_features: object = "sqrt", n_cuts: object = None, min_samples_split: object = None,
-    min_samples_leaf: object = None, max_depth: object = None, binned: bool = False, **_: object,
+    min_samples_leaf: object = None, max_depth: object = None, **_: object,
 ) -> Growth:  # fmt: skip
     """For `n` subjects, with the parameters of `RelativeRiskForest`."""
     like_r = check_choice("aggregate", aggregate, ("hazard", "survival")) == "survival"
     replace = check_flag("bootstrap", bootstrap)
     to_split = 2 * max(math.ceil(math.sqrt(n)), 15) if like_r else 2
     in_leaf = 1 if like_r else max(12, round(math.sqrt(n) / 3))
-    if binned and n > LARGE and not like_r:
-        in_leaf = round(n / math.sqrt(LARGE) / 3)
     slack = 1e-6  # a subject's rows add up to 1 only to rounding
     return Growth(
         sample_size=n if replace else max(round(sample_share(max_samples) * n), 1),
