@@ -164,7 +164,7 @@ def warmed(
     for learner in warm.values() if sketch is not None else ():
         if isinstance(learner, Cox):
             learner.stop_early()
-    return replace(plan, warm=warm, sketch=sketch, exact=plan.exact and sketch is None)
+    return replace(plan, warm=warm, sketch=sketch)
 
 
 def bootstrap(

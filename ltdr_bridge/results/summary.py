@@ -153,7 +153,7 @@ def _notes(fitted: Fitted) -> list[str]:
             "Those of the bootstrap allow for that."
         )
     if fitted.approximate:
-        found.append("Note: dr approximates, by pooling neighbouring event times; exact=True turns that off.")
+        found.append("Note: the fit approximates, by pooling neighbouring event times; exact=True turns that off.")
     elif fitted.bootstrap is not None and fitted.bootstrap.sketched:
         found.append("Note: the bootstrap replicates of dr pool neighbouring event times; exact=True turns that off.")
     return found

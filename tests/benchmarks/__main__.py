@@ -86,17 +86,16 @@ def extensions():
         ("families", {"sample_weight": None, "cluster": None}),
         ("treated", {"treatment": None, "by": "arm"}),
     ):
-        for n, replicates in ((1000, 0), (1000, 200), (100_000, 0), (1_000_000, 0)):
+        for n, replicates in ((1000, 0), (1000, 200), (100_000, 0)):
             own, other = (
                 in_python("extended", design, n, changes | {"bootstrap": replicates}) for changes in ({}, plain)
             )
             show(f"{design}, n = {n:,}, {replicates} replicates", own, "plain", other)
 
 
-def forest_scale():
-    """dr with forests for both models, in 10 folds"""
-    for n in (1000, 10_000, 100_000):
-        show(f"n = {n:,}", in_python("dr", "cox", n, {"event_model": "forest", "entry_model": "forest"}))
+def million_with_causes():
+    """A million rows with two causes"""
+    show("two_causes", in_python("extended", "two_causes", 1_000_000, {}))
 
 
 def reading():
@@ -122,4 +121,6 @@ def startup():
 
 
 if __name__ == "__main__":
-    run_named(default_call, lifelines, truncaipw, scale, extensions, exact, forest, forest_scale, reading, startup)
+    run_named(
+        default_call, lifelines, truncaipw, scale, extensions, million_with_causes, exact, forest, reading, startup
+    )

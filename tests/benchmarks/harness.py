@@ -16,13 +16,13 @@ ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NU
 
 
 def median_seconds(call, budget=3.0, least=3):
-    """The median of at least `least` calls; a single call if that takes over half a minute."""
+    """The median of at least `least` calls; a single call if that takes over ten seconds."""
     times = []
     while len(times) < least or (sum(times) < budget and len(times) < 200):
         began = time.perf_counter()
         call()
         times.append(time.perf_counter() - began)
-        if times[0] > 30:
+        if times[0] > 10:
             break
     return statistics.median(times)
 
