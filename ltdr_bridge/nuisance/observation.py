@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..learners.curves import Curves
+from ..learners.curves import Basis, Curves, ProportionalCurves, chebyshev
 from ..support.arrays import Floats, Ints, blocks, kernel
 
 _LARGEST_KEPT = 1 << 22
 _LAST_JUMPS = 40
+# Where entries are pooled anyway, interpolation in the log risks keeps this many digits of R.
+_POOLED_DIGITS = 7
 
 
 @kernel
@@ -83,6 +85,17 @@ def _convolve(
     return result
 
 
+def _few_curves(curves: Curves, pooled: bool) -> Basis | None:
+    if curves.shared:
+        return Basis(curves, 1, lambda rows: np.ones((rows.stop - rows.start, 1)))
+    basis = curves.basis()
+    if pooled and basis is not None and isinstance(curves, ProportionalCurves):
+        nodes, loadings = chebyshev(curves.log_risk, _POOLED_DIGITS)
+        if len(nodes) < basis.size:
+            return Basis(ProportionalCurves(curves.times, curves.hazard[1:], nodes), len(nodes), loadings)
+    return basis
+
+
 class AfterEntry:
     """R at `times`, from the reversed-time `entry` curves and the curves of `follow_up` length.
 
@@ -118,6 +131,23 @@ class AfterEntry:
         self.basis = entry.basis() if follow_up.shared else None
         if self.basis is not None:
             self.spanning = self._with_shared(self._masses(self.basis.curves, slice(0, self.basis.size)))
+        self.pair: tuple[Basis, Basis] | None = None
+        if isinstance(follow_up, ProportionalCurves):
+            self._span_pairs(
+                _few_curves(entry, marks is not None), _few_curves(follow_up, marks is not None), len(follow_up.risk)
+            )
+
+    def _span_pairs(self, entry: Basis | None, follow_up: Basis | None, subjects: int) -> None:
+        """R is linear in both G and K, so the pairs of their spanning curves span it. Used where it saves time."""
+        if entry is None or follow_up is None:
+            return
+        pairs, terms = entry.size * follow_up.size, min(len(self.entries), len(self.steps))
+        if pairs > min(subjects / 2, 2 * terms) or pairs * len(self.times) > _LARGEST_KEPT:
+            return
+        masses = self._masses(entry.curves, slice(0, entry.size))
+        curves = follow_up.curves.table(slice(0, follow_up.size), self.steps)
+        self.pair = entry, follow_up
+        self.spanning = np.concatenate([self._with_own(own[None, :], curves) for own in masses])
 
     def _masses(self, curves: Curves, rows: slice) -> Floats:
         cdf = curves.table(rows, self.cuts)
@@ -139,10 +169,16 @@ class AfterEntry:
     def __call__(self, rows: slice, entry_cdf: Floats) -> Floats:
         if self.basis is not None:
             return self.basis.loadings(rows) @ self.spanning
+        if self.pair is not None:
+            entry, follow_up = (basis.loadings(rows) for basis in self.pair)
+            return (entry[:, :, None] * follow_up[:, None, :]).reshape(len(entry), -1) @ self.spanning
         masses = self._masses(self.entry, rows)
         if self.follow_up.shared:
             return self._with_shared(masses)
-        curves = self.follow_up.table(rows, self.steps).T
+        return self._with_own(masses, self.follow_up.table(rows, self.steps))
+
+    def _with_own(self, masses: Floats, curves: Floats) -> Floats:
+        curves = curves.T
         masses = np.broadcast_to(masses.T, (len(self.entries), curves.shape[1]))
         times, lookup = self.times, self.lookup
         if len(self.steps) < len(self.entries):
