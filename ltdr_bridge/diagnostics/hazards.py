@@ -81,7 +81,8 @@ def _tests(
     terms = [term for term, estimated in zip(model.terms_, residuals.estimated, strict=True) if estimated]
     title = f"{role.capitalize()} model{of_cause}"
     sign, label = (1 if role == "event" else -1), fitted.cohort.time_label
-    paths = residuals.cumulative_tests(stream(fitted.estimation.seed, "diagnostics", role == "entry"), draws)
+    rng = stream(fitted.estimation.seed, "diagnostics", role == "entry")
+    paths = residuals.cumulative_tests(rng, draws, exact=not fitted.approximate)
     table = pd.DataFrame({"term": [*terms, "GLOBAL"], "supremum": paths.largest, "p": paths.p})
     draw = Picture.of("score_paths", paths, terms, (sign, label))
     yield (
