@@ -5,28 +5,28 @@ the jumps of G between two jumps of S telescopes, so G is needed at the jumps of
 
 Under censoring before entry, S is that of the exit, censored or not. With a start, each term counts
 only the times after it, for which S is needed only from then on.
+
+Unless the fit is exact, the masses that come from the models are summed over the cells of `grid`. The mass at a
+subject's own exit stays at its time.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from ..nuisance.protocol import pooled, with_jumps
-from ..support.arrays import Bools, Floats, Ints, blocks, kernel
+from ..nuisance.protocol import Nuisance, pooled, with_jumps
+from ..support.arrays import Bools, Floats, Ints, blocks, evenly_spaced, totals_by
+from .grid import coarse_cells, ending_at, every_time
 from .method import Inputs
+from .paper_sums import Edges, Floors, Masses, Subjects, Tables, Terms, add_cell_masses, add_masses
 from .product_limit import ProductLimitScores
-from .scores import Block, PlainScores, RatioScores
+from .scores import Between, Block, OwnJumps, PlainScores, RatioScores
 
-
-class Floors(NamedTuple):
-    """The least values of S, G and K in a denominator."""
-
-    survival: float
-    entry_cdf: float
-    uncensored: float
+# The models' mass is shared out within a cell as it is for this many runs of subjects, of this length.
+_RUNS, _RUN_LENGTH = 8, 8
 
 
 def _floors(inputs: Inputs) -> Floors:
@@ -64,94 +64,6 @@ def entry_weighted(inputs: Inputs) -> ProductLimitScores:
     return _weighted_by_entry(inputs, 1.0)
 
 
-class Tables(NamedTuple):
-    """A row per subject, or one row for all, and a column per time."""
-
-    survival: Floats  # S
-    entered: Floats  # G just before
-    inflation: Floats  # 1 / K under censoring before entry, and otherwise 1
-
-
-class Subjects(NamedTuple):
-    first: Ints  # the first time at risk
-    last: Ints  # one past the last
-    share: Floats  # how much the subject's masses count in the sums
-    own: Floats  # the factor of nu(exit)
-    reached: Floats  # the chance of living from entry to the start
-
-
-class Masses(NamedTuple):
-    """Each estimator's total mass at each time."""
-
-    robust: Floats
-    first_regression: Floats
-    second_regression: Floats
-
-
-class Terms(NamedTuple):
-    """A value per subject; the first three are each estimator's term at nu = 1."""
-
-    robust: Floats
-    first_regression: Floats
-    second_regression: Floats
-    inverse_survival: Floats  # 1 / S(entry)
-    inverse_entered: Floats  # 1 / G(exit-)
-    floored: Floats  # 1 if a floor was met
-
-
-@kernel
-def _add_masses(tables: Tables, subjects: Subjects, floors: Floors, sums: Masses, keep: Floats) -> Terms:
-    """Add each subject's masses to `sums`. `keep`, unless it is empty, receives each one's masses of dr_published."""
-    n, size = len(subjects.first), tables.survival.shape[1]
-    terms = Terms(np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n))
-    mass, robust = np.empty(size), np.empty(size)
-    for i in range(n):
-        if subjects.share[i] == 0:
-            continue
-        survival = tables.survival[min(i, len(tables.survival) - 1)]
-        entered = tables.entered[min(i, len(tables.entered) - 1)]
-        inflation = tables.inflation[min(i, len(tables.inflation) - 1)]
-        entry, exit, share, own = subjects.first[i], subjects.last[i] - 1, subjects.share[i], subjects.own[i]
-        at_entry = survival[entry - 1] if entry > 0 else 1.0
-        odds = 1 / max(at_entry, floors.survival)
-        mass[0] = (1 - survival[0]) * inflation[0]
-        for t in range(size - 1):
-            mass[t + 1] = (survival[t] - survival[t + 1]) * inflation[t + 1]
-        plain = inflation[size - 1] == 1
-        early, whole = (1 - at_entry, 1 - survival[size - 1]) if plain else (mass[:entry].sum(), mass.sum())
-
-        for t in range(size):
-            sums.second_regression[t] += share * odds * subjects.reached[i] * mass[t]
-        terms.second_regression[i] = odds * subjects.reached[i] * whole
-        if exit < 0:  # the row ends by the start
-            continue
-
-        for t in range(entry):
-            sums.first_regression[t] += share * odds * mass[t]
-        sums.first_regression[exit] += share * own
-        terms.first_regression[i] = own + odds * early
-
-        at_exit = later = 1 / max(entered[exit], floors.entry_cdf)
-        robust[exit] = total = own * at_exit
-        augmentation = 0.0
-        for t in range(exit - 1, entry - 1, -1):
-            here = 1 / max(entered[t], floors.entry_cdf)
-            augmentation += (here - later) / max(survival[t], floors.survival)
-            robust[t] = -augmentation * mass[t]
-            total += robust[t]
-            later = here
-        unseen = later * odds - augmentation
-        for t in range(entry):
-            robust[t] = unseen * mass[t]
-        for t in range(exit + 1):
-            sums.robust[t] += share * robust[t]
-        if len(keep):
-            keep[i, : exit + 1] = robust[: exit + 1]
-        terms.robust[i], terms.inverse_survival[i], terms.inverse_entered[i] = total + unseen * early, odds, at_exit
-        terms.floored[i] = (exit > 0 and survival[exit - 1] < floors.survival) or entered[entry] < floors.entry_cdf
-    return terms
-
-
 def _held_above_zero(uncensored: Floats) -> Floats:
     """K, kept at its last positive value. If the last exit is censored K is 0 there, where F still has mass."""
     return np.maximum(uncensored, np.where(uncensored > 0, uncensored, 1).min(axis=1, keepdims=True))
@@ -182,33 +94,78 @@ class _Forms:
         first, last = steps[outcome.entry_rank], steps[outcome.exit_rank]
         self.subjects = Subjects(first, last, self.factor * inputs.copies, own, reached)
         self.found: tuple[Masses, Terms] | None = None
+        if inputs.knots is not None:
+            self.cells = ending_at(inputs.knots, outcome.entry[:0])
+        else:
+            self.cells = every_time(self.times) if inputs.exact else coarse_cells(self.times, outcome.entry)
+        self.knots = self.cells.knots if len(self.cells.knots) < len(self.times) else None
+        self.cell = np.repeat(np.arange(len(self.cells.knots)), np.diff(self.cells.knots, prepend=-1))
+
+    @cached_property
+    def edges(self) -> Edges:
+        n, start = len(self.factor), self.inputs.start
+        steps = np.column_stack((self.subjects.first, self.subjects.last - 1)).clip(0, len(self.times) - 1)
+        times, before = self.times[steps], np.append(-np.inf if start is None else start, self.times)[steps]
+
+        def own_curves(rows: Ints, nuisance: Nuisance) -> Floats:
+            if start is None:
+                survival = nuisance.survival(before[rows])
+            else:
+                hazard = nuisance.cumulative_hazard(np.column_stack((np.full(len(rows), start), before[rows])))
+                survival = np.exp(hazard[:, :1] - hazard[:, 1:])
+            return np.column_stack((survival, *(nuisance.entry_cdf_before(own) for own in times[rows].T)))
+
+        return Edges(self.cell[steps[:, 0]], self.cell[steps[:, 1]], *pooled(self.parts, n, own_curves).T)
 
     def blocks(self, keep: bool) -> Iterator[Block]:
         """The terms of dr_published, with N only if `keep`."""
-        size, inflation = len(self.times), np.ones((1, len(self.times)))
+        knots, middles, _ = self.cells
+        size, inflation = len(knots), np.ones((1, len(knots)))
         sums, everybody = Masses(*np.zeros((3, size))), np.empty((len(Terms._fields), len(self.factor)))
         for members, nuisance in self.parts:
-            survival_of = nuisance.survival_table(self.times, self.inputs.start)
-            entered_of, uncensored_of = (
-                nuisance.entry_cdf_before_table(self.times),
-                nuisance.uncensored_table(self.times),
-            )
+            survival_of = nuisance.survival_table(self.times[knots], self.inputs.start)
+            entered_of = nuisance.entry_cdf_before_table(self.times[np.append(0, knots[:-1] + 1)])
+            uncensored_of = nuisance.uncensored_table(self.times[middles])
             for block in blocks(len(members), size):
                 rows = members[block]
                 if self.before_entry:
                     inflation = 1 / np.maximum(_held_above_zero(uncensored_of(block)), self.floors.uncensored)
-                tables, masses = (
-                    Tables(survival_of(block), entered_of(block), inflation),
-                    np.zeros((len(rows) * keep, size)),
-                )
+                tables = Tables(survival_of(block), entered_of(block), inflation)
+                masses = np.zeros((len(rows) * keep, size))
                 subjects = Subjects._make(values[rows] for values in self.subjects)
-                terms = _add_masses(tables, subjects, self.floors, sums, masses)
+                if self.knots is None:
+                    terms = add_masses(tables, subjects, self.floors, sums, masses)
+                else:
+                    edges = Edges._make(values[rows] for values in self.edges)
+                    terms = add_cell_masses(tables, subjects, edges, knots, self.floors, sums, masses)
                 everybody[:, rows] = np.array(terms) * self.factor[rows]
                 if keep:
                     yield Block(
                         rows, (_beyond(masses) * self.factor[rows, None])[:, None], terms.robust * self.factor[rows]
                     )
-        self.found = sums, Terms(*everybody)
+        terms = Terms(*everybody)
+        self.found = sums if self.knots is None else self._at_every_time(sums, terms), terms
+
+    @cached_property
+    def _shares(self) -> Floats:
+        """Each time's share of the event model's mass in its cell, which differs little between subjects."""
+        mass = np.zeros(len(self.times))
+        for members, nuisance in self.parts:
+            survival_of = nuisance.survival_table(self.times, self.inputs.start)
+            for begin in evenly_spaced(max(len(members) - _RUN_LENGTH, 0) + 1, _RUNS):
+                run = slice(begin, min(begin + _RUN_LENGTH, len(members)))
+                mass -= np.diff(survival_of(run).mean(axis=0), prepend=1.0)
+        mass, lengths = np.maximum(mass, 0), np.diff(self.cells.knots, prepend=-1)
+        total = totals_by(self.cell, mass, len(lengths))[self.cell]
+        return np.divide(mass, total, out=1 / lengths[self.cell], where=total > 0)
+
+    def _at_every_time(self, sums: Masses, terms: Terms) -> Masses:
+        """The models' masses, shared out within the cells, and those at the subjects' own exits."""
+        share, last, own = self._shares, self.subjects.last, self.inputs.copies * self.subjects.own
+        robust, first, second = (masses[self.cell] * share for masses in sums)
+        robust += totals_by(last, own * terms.inverse_entered, len(share) + 1)[1:]
+        first += totals_by(last, own * self.factor, len(share) + 1)[1:]
+        return Masses(robust, first, second)
 
     def totals(self) -> tuple[Masses, Terms]:
         if self.found is None:
@@ -217,7 +174,7 @@ class _Forms:
         return self.found
 
     def ratio(self, masses: Floats, weights: Floats) -> PlainScores:
-        return PlainScores(self.times, _beyond(masses)[None, :] / (self.inputs.copies @ weights), weights)
+        return PlainScores(self.times, _beyond(masses)[None, :] / (self.inputs.copies @ weights), weights, self.knots)
 
 
 class DoublyRobust(RatioScores):
@@ -226,11 +183,24 @@ class DoublyRobust(RatioScores):
     def __init__(self, inputs: Inputs) -> None:
         self.forms = inputs.once(_Forms)
         self.times, self.trim = self.forms.times, max(self.forms.floors.survival, self.forms.floors.entry_cdf)
+        self.knots = self.forms.knots
 
     def blocks(self) -> Iterator[Block]:
         yield from self.forms.blocks(keep=True)
         floored: Bools = self.forms.totals()[1].floored > 0
         self.trimmed = floored
+        if self.knots is not None:
+            self.own_jumps = OwnJumps(self.forms.subjects.last, self.error_weights()[None, :])
+            self.between = self._between()
+
+    def _between(self) -> Between:
+        """N jumps only at the subject's own exit, so the squares with that mass alone hold every jump of the errors."""
+        curve, own, copies = self.without_errors(), self.error_weights(), self.forms.inputs.copies
+        own, weights, values = copies * own, copies * curve.weights, np.append(1, curve.values[0])
+        squares, products = (
+            _beyond(totals_by(self.forms.subjects.last, own * by, len(values))) for by in (own, weights)
+        )
+        return Between(curve.values, (squares - 2 * values * products + values**2 * (weights @ weights))[None, :])
 
     def without_errors(self) -> PlainScores:
         masses, terms = self.forms.totals()

@@ -37,11 +37,15 @@ class Scores:
 
 @dataclass
 class PlainScores(Scores):
-    """Curves, as (curves, times), with no influence curve. `weights` is how many people each subject stands for."""
+    """Curves, as (curves, times), with no influence curve. `weights` is how many people each subject stands for.
+
+    With `knots`, the curves were found on cells that end at those positions of `times`.
+    """
 
     times: Floats
     values: Floats
     weights: Floats
+    knots: Ints | None = None
 
 
 class Block(NamedTuple):
@@ -59,14 +63,23 @@ class OwnJumps(NamedTuple):
     sizes: Floats
 
 
+class Between(NamedTuple):
+    """At every time, as (curves, times): the curves, and the sum of squares of N - curve * W but for a smooth rest."""
+
+    values: Floats
+    squares: Floats  # with a first column for before the first time
+
+
 class RatioScores(Scores):
     """Curves of the form sum(N) / sum(W). N is never held for all subjects at once.
 
-    With `knots`, N is given at those positions of `times` alone, and `own_jumps` fills in between.
+    With `knots`, N is given at those positions of `times` alone, and `own_jumps` fills in between. A method that
+    knows more of its curves between the knots sets `between` too, once the blocks have been read.
     """
 
     knots: Ints | None = None
     own_jumps: OwnJumps | None = None
+    between: Between | None = None
 
     def blocks(self) -> Iterator[Block]:
         raise NotImplementedError

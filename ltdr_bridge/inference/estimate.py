@@ -50,9 +50,13 @@ def _of_ratio(scores: RatioScores, design: SamplingDesign, with_errors: bool) ->
             assert scores.own_jumps is not None
             step, jumps, size = scores.own_jumps.step, design.copies * scores.own_jumps.sizes[k], len(scores.times) + 1
             spread = Spread.by_mass(scores.knots, totals_by(step, jumps, size)[1:])
-            own = spread.extend(own, key.initial)
-            if with_errors:
-                variance = Spread.by_mass(scores.knots, totals_by(step, jumps**2, size)[1:]).extend(variance, 0.0)
+            if scores.between is not None:
+                own, known = scores.between.values[k], scores.between.squares[k]
+                variance = known[1:] + spread.extend(variance - known[1:][scores.knots], -known[0])
+            else:
+                own = spread.extend(own, key.initial)
+                if with_errors:
+                    variance = Spread.by_mass(scores.knots, totals_by(step, jumps**2, size)[1:]).extend(variance, 0.0)
         se = np.sqrt(np.maximum(variance, 0)) / scale if with_errors else None
         curves[key] = Curve(scores.times, own, key.initial, se, spread)
     if scores.knots is not None and len(curves) > 1:  # so that the curves add up to 1 inside the cells too
@@ -74,7 +78,10 @@ def estimate_from(scores: Scores, design: SamplingDesign, with_errors: bool = Tr
             for k, key in enumerate(scores.keys):
                 has_errors = with_errors and isinstance(scores, StepScores)
                 se = np.sqrt(StepInfluence(scores, design).variance(k)) if has_errors else None  # type: ignore[arg-type]
-                curves[key] = Curve(scores.times, scores.values[k], key.initial, se)
+                spread = None
+                if isinstance(scores, PlainScores) and scores.knots is not None:
+                    spread = Spread.by_mass(scores.knots, np.abs(np.diff(scores.values[k], prepend=key.initial)))
+                curves[key] = Curve(scores.times, scores.values[k], key.initial, se, spread)
     return Estimate(curves, weights, scores.trim, scores.trimmed)
 
 
