@@ -1,6 +1,7 @@
 """What a saved fit names and holds, and that nothing done after a fit changes it."""
 
 import io
+import lzma
 import pickle
 
 import lifelines
@@ -14,11 +15,13 @@ from tests.r.support import need
 from tests.stored.answers import answers
 from tests.stored.own_learners import OwnLearner
 from tests.stored.test_format_1 import assert_answers
-from tests.support import Z, cohort, quick_fit
+from tests.support import DATA as FILES
+from tests.support import Z, close, cohort, quick_fit
 
 DATA = cohort("short_follow_up").assign(
     site=np.resize(["north", "south"], 300), name=[f"Secret {k}" for k in range(300)], ward="Hidden ward"
 )
+DATA = DATA.assign(cause=DATA.event * (1 + DATA.index % 3 // 2), w=1 + DATA.index % 5, family=DATA.index % 60)
 DATA.index = [f"MRN({k:04})'" for k in range(300)]
 KINDS = {
     "all": {"methods": "all", "bootstrap": 3, "start": 1.5},
@@ -27,6 +30,9 @@ KINDS = {
     "formula": {"covariates": "bs(z1, df=4) + site", "event_model": ltdr.Cox(strata="z2")},
     "own": {"event_model": OwnLearner(), "entry_model": make_pipeline(StandardScaler(), ltdr.Cox())},
     "lifelines": {"backend": "lifelines", "event_model": ltdr.Lifelines(lifelines.WeibullAFTFitter())},
+    "causes": {"event": "cause", "causes": {"a": 1, "b": 2}, "by": "site", "bootstrap": 3, "methods": ["dr", "naive"]},
+    "survey": {"sample_weight": "w", "cluster": "family", "sample_strata": "site", "population": "enrolled"},
+    "treatment": {"treatment": "site", "target": "north", "methods": ["dr", "product_limit"], "start": 1},
     "r": {"backend": "r"},
     "r_forest": {"backend": "r", "event_model": "forest", "folds": 2},
 }
@@ -48,6 +54,15 @@ def test_it_names_public_classes_only_and_answers_as_before(kind):
     again = PublicOnly(io.BytesIO(pickle.dumps(fit))).load()
     assert (again.summary(), again.note) == (fit.summary(), fit.note)
     assert_answers(again, answers(fit))
+
+
+@pytest.mark.parametrize("kind", [*(kind for kind in KINDS if not kind.startswith("r")), "pooled", "binned"])
+def test_a_fit_saved_in_this_format_still_opens(kind):
+    record = pickle.loads(lzma.decompress((FILES / "fits_format_2.pickle.xz").read_bytes()))[kind]
+    fit = pickle.loads(record["fit"])
+    assert_answers(fit, record["answers"])
+    if record["time_lost"]:
+        close(fit.time_lost(3)[["estimate", "se"]], record["time_lost"], 1e-9)
 
 
 def test_an_approximate_fit_is_read_again_on_its_own_cells():
