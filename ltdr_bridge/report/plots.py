@@ -28,6 +28,12 @@ class Line(NamedTuple):
     stepped: bool = True  # or else its times are only some of those at which it moves
 
 
+def _legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], **style: Any) -> None:
+    """Older versions of matplotlib drop a label that begins with an underscore, so the labels are set afterwards."""
+    for text, label in zip(ax.legend(handles, ["x"] * len(labels), **style).get_texts(), labels, strict=True):
+        text.set_text(label)
+
+
 def offscreen_axes(size: tuple[float, float] = (7, 4.6)) -> tuple[Figure, Axes]:
     """A figure that needs no display and leaves pyplot alone."""
     from matplotlib.figure import Figure
@@ -71,7 +77,7 @@ def draw_curves(
     if probabilities:
         ax.set_ylim(min(-0.02, ax.dataLim.y0), max(1.02, ax.dataLim.y1))
     ax.margins(x=0.02)
-    ax.legend(drawn, [literal(line.label) for line in lines], frameon=False, loc="best")
+    _legend(ax, drawn, [literal(line.label) for line in lines], frameon=False, loc="best")
     if counters:
         _at_risk_table(ax, counters)
     return ax
@@ -108,7 +114,7 @@ def draw_stack(lines: Sequence[Line], labels: tuple[str, str], counters: Counter
     layers = ax.stackplot(times, heights, labels=names, colors=COLOURS, step="post", alpha=0.85)
     ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]), ylim=(0, 1.02))
     ax.margins(x=0.02)
-    ax.legend(layers[::-1], names[::-1], loc="upper left", framealpha=0.9, edgecolor="none")
+    _legend(ax, layers[::-1], names[::-1], loc="upper left", framealpha=0.9, edgecolor="none")
     if title:
         ax.set_title(literal(title), loc="left", fontsize="medium", weight="bold")
     if counters:

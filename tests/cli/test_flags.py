@@ -181,7 +181,9 @@ def assert_same_table(rows, table):
 
 
 def assert_same_fit(content, fit):
-    assert {name: content[name] for name in ATTRIBUTES} == {name: getattr(fit, name) for name in ATTRIBUTES}
+    assert {name: content[name] for name in ATTRIBUTES} == {
+        name: None if pd.isna(value := getattr(fit, name)) else value for name in ATTRIBUTES
+    }
     assert [own["group"] for own in content.get("groups", [])] == list(fit.groups)
     for own in content.get("groups", []):
         assert_same_fit(own, fit.groups[own["group"]])

@@ -74,8 +74,13 @@ def test_the_text_and_the_report_show_each_table_once(ltdr_command, file, tmp_pa
     out = ltdr_command("estimate", file, *FLAGS, *ASKED, "--report", tmp_path / "a.html")[1]
     expected = np.concatenate(list(expected_tables(whole_band=False).values()))
     for text in (out, (tmp_path / "a.html").read_text(encoding="utf-8")):
-        close(printed_rows(text), expected, 5.1e-5)
-        assert text.count("Differences in survival") == 1
+        rows = np.array(printed_rows(text))
+        close(rows[: len(expected)], expected, 5.1e-5)
+        assert text.count("Differences in survival") == 1 and len(rows) == len(expected) + 5 * (text is out)
+    # The text goes on with the difference in the quantile, and four times of the band of the difference.
+    further = {row[0]: row[1] for row in printed_rows(out)[len(expected) :]}
+    close(further[0.4], SLOW["a"].quantile(0.4, 0.8)[0] - SLOW["b"].quantile(0.4, 0.8)[0], 5.1e-5)
+    close(further[2.75], SLOW["a"].survival(2.75)[0] - SLOW["b"].survival(2.75)[0], 5.1e-5)
 
 
 def test_the_report_of_one_cohort_by_default_and_on_request(ltdr_command, file, tmp_path):

@@ -50,7 +50,8 @@ def test_the_result_says_when_it_approximates():
 
 def test_bootstrap_errors_between_knots():
     data, times = ltdr.simulate("cox", 2500, 0).observed, np.linspace(1.5, 5, 15)
-    exact, near = (quick_fit(data, bootstrap=8, random_state=0, exact=flag) for flag in (True, False))
+    # For percentile intervals the replicates use the same cells as the curve, which are what is tested here.
+    exact, near = (quick_fit(data, bootstrap=8, interval="percentile", exact=flag) for flag in (True, False))
     np.testing.assert_allclose(near.survival(times).se, exact.survival(times).se, rtol=0.05)
     close(near.rmst(4).se, exact.rmst(4).se, 1e-4)
 

@@ -50,8 +50,8 @@ def test_what_a_subclass_does_reaches_the_estimate_and_the_bootstrap():
             return super().fit(X.drop(columns="z1"), y, weights)
 
     data = cohort().assign(site=["rare"] * 2 + ["a", "b"] * 149)  # some resamples lack the rare site
-    ours = quick_fit(data, covariates=[*Z, "site"], event_model=WithoutZ1(), bootstrap=20)
-    plain = quick_fit(data, covariates=[*Z, "site"], event_covariates=["z2", "site"], bootstrap=20)
+    ours = quick_fit(data, covariates=[*Z, "site"], event_model=WithoutZ1(), bootstrap=20, exact=True)
+    plain = quick_fit(data, covariates=[*Z, "site"], event_covariates=["z2", "site"], bootstrap=20, exact=True)
     for column in ("estimate", "se"):
         close(estimates(ours, column=column), estimates(plain, column=column), 1e-6)
 

@@ -50,7 +50,7 @@ def test_a_learner_that_refuses_brackets_gets_plain_names_and_others_keep_theirs
     ],
 )
 def test_a_pipeline_is_the_model_of_its_transformed_columns(steps, formula):
-    pipeline, options = make_pipeline(*steps, ltdr.Cox()), {"folds": 3, "bootstrap": 2}
+    pipeline, options = make_pipeline(*steps, ltdr.Cox()), {"folds": 3, "bootstrap": 2, "exact": True}
     piped = quick_fit(DATA, covariates=["z1", "g"], event_model=pipeline, entry_model=pipeline, **options)
     expected = quick_fit(DATA, covariates=formula, **options).survival([2, 3]).iloc[:, 2:]
     close(pickle.loads(pickle.dumps(piped)).survival([2, 3]).iloc[:, 2:], expected, 1e-7)

@@ -85,7 +85,7 @@ def test_the_installer_finds_what_is_there():
 
 
 def test_mixed_cross_fitted_and_bootstrapped():
-    options = {"folds": 2, "bootstrap": 3, "random_state": 0}
+    options = {"folds": 2, "bootstrap": 3, "random_state": 0, "exact": True}
     mixed = quick_fit(cohort(), entry_model=bridge.Cox(), censoring_model=bridge.Cox(), **options)
     native = quick_fit(cohort(), censoring_model="cox", **options)
     close(mixed.survival([2, 3]).iloc[:, 2:], native.survival([2, 3]).iloc[:, 2:], 1e-7)
