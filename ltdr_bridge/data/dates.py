@@ -133,6 +133,8 @@ def holds_dates(column: pd.Series) -> bool:
         return column.dtype.kind == "M"
     sample = column.iloc[:: len(column) // 200 + 1].dropna()
     sample = column.dropna().iloc[:200] if sample.empty else sample
+    if column.dtype.kind in "iuf" and (sample < 10_000).sum() > 0.2 * len(sample):  # too short for any such date
+        return False
     if column.dtype.kind in "iuf" or pd.to_numeric(sample.astype(str), errors="coerce").notna().all():
         return sum(map(_is_compact_date, sample)) > 0.8 * len(sample)
     return 2 * sum(_parse(value).form not in ("other", "year") for value in sample) > len(sample)

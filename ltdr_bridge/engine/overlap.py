@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..data.cohort import Cohort
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..estimators.doubly_robust import DoublyRobust
+from ..estimators.grid import sketch_of
 from ..estimators.product_limit import ProductLimitScores
 from ..estimators.scores import Scores
 from ..inference.estimate import Estimate, estimate_from
@@ -21,6 +23,7 @@ from ..support.arrays import Floats
 # The automatic trim is compared with one this many times larger.
 TRIM_FACTOR = 4.0
 MOST_UNSEEN = 0.025
+_MANY_TIMES = 400
 
 
 class Overlap(NamedTuple):
@@ -61,6 +64,21 @@ def _shift(estimate: Estimate, other: Estimate, times: Floats) -> float:
     return float(np.nan_to_num(np.abs(gaps) / _errors(estimate, times), nan=np.inf).max())
 
 
+def _shift_with_trim(
+    own: DoublyRobust, automatic: Estimate, larger: float, design: SamplingDesign, times: Floats
+) -> float:
+    """With many event times both trims are tried on few cells, whose error cancels in the difference."""
+    if len(own.times) <= _MANY_TIMES:
+        return _shift(automatic, estimate_from(own.with_trim(larger), design, False), times)
+    inputs = own.inputs
+    rough = DoublyRobust(
+        replace(inputs, sketch=sketch_of(inputs.outcome.intervals.times, inputs.outcome.entry, inputs.start))
+    )
+    small, large = (estimate_from(rough.with_trim(trim), design, False) for trim in (own.automatic, larger))
+    gaps = [curve.at(times) - large.curves[key].at(times) for key, curve in small.curves.items()]
+    return float(np.nan_to_num(np.abs(gaps) / _errors(automatic, times), nan=np.inf).max())
+
+
 def _ranked(designs: Iterable[Design]) -> dict[Hashable, list[Floats]]:
     """Each covariate's standardised ranks; for categories, those of an indicator for each."""
     found: dict[Hashable, list[Floats]] = {}
@@ -90,7 +108,7 @@ def assess(
     times, larger, least = probe_times(cohort.followed), min(TRIM_FACTOR * own.automatic, 0.5), own.least_chance.min()
     if own.trim != own.automatic and least < max(own.trim, larger):
         automatic = estimate_from(own.with_trim(own.automatic), design)
-    shift = _shift(automatic, estimate_from(own.with_trim(larger), design, False), times) if least < larger else 0.0
+    shift = _shift_with_trim(own, automatic, larger, design, times) if least < larger else 0.0
     plain = ProductLimitScores(cohort.sample.outcome, np.ones(len(design.copies)), design.copies, cohort.start)
     ratio = _errors(estimate, times)[0] / _errors(estimate_from(plain, design), times)[0]
     weights = np.maximum(automatic.weights, 0)

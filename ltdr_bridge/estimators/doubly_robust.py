@@ -182,7 +182,7 @@ class DoublyRobust(RatioScores):
 
     def __init__(self, inputs: Inputs) -> None:
         outcome, start, self.parts = inputs.outcome, inputs.start, inputs.parts()
-        entry, exit = outcome.entry, outcome.exit
+        self.inputs, entry, exit = inputs, outcome.entry, outcome.exit
         times = with_jumps(outcome.intervals.times, self.parts)
         changes = np.concatenate([nuisance.entry_factor_jumps for _, nuisance in self.parts])
         self.cells = cells = cells_for(times, entry, changes, start, inputs.exact, inputs.knots, inputs.sketch)
