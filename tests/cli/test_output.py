@@ -78,9 +78,9 @@ def test_the_text_and_the_report_show_each_table_once(ltdr_command, file, tmp_pa
         close(rows[: len(expected)], expected, 5.1e-5)
         assert text.count("Differences in survival") == 1 and len(rows) == len(expected) + 5 * (text is out)
     # The text goes on with the difference in the quantile, and four times of the band of the difference.
-    further = {row[0]: row[1] for row in printed_rows(out)[len(expected) :]}
-    close(further[0.4], SLOW["a"].quantile(0.4, 0.8)[0] - SLOW["b"].quantile(0.4, 0.8)[0], 5.1e-5)
-    close(further[2.75], SLOW["a"].survival(2.75)[0] - SLOW["b"].survival(2.75)[0], 5.1e-5)
+    quantile, _, last_by_the_first_time, *_ = printed_rows(out)[len(expected) :]
+    close(quantile[1], SLOW["a"].quantile(0.4, 0.8)[0] - SLOW["b"].quantile(0.4, 0.8)[0], 5.1e-5)
+    close(last_by_the_first_time[1], SLOW["a"].survival(2.75)[0] - SLOW["b"].survival(2.75)[0], 5.1e-5)
 
 
 def test_the_report_of_one_cohort_by_default_and_on_request(ltdr_command, file, tmp_path):
