@@ -59,24 +59,22 @@ def _errors(estimate: Estimate, times: Floats) -> Floats:
     return np.maximum([curve.se_at(times) for curve in estimate.curves.values()], 1e-6)
 
 
-def _shift(estimate: Estimate, other: Estimate, times: Floats) -> float:
+def _shift(estimate: Estimate, other: Estimate, times: Floats, errors: Floats) -> float:
     gaps = [curve.at(times) - other.curves[key].at(times) for key, curve in estimate.curves.items()]
-    return float(np.nan_to_num(np.abs(gaps) / _errors(estimate, times), nan=np.inf).max())
+    return float(np.nan_to_num(np.abs(gaps) / errors, nan=np.inf).max())
 
 
 def _shift_with_trim(
     own: DoublyRobust, automatic: Estimate, larger: float, design: SamplingDesign, times: Floats
 ) -> float:
     """With many event times both trims are tried on few cells, whose error cancels in the difference."""
-    if len(own.times) <= _MANY_TIMES:
-        return _shift(automatic, estimate_from(own.with_trim(larger), design, False), times)
-    inputs = own.inputs
-    rough = DoublyRobust(
-        replace(inputs, sketch=sketch_of(inputs.outcome.intervals.times, inputs.outcome.entry, inputs.start))
-    )
-    small, large = (estimate_from(rough.with_trim(trim), design, False) for trim in (own.automatic, larger))
-    gaps = [curve.at(times) - large.curves[key].at(times) for key, curve in small.curves.items()]
-    return float(np.nan_to_num(np.abs(gaps) / _errors(automatic, times), nan=np.inf).max())
+    small = automatic
+    if len(own.times) > _MANY_TIMES:
+        inputs, trim = own.inputs, own.automatic
+        sketch = sketch_of(inputs.outcome.intervals.times, inputs.outcome.entry, inputs.start)
+        own = DoublyRobust(replace(inputs, sketch=sketch))
+        small = estimate_from(own.with_trim(trim), design, False)
+    return _shift(small, estimate_from(own.with_trim(larger), design, False), times, _errors(automatic, times))
 
 
 def _ranked(designs: Iterable[Design]) -> dict[Hashable, list[Floats]]:
@@ -115,7 +113,7 @@ def assess(
     found = Overlap(
         method=name,
         shift_with_trim=shift,
-        shift_from_automatic=_shift(estimate, automatic, times),
+        shift_from_automatic=_shift(estimate, automatic, times, _errors(estimate, times)),
         error_ratio=float(np.median(ratio)),
         unseen=float(weights @ own.unseen / weights.sum()),
         heavy_covariate=None,
