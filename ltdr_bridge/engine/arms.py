@@ -11,6 +11,7 @@ import pandas as pd
 from ..data.cohort import Cohort
 from ..errors import DataError, labelled
 from ..estimators.doubly_robust import DoublyRobust
+from ..estimators.treatment import ArmTerms
 from ..inference.parallel import Executor
 from ..learners.base import BaseLearner
 from ..nuisance.plan import ModelPlan
@@ -55,8 +56,12 @@ def fit_arms(
     treatment = Treatment(whole, tuple(plans), tuple(labels), options.treatment, target, options.treatment_model)
 
     arms = [_fit_arm(treatment, k, part, options, reaches[k], executor) for k, part in enumerate(parts)]
-    scores = [own for arm in arms if isinstance(own := arm.known_scores.get("dr"), DoublyRobust)]
-    estimates, weightings = treatment.estimates([arm.folds for arm in arms], scores)
+    terms = [
+        ArmTerms(own, arm.estimates["dr"].weights / arm.estimation.design.copies)
+        for arm in arms
+        if isinstance(own := arm.known_scores.get("dr"), DoublyRobust)
+    ]
+    estimates, weightings = treatment.estimates([arm.folds for arm in arms], terms)
     arms = [replace(arm, adjusted=Adjusted(treatment, k, estimates[k], weightings)) for k, arm in enumerate(arms)]
     poor = any(arm.overlap is not None and arm.overlap.poor for arm in arms)
     if not (size := choices.replicates_for(options, len(cohort.positions), whole.folds is not None, poor)):

@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, labelled
 from ..estimators.replicates import Replicator
 from ..inference.estimate import Estimate
 from ..inference.parallel import Executor
+from ..nuisance.propensity import WarmLogistic
 from ..nuisance.reweighted import NotQuick
 from ..support.arrays import Floats, Ints
 from .bootstrap import Bootstrap, at_knots, counts_and_weights, replicated, warmed, without_dr
 from .fitted import Fitted
 from .quick import as_estimate, drawn_from, replicator_for
-from .treatment import Treatment
+from .treatment import Treatment, Weighting
 
 _MOST_QUICK = 200_000
 
@@ -32,29 +33,45 @@ class _QuickArm(NamedTuple):
     covariates: list[Floats]
 
 
-def _quick_arms(arms: Sequence[Fitted], treatment: Treatment) -> list[_QuickArm]:
-    """Empty unless every arm can take the quick route, which holds N for all its subjects at once."""
-    found = []
+class _Quick(NamedTuple):
+    arms: list[_QuickArm]
+    propensity: WarmLogistic | None  # None for a classifier
+
+
+def _quick_route(arms: Sequence[Fitted], treatment: Treatment) -> _Quick | None:
+    """None unless every arm can take the quick route, which holds N for all its subjects at once."""
+    found, whole = [], treatment.whole
     for number, (arm, plan) in enumerate(zip(arms, treatment.plans, strict=True)):
         replicator = replicator_for(arm.estimation, arm.folds, plan.sketch)
         if replicator is None or len(treatment.arm) * len(replicator.keys) > _MOST_QUICK:
-            return []
-        everybody = replicator.models.covariates_of(treatment.whole.sample)
+            return None
+        everybody = replicator.models.covariates_of(whole.sample)
         found.append(_QuickArm(replicator, np.flatnonzero(treatment.arm == number), everybody))
-    return found
+    if not isinstance(treatment.classifier, str):
+        return _Quick(found, None)
+    weights = treatment.gathered([arm.estimates["dr"].weights for arm in arms])
+    return _Quick(found, WarmLogistic(whole.sample.designs["treatment"], treatment.arm, len(arms), weights))
 
 
-def _quick_estimates(arms: Sequence[_QuickArm], drawn: Treatment, counts: Ints, weights: Floats) -> list[Estimate]:
-    own = [drawn_from(counts[arm.rows], weights[arm.rows]) for arm in arms]
-    terms = [arm.replicator.terms(rows) for arm, rows in zip(arms, own, strict=True)]
-    blocks = [list(found.blocks) for found in terms]
-    weighting = drawn.weighting(drawn.gathered([np.concatenate([b.weights for b in arm]) for arm in blocks]))
-    copies, everybody, estimates = drawn.whole.design.copies, np.flatnonzero(counts), []
-    standard = copies * drawn.standard(weighting)
-    for number, arm in enumerate(arms):
-        factor, covariates = copies * drawn.factor(number, weighting), [x.take(everybody, 0) for x in arm.covariates]
-        sums = arm.replicator.predicted(terms[number].events, covariates, standard - factor * weighting.weights)
-        factor = factor[drawn.arm == number]
+def _quick_estimates(quick: _Quick, treatment: Treatment, replicate: int) -> list[Estimate]:
+    counts, each = counts_and_weights(treatment.whole, replicate)
+    own, everybody = [drawn_from(counts[arm.rows], each[arm.rows]) for arm in quick.arms], np.flatnonzero(counts)
+    terms = [arm.replicator.terms(rows) for arm, rows in zip(quick.arms, own, strict=True)]
+    blocks, labels = [list(found.blocks) for found in terms], treatment.arm[everybody]
+    copies, weights, estimates = (counts * each)[everybody], np.empty(len(everybody)), []
+    for number, arm_blocks in enumerate(blocks):
+        weights[labels == number] = np.concatenate([block.weights for block in arm_blocks])
+    if quick.propensity is None:
+        weighting = treatment.resampled(replicate).weighting(weights)
+    else:
+        with labelled("The treatment model"):
+            weighting = Weighting(weights, quick.propensity(everybody, copies * weights))
+    standard = copies * weighting.standard(labels, treatment.target)
+    for number, arm in enumerate(quick.arms):
+        factor = copies * weighting.factor(labels, number, treatment.target)
+        covariates = [x.take(everybody, 0) for x in arm.covariates]
+        sums = arm.replicator.predicted(terms[number].events, covariates, standard - factor * weights)
+        factor = factor[labels == number]
         for rows, numerators, _ in blocks[number]:
             sums += (factor[rows] @ numerators.reshape(len(rows), -1)).reshape(sums.shape)
         estimates.append(as_estimate(arm.replicator, sums, standard.sum(), own[number], factor * terms[number].jumps))
@@ -62,19 +79,17 @@ def _quick_estimates(arms: Sequence[_QuickArm], drawn: Treatment, counts: Ints, 
 
 
 def _curves(
-    treatment: Treatment, quick: Sequence[_QuickArm], knot_times: Sequence[Mapping[str, Floats]], monotone: bool,
-    number: int,
-) -> dict[str, Floats]:  # fmt: skip
-    drawn = treatment.resampled(number)
+    treatment: Treatment, quick: _Quick | None, knot_times: Sequence[Mapping[str, Floats]], monotone: bool, number: int
+) -> dict[str, Floats]:
     found: list[dict[str, Estimate]] = [{} for _ in knot_times]
-    if quick:
+    if quick is not None:
         with suppress(NotQuick, DataError), np.errstate(all="ignore"):
-            found = [
-                {"dr": own} for own in _quick_estimates(quick, drawn, *counts_and_weights(treatment.whole, number))
-            ]
+            found = [{"dr": own} for own in _quick_estimates(quick, treatment, number)]
+    if len(found[0]) < len(knot_times[0]):
+        drawn = treatment.resampled(number)
+        if found[0]:
             plans = tuple(replace(plan, learners={}) for plan in drawn.plans)
             drawn = replace(drawn, whole=without_dr(drawn.whole), plans=plans)
-    if drawn.whole.methods:
         found = [own | rest for own, rest in zip(found, drawn.estimates(*drawn.fit_arms())[0], strict=True)]
     return {
         f"{arm}/{name}": at_knots(estimate, knot_times[arm][name], monotone)
@@ -89,7 +104,7 @@ def bootstrap_arms(arms: Sequence[Fitted], treatment: Treatment, size: int, exec
         treatment, plans=tuple(warmed(arm.estimation, arm.folds, arm.options, treatment.whole) for arm in arms)
     )
     knot_times = [{name: estimate.first.knot_times for name, estimate in arm.shown.items()} for arm in arms]
-    quick = _quick_arms(arms, warm)
+    quick = _quick_route(arms, warm)
     work = partial(_curves, warm, quick, knot_times, arms[0].options.monotone)
     joint = replicated(work, size, executor.in_threads() if quick else executor)
     return [

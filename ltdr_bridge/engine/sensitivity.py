@@ -94,9 +94,9 @@ def _arm_shifts(treatment: Treatment, scores: Sequence[DoublyRobust], asked: _Qu
 def _replicate(steps: Estimation | Treatment, asked: _Question, number: int) -> dict[str, Floats]:
     if isinstance(steps, Treatment):
         treatment = steps.resampled(number)
-        folds, scores = treatment.fit_arms()
-        curves = [asked.unshifted(own["dr"]) for own in treatment.estimates(folds, scores)[0]]
-        return {"dr": asked.bounded(_arm_shifts(treatment, scores, asked) + curves)}
+        folds, terms = treatment.fit_arms()
+        curves = [asked.unshifted(own["dr"]) for own in treatment.estimates(folds, terms)[0]]
+        return {"dr": asked.bounded(_arm_shifts(treatment, [own.scores for own in terms], asked) + curves)}
     drawn = resample(steps, number)
     estimates, found = drawn.estimates(drawn.fit_models())
     assert isinstance(found["dr"], DoublyRobust)

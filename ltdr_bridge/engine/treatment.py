@@ -29,6 +29,17 @@ class Weighting(NamedTuple):
     weights: Floats
     propensity: Floats | None
 
+    def factor(self, arm: Ints, number: int, target: int | None) -> Floats:
+        """What a subject's own terms are multiplied by in the curve of the arm with this `number`."""
+        in_arm, chances = 1.0 * (arm == number), self.propensity
+        if chances is None:
+            return in_arm
+        return in_arm * (1 if target is None else chances[:, target]) / chances[:, number]
+
+    def standard(self, arm: Ints, target: int | None) -> Floats:
+        """How many people of the target population each subject stands for."""
+        return self.weights if target is None else self.weights * (arm == target)
+
 
 @dataclass(frozen=True)
 class Treatment:
@@ -74,15 +85,10 @@ class Treatment:
         return Weighting(weights, chances)
 
     def factor(self, number: int, weighting: Weighting) -> Floats:
-        """What a subject's own terms are multiplied by in this arm's curve."""
-        in_arm, chances = 1.0 * (self.arm == number), weighting.propensity
-        if chances is None:
-            return in_arm
-        return in_arm * (1 if self.target is None else chances[:, self.target]) / chances[:, number]
+        return weighting.factor(self.arm, number, self.target)
 
     def standard(self, weighting: Weighting) -> Floats:
-        """How many people of the target population each subject stands for."""
-        return weighting.weights if self.target is None else weighting.weights * (self.arm == self.target)
+        return weighting.standard(self.arm, self.target)
 
     def _predictions(self, number: int, folds: Sequence[Fold]) -> list[Prediction]:
         """A fold that holds nobody of this arm can use any of the arm's models."""
@@ -107,27 +113,27 @@ class Treatment:
         predictions = self._predictions(number, folds)
         return Standardised(own, self.arm == number, predictions, weighting.weights, factor, self.standard(weighting))
 
-    def fit_arms(self) -> tuple[list[list[Fold]], list[DoublyRobust]]:
-        """Each arm's models and, if dr is among the methods, its scores."""
-        folds, scores = [], []
+    def fit_arms(self) -> tuple[list[list[Fold]], list[ArmTerms]]:
+        """Each arm's models and, if dr is among the methods, its terms."""
+        folds, terms = [], []
         for number in range(len(self.plans)):
             with self.named(number):
                 own = self.of_arm(number)
                 own.require_events()
                 folds.append(own.fit_models())
                 with np.errstate(all="ignore"):
-                    scores += [DoublyRobust(own.inputs(folds[-1])) for method in own.methods if method.name == "dr"]
-        return folds, scores
+                    if any(method.name == "dr" for method in own.methods):
+                        terms.append(ArmTerms.of(DoublyRobust(own.inputs(folds[-1]))))
+        return folds, terms
 
     def estimates(
-        self, folds: Sequence[Sequence[Fold]], scores: Sequence[DoublyRobust]
+        self, folds: Sequence[Sequence[Fold]], of_dr: Sequence[ArmTerms]
     ) -> tuple[list[dict[str, Estimate]], dict[str, Weighting]]:
         """dr weights the propensity's fit by W. product_limit fits it to the cohort as it is, and naive has none."""
         found: list[dict[str, Estimate]] = [{} for _ in self.plans]
         weightings, ones = {}, np.ones(len(self.arm))
         for name in (method.name for method in self.whole.methods):
-            with np.errstate(all="ignore"):
-                terms = [ArmTerms(own) for own in scores] if name == "dr" else []
+            terms = of_dr if name == "dr" else []
             weights = self.gathered([own.weights for own in terms]) if terms else ones
             if not np.isfinite(weights).all():
                 raise DataError("The models give some subjects no chance of being seen. Use a larger trim.")
@@ -153,5 +159,5 @@ class Adjusted:
     def scores(self, method: str, folds: Sequence[Fold], own: Scores) -> Scores:
         """From the arm's own models and unadjusted scores."""
         with np.errstate(all="ignore"):
-            terms = ArmTerms(own) if isinstance(own, DoublyRobust) else None
+            terms = ArmTerms.of(own) if isinstance(own, DoublyRobust) else None
         return self.treatment.scores(method, self.number, folds, terms, self.weightings[method])

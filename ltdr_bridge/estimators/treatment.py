@@ -8,6 +8,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -16,7 +17,7 @@ import numpy as np
 
 from ..learners.curves import Curves
 from ..nuisance.competing import CompetingCurves
-from ..support.arrays import Bools, Floats, Ints, blocks
+from ..support.arrays import Bools, Floats, Ints, blocks, kernel
 from .doubly_robust import DoublyRobust
 from .grid import Grid
 from .method import Inputs
@@ -26,19 +27,24 @@ from .scores import Block, OwnJumps, RatioScores
 _MOST_KEPT = 1 << 22
 
 
-class ArmTerms:
-    """W and N of an arm's own subjects. W is needed for the propensity, and so before N can be used."""
+class ArmTerms(NamedTuple):
+    """W and, if it was kept, N of an arm's own subjects. W is needed for the propensity, and so before N is used."""
 
-    def __init__(self, scores: DoublyRobust) -> None:
-        size, kept = len(scores.at_entry), []
-        self.scores, self.weights = scores, np.empty(size)
-        keep = size * len(scores.cells.ends) * len(scores.keys) <= _MOST_KEPT
+    scores: DoublyRobust
+    weights: Floats
+    numerators: Floats | None = None
+
+    @classmethod
+    def of(cls, scores: DoublyRobust) -> ArmTerms:
+        """From one pass over scores that have not been read yet."""
+        size, knots = len(scores.at_entry), len(scores.times if scores.knots is None else scores.knots)
+        shape, weights = (size, len(scores.keys), knots), np.empty(size)
+        numerators = np.empty(shape) if math.prod(shape) <= _MOST_KEPT else None
         for block in scores.blocks():
-            self.weights[block.rows] = block.weights
-            kept += [block] * keep
-        self.numerators = np.empty((size, *kept[0].numerators.shape[1:])) if keep else None
-        for block in kept if self.numerators is not None else ():
-            np.asarray(self.numerators)[block.rows] = block.numerators
+            weights[block.rows] = block.weights
+            if numerators is not None:
+                numerators[block.rows] = block.numerators
+        return cls(scores, weights, numerators)
 
     def reader(self, part: int) -> Callable[[slice], Floats]:
         """From a stretch of the part's subjects to their N."""
@@ -75,6 +81,15 @@ def predicted(curves: Curves, cells: Grid, rows: slice) -> Floats:
     return free_and_incidence(surviving, by_cause)[..., cells.reported]
 
 
+@kernel
+def _add_own(numerators: Floats, rows: Ints, factors: Floats, own: Floats) -> None:
+    for i in range(len(rows)):
+        for curve in range(own.shape[1]):
+            total, term = numerators[rows[i], curve], own[i, curve]
+            for knot in range(len(term)):
+                total[knot] += factors[i] * term[knot]
+
+
 class Standardised(RatioScores):
     """The arrays have a value for every subject of the cohort."""
 
@@ -94,11 +109,13 @@ class Standardised(RatioScores):
         cells = self.own.scores.cells
         for members, curves, part in self.folds:
             read, passed = None if part is None else self.own.reader(part), 0
-            for block in blocks(len(members), len(cells.ends)):
-                rows = members[block]
-                numerators = predicted(curves, cells, block) * self.of_prediction[rows, None, None]
+            share = max(self.in_arm[members].mean(), 0.25)  # so that the arm's own rows fill a block of the usual size
+            for block in blocks(len(members), round(len(cells.ends) * share)):
+                rows, numerators = members[block], predicted(curves, cells, block)
+                out = numerators if len(numerators) == len(rows) else None
+                numerators = np.multiply(numerators, self.of_prediction[rows, None, None], out=out)
                 if read is not None and len(mine := np.flatnonzero(self.in_arm[rows])):
-                    numerators[mine] += self.factor[rows[mine], None, None] * read(slice(passed, passed + len(mine)))
+                    _add_own(numerators, mine, self.factor[rows[mine]], read(slice(passed, passed + len(mine))))
                     passed += len(mine)
                 yield Block(rows, numerators, self.standard[rows])
 
