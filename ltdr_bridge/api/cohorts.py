@@ -20,6 +20,7 @@ from ..engine.run import fit_cohort
 from ..errors import DataError, collected_warnings, labelled, warn
 from ..inference.parallel import Executor
 from ..options import ROLES, Options
+from ..results.contrasts import position_of
 from ..results.fit import Fit
 from ..results.views import View, group_title
 from ..support.arrays import Bools, Floats
@@ -81,15 +82,6 @@ def _fit_groups(table: Table, learners: Learners, executor: Executor) -> Fit:
     return _result(views, options, codes, warnings)
 
 
-def _target(labels: Sequence[Hashable], target: Hashable | None) -> int | None:
-    if target is None:
-        return None
-    for number, label in enumerate(labels):
-        if label == target or str(label) == target:
-            return number
-    raise DataError(f"target must be one of the arms {listing(labels, 20)}; not {target!r}.")
-
-
 def _redundant(design: Design) -> set[Hashable]:
     """The columns that are constant, or that follow from those before them."""
     varying = design.without(design.constant_columns())
@@ -115,7 +107,8 @@ def _fit_treatment(table: Table, learners: Learners, executor: Executor) -> Fit:
     name, codes, labels = labelled_rows(table, "treatment")
     if name in (table.times.entry_name, table.times.exit_name, table.times.event_name):
         raise DataError(f"Column {name!r} is the entry, exit or event, so it cannot also be the treatment.")
-    rows, target = np.flatnonzero(~np.isnan(codes)), _target(labels, table.options.target)
+    rows, wanted = np.flatnonzero(~np.isnan(codes)), table.options.target
+    target = None if wanted is None else position_of(labels, wanted, "target", "arms")
     known, arm = table if len(rows) == len(codes) else table.take(rows), codes[rows].astype(np.int64)
     cohort, options = cohort_of(known, learners), replace(known.options, treatment=name)
     cohort = replace(cohort, sample=cohort.sample._replace(arm=arm[cohort.positions]))

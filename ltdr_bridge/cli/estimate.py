@@ -12,27 +12,16 @@ import pandas as pd
 from ..errors import DataError
 from ..report.files import picture, picture_format, write_whole
 from ..report.text import Alert, Block, Heading, Summary
+from ..results.facts import interval_kind
 from ..results.fit import Fit
 from ..results.inside import views_of
-from ..results.summary import interval_kind
 from .common import emit, fit_from
-from .tables import Tables, differences_to_read, estimates, ratios, sensitivities
+from .tables import Tables, estimates, ratios, sensitivities
 
 _ATTRIBUTES = (
     *("n_subjects", "n_events", "n_dropped", "n_before_start", "n_trimmed", "conditional_on", "share_truncated"),
     *("effective_sample_size", "reach", "n_bootstrap", "n_bootstrap_failed", "approximate", "seed"),
 )
-_HEADINGS = {
-    "quantile_difference": "Differences in quantiles",
-    "difference_band": "Simultaneous band of the difference in survival, from its first time to its last",
-    "incidence_difference_band": "Simultaneous band of the difference in incidence, from its first time to its last",
-    "survival_ratio": "Ratios of survival",
-    "rmst_ratio": "Ratios of the restricted mean",
-    "incidence_ratio": "Ratios of incidence",
-    "time_lost_ratio": "Ratios of the time lost",
-    "quantile_ratio": "Ratios of quantiles",
-    "sensitivity": "Sensitivity of each group's survival to the hazard before entry",
-}
 
 
 def _facts(result: Fit) -> dict[str, Any]:
@@ -101,12 +90,11 @@ def _pictures(result: Fit, options: Namespace, shifted: pd.DataFrame | None) -> 
     return pictures
 
 
-def _text(result: Fit, asked: dict[str, Any], further: Tables) -> str:
+def _text(result: Fit, asked: dict[str, Any], shifted: Tables) -> str:
     # The warnings have gone to standard error.
     blocks: list[Block] = [block for block in result.summary(**asked).blocks if not isinstance(block, Alert)]
-    for name, table in further.items():
-        if table is not asked["sensitivity"]:  # which the summary has shown
-            blocks += [Heading(_HEADINGS[name]), table]
+    if "sensitivity_difference" in shifted:  # which the summary has shown
+        blocks += [Heading("Sensitivity of each group's survival to the hazard before entry"), shifted["sensitivity"]]
     return Summary(blocks)
 
 
@@ -115,13 +103,14 @@ def run(options: Namespace) -> None:
     result = fit_from(options)
     asked = {name: getattr(options, name) for name in ("times", "rmst", "quantiles", "band", "reference")}
     # The numbers come before any file is written, so that a bad request leaves no file behind.
-    further = ratios(result, options) | sensitivities(result, options)
-    asked["sensitivity"] = further.get("sensitivity_difference", further.get("sensitivity"))
+    shifted = sensitivities(result, options)
+    asked["sensitivity"] = shifted.get("sensitivity_difference", shifted.get("sensitivity"))
+    asked["ratio"] = "ratio" in options
     text, tables = "", {}
     if options.format == "table":
-        text = _text(result, asked, differences_to_read(result, options) | further)
+        text = _text(result, asked, shifted)
     else:
-        tables = estimates(result, options) | further
+        tables = estimates(result, options) | ratios(result, options) | shifted
     for path, content in _pictures(result, options, asked["sensitivity"]).items():
         write_whole(path, content)
     if options.report:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..errors import DataError, collected_warnings, warn
@@ -82,25 +81,12 @@ def _of_each_curve(name: str, make: Callable[..., pd.DataFrame], options: Namesp
 
 
 def _differences(result: Fit, options: Namespace) -> Tables:
-    """Those that the summary leaves out."""
     tables = {}
     if result.groups and options.quantiles:
         tables["quantile_difference"] = result.compare("quantile", options.quantiles, options.reference)
     if result.groups and options.band:
         band = partial(result.difference_band, reference=options.reference)
         tables |= _if_possible(result, "band for the difference", _of_each_curve("difference_band", band, options))
-    return tables
-
-
-def differences_to_read(result: Fit, options: Namespace) -> Tables:
-    """For text, which shows a band at its two ends and at its last row by each of the times between them."""
-    tables, times = _differences(result, options), _times(result, options)
-    for name in [name for name in tables if name.endswith("band")]:
-        whole, parts = tables[name], []
-        for _, own in whole.groupby(list(whole.columns[: whole.columns.get_loc("time")]), sort=False):
-            rows = np.searchsorted(own["time"], times, side="right") - 1
-            parts.append(own.iloc[np.union1d([0, len(own) - 1], rows[rows >= 0])])
-        tables[name] = pd.concat(parts, ignore_index=True)
     return tables
 
 

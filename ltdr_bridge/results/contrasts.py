@@ -20,13 +20,18 @@ from .views import Question, View, named_rows
 _TEST_INTERVALS = 3
 
 
+def position_of(labels: Sequence[Hashable], wanted: Hashable, option: str, kind: str) -> int:
+    """A label may be given as text, as it is on the command line."""
+    for number, label in enumerate(labels):
+        if label == wanted or str(label) == wanted:
+            return number
+    raise DataError(f"{option} must be one of the {kind} {listing(labels, 20)}; not {wanted!r}.")
+
+
 def reference_of(views: Sequence[View], reference: Hashable | None, what: str = "reference") -> View:
     if len(views) < 2:
         raise DataError("A comparison needs groups: fit with by= or with treatment=.")
-    for view in views:
-        if reference is None or view.label == reference or str(view.label) == reference:
-            return view
-    raise DataError(f"{what} must be one of the groups {listing((v.label for v in views), 20)}; not {reference!r}.")
+    return views[0 if reference is None else position_of([view.label for view in views], reference, what, "groups")]
 
 
 def share_units(views: Sequence[View]) -> bool:

@@ -21,10 +21,11 @@ from ..support.checks import check_flag, check_number
 from . import questions, storage
 from .contrasts import contrasts, equality, reference_of
 from .differences import difference_band
+from .facts import counts, relative_scales, share_truncated
 from .page import checks_of, page_of
 from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .sensitivity import HAZARD_RATIOS, sensitivity
-from .summary import Request, counts, relative_scales, share_truncated, summary_blocks
+from .summary import Request, summary_blocks
 from .views import Question, View, table_of
 
 if TYPE_CHECKING:
@@ -321,7 +322,7 @@ class Fit(Summarised):
 
     def summary(
         self, times: Any = None, *, rmst: Any = None, quantiles: Any = None, band: bool = False,
-        reference: Hashable | None = None, sensitivity: pd.DataFrame | None = None,
+        reference: Hashable | None = None, sensitivity: pd.DataFrame | None = None, ratio: bool = False,
     ) -> Summary:  # fmt: skip
         """The cohort, the models, the warnings, and survival at `times` or at some round ones.
 
@@ -333,6 +334,8 @@ class Fit(Summarised):
             The group that the others are compared with.
         sensitivity : DataFrame, optional
             A table from `sensitivity`, to show at the end.
+        ratio : bool
+            With groups, show the ratios of the estimates as well as their differences.
 
         Returns
         -------
@@ -340,7 +343,7 @@ class Fit(Summarised):
             Notebooks display it as HTML.
         """
         with self._keeping_warnings():
-            blocks = summary_blocks(self._views, Request(times, rmst, quantiles, band, reference, sensitivity))
+            blocks = summary_blocks(self._views, Request(times, rmst, quantiles, band, reference, sensitivity, ratio))
         return Summary([blocks[0], *map(Alert, self.warnings), *blocks[1:]])
 
     def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
@@ -422,13 +425,13 @@ class Fit(Summarised):
     def to_html(
         self, path: str | os.PathLike[str], times: Any = None, *, strata: Any = None, rmst: Any = None,
         quantiles: Any = None, band: bool = False, reference: Hashable | None = None, show_subjects: bool = False,
-        sensitivity: pd.DataFrame | None = None,
+        sensitivity: pd.DataFrame | None = None, ratio: bool = False,
     ) -> None:  # fmt: skip
         """Write one self-contained page with a verdict, the estimates, the checks, and what is needed to repeat them.
 
         Parameters
         ----------
-        times, rmst, quantiles, band, reference, sensitivity
+        times, rmst, quantiles, band, reference, sensitivity, ratio
             As in `summary`. By default the page has the restricted mean to the last of `times`, and the median.
         strata
             As in `diagnostics`.
@@ -436,7 +439,7 @@ class Fit(Summarised):
             Also show the row labels in warnings, and the labels and values of the most influential subjects.
         """
         check_destination(path)
-        request = Request(times, rmst, quantiles, band, reference, sensitivity)
+        request = Request(times, rmst, quantiles, band, reference, sensitivity, ratio)
         self._write_page(path, self.diagnostics(strata), request, show_subjects)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What a fit says about itself."""
+"""The blocks of a fit's summary: its facts, and the tables that were asked for."""
 
 from __future__ import annotations
 
@@ -8,155 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.columns import listing
-from ..diagnostics.warnings import followed_weights
-from ..engine.fitted import Fitted
 from ..errors import DataError
-from ..nuisance.plan import role_of
-from ..report.text import Block, Facts, Heading
+from ..report.text import Block, Heading
 from ..support.arrays import Floats
-from ..support.checks import check_times
+from ..support.checks import check_flag, check_times
 from . import questions
-from .adjustment import kind_of_difference, treatment_facts, treatment_notes
+from .adjustment import kind_of_difference, treatment_notes
 from .contrasts import contrasts, equality
+from .differences import difference_band
+from .facts import fact_blocks, notes
 from .views import Question, View, default_times, table_of
 
 TITLE = Heading("Survival under left truncation")
-_IN_GROUP_TABLE = ("Subjects", "Events", "Share truncated", "Effective sample size")
-_COUNTED = ("Events by cause", "Sampling", "Rows dropped", "Trimmed")
-
-
-def counts(fitted: Fitted) -> dict[str, int]:
-    cohort = fitted.cohort
-    return {
-        "n_subjects": len(cohort.followed),
-        "n_events": int(cohort.followed.event.sum()),
-        "n_dropped": cohort.n_invalid,
-        "n_before_start": cohort.n_before_start,
-        "n_trimmed": fitted.lead.n_trimmed,
-        "n_bootstrap_failed": 0 if fitted.bootstrap is None else fitted.bootstrap.failed,
-    }
-
-
-def relative_scales(cohorts: Sequence[Fitted]) -> list[float]:
-    """Each group's sampling weights have a mean of 1. These factors put them on one scale."""
-    samples = [fitted.cohort.sample for fitted in cohorts]
-    overall = np.average([sample.mean_weight for sample in samples], weights=[len(s.outcome) for s in samples])
-    return [float(sample.mean_weight / overall) for sample in samples]
-
-
-def share_truncated(cohorts: Sequence[Fitted]) -> float:
-    """NaN for the enrolled population, whose weights say nothing of the people who were not seen."""
-    if cohorts[0].options.population == "enrolled":
-        return np.nan
-    seen, everybody = np.dot(
-        relative_scales(cohorts), [(followed_weights(f).sum(), f.lead.weights.sum()) for f in cohorts]
-    )
-    return max(0.0, float(1 - seen / everybody))
-
-
-def interval_kind(fitted: Fitted) -> str:
-    level, kind, resampled = f"{100 * fitted.options.level:g}%", fitted.options.interval, fitted.bootstrap
-    if resampled is None or not resampled.curves:
-        return f"{level} {kind.replace('percentile', 'normal')}, from the influence curve"
-    failed = f" ({resampled.failed} more failed)" if resampled.failed else ""
-    return f"{level} {kind}, from {resampled.requested - resampled.failed} bootstrap replicates{failed}"
-
-
-def _models(fitted: Fitted) -> list[tuple[str, str]]:
-    rows = {}
-    for name, learner in fitted.estimation.plan.learners.items():
-        names = fitted.cohort.sample.designs[role_of(name)].names
-        rows[f"{role_of(name).capitalize()} model"] = f"{learner!r}" + (f" on {listing(names, 12)}" if names else "")
-    if fitted.estimation.folds is not None and rows:
-        rows["Cross-fitting"] = f"{len(fitted.folds)} folds"
-    return list(rows.items())
-
-
-def _whose(fitted: Fitted) -> str:
-    if fitted.options.population == "enrolled":
-        return "people with the covariates of those who enrolled, as if all had been followed from that time"
-    return "everybody free of the event at that time, including those who had it before they could enter"
-
-
-def _design(fitted: Fitted) -> list[tuple[str, str]]:
-    options, sample = fitted.options, fitted.cohort.sample
-    rows = []
-    if sample.cause is not None:
-        followed = sample.cause[sample.outcome.beyond(fitted.cohort.start)]
-        events = zip(options.cause_names, np.bincount(followed + 1, minlength=sample.n_causes + 1)[1:], strict=True)
-        rows.append(("Events by cause", ", ".join(f"{name} ({n:,})" for name, n in events)))
-    parts = [f"weighted by {options.sample_weight!r}"] * (sample.weights is not None)
-    if options.cluster is not None and sample.outcome.cluster is not None:
-        parts.append(f"{len(np.unique(sample.outcome.cluster)):,} clusters")
-    if options.sample_strata is not None:
-        parts.append(f"{len(fitted.estimation.design.stratum_sizes):,} strata of {options.sample_strata!r}")
-    return rows + [("Sampling", ", ".join(parts))] * bool(parts)
-
-
-def _facts(fitted: Fitted) -> dict[str, str]:
-    censoring, label, n = fitted.estimation.plan.censoring, fitted.cohort.time_label, counts(fitted)
-    by = f" (by {fitted.methods[0]})" if len(fitted.methods) > 1 else ""
-    dropped = f"{n['n_dropped']:,} invalid"
-    if fitted.options.start is not None:
-        dropped += f", {n['n_before_start']:,} not followed beyond the start"
-    clock = f" ({label[0].lower()}{label[1:]})" if label != "Time" else ""
-    rows = [
-        ("Subjects", f"{n['n_subjects']:,}"),
-        ("Events", f"{n['n_events']:,}"),
-        *([("Counted as an event", fitted.cohort.event_description)] if fitted.cohort.event_description else []),
-        *_design(fitted),
-        ("Rows dropped", dropped),
-        ("Conditional on", f"survival to {fitted.span.origin:g}{clock}"),
-        ("Whose curve", _whose(fitted)),
-        *treatment_facts(fitted),
-    ]
-    if fitted.options.population != "enrolled":
-        rows.append(("Share truncated", f"{share_truncated([fitted]):.1%}{by}"))
-    rows.append(("Effective sample size", f"{fitted.lead.effective_sample_size:,.0f}{by}"))
-    if fitted.lead.trim is not None:
-        rows.append(("Trimmed", f"{n['n_trimmed']:,} subjects, at {fitted.lead.trim:.3g}{by}"))
-    reach = f"; follow-up could have seen {min(fitted.reach, 1):.0%} of events" if censoring != "none" else ""
-    rows += [("Censoring", censoring.replace("_", " ") + reach), *_models(fitted), ("Intervals", interval_kind(fitted))]
-    return dict(rows)
-
-
-def _facts_of_groups(views: Sequence[View]) -> list[Block]:
-    """The groups' sizes as a table. Any other fact is given once if they agree on it, and else group by group."""
-    facts, rows = [_facts(view.fitted) for view in views], []
-    sizes = {name: [own.pop(name) for own in facts] for name in _IN_GROUP_TABLE if name in facts[0]}
-    for name in dict.fromkeys(name for own in sorted(facts, key=len, reverse=True) for name in own):
-        values = [own.get(name) for own in facts]
-        if len(set(values)) == 1:
-            rows.append((name, facts[0][name] + " (in each group)" * (name in _COUNTED)))
-        else:
-            given = [f"{view.title}: {value}" for view, value in zip(views, values, strict=True) if value]
-            rows += zip([name, *[""] * (len(given) - 1)], given, strict=True)
-    return [pd.DataFrame({"Group": [view.title for view in views], **sizes}), Facts(rows)]
-
-
-def _notes(fitted: Fitted) -> list[str]:
-    found = []
-    if fitted.estimation.plan.impute and fitted.options.population != "enrolled":
-        found.append(
-            "Note: to fit the entry model, the event times of the censored were imputed from the event model. dr is "
-            "therefore only partly protected against a wrong event model."
-        )
-    if fitted.options.population == "enrolled" and fitted.estimation.plan.learners:
-        found.append(
-            "Note: the curve of the enrolled needs a good event model, since a right entry model cannot fully make up "
-            "for a wrong one. Check it with the diagnostics."
-        )
-    if fitted.estimation.plan.learners and not fitted.resampled:
-        found.append(
-            "Note: the intervals come from the influence curve, and can be too narrow if one of the models is wrong. "
-            "Those of the bootstrap allow for that."
-        )
-    if fitted.approximate:
-        found.append("Note: the fit approximates, by pooling neighbouring event times; exact=True turns that off.")
-    elif fitted.bootstrap is not None and fitted.bootstrap.sketched:
-        found.append("Note: the bootstrap replicates of dr pool neighbouring event times; exact=True turns that off.")
-    return found
 
 
 class Request(NamedTuple):
@@ -168,6 +31,7 @@ class Request(NamedTuple):
     band: bool = False
     reference: Hashable | None = None
     sensitivity: pd.DataFrame | None = None
+    ratio: bool = False
 
 
 def checked_sensitivity(table: Any) -> pd.DataFrame:
@@ -201,10 +65,28 @@ def _band_at(views: Sequence[View], times: Floats, incidence: bool) -> pd.DataFr
     return pd.concat(parts, ignore_index=True)
 
 
-def _compared(views: Sequence[View], question: Question, what: str, reference: Hashable | None) -> list[Block]:
-    if len(views) < 2 and reference is None:
+def _difference_band_at(views: Sequence[View], times: Floats, request: Request, incidence: bool) -> list[Block]:
+    """The band's two ends, and its last row by each of the `times` between them."""
+    try:
+        whole, parts = difference_band(views, None, None, request.reference, 1000, incidence), []
+    except DataError as error:
+        return [f"There is no band for the difference. {error}"]
+    for _, own in whole.groupby(list(whole.columns[: whole.columns.get_loc("time")]), sort=False):
+        rows = np.searchsorted(own["time"], times, side="right") - 1
+        parts.append(own.iloc[np.union1d([0, len(own) - 1], rows[rows >= 0])])
+    what = "incidence" if incidence else "survival"
+    title = f"Simultaneous band of the difference in {what}, from its first time to its last"
+    return [Heading(title), pd.concat(parts, ignore_index=True)]
+
+
+def _compared(views: Sequence[View], question: Question, what: str, request: Request) -> list[Block]:
+    ratio = check_flag("ratio", request.ratio)
+    if len(views) < 2 and request.reference is None and not ratio:
         return []
-    return [Heading(f"Differences in {what}"), contrasts(views, question, reference)]
+    blocks: list[Block] = [Heading(f"Differences in {what}"), contrasts(views, question, request.reference)]
+    if ratio:
+        blocks += [Heading(f"Ratios of {what}"), contrasts(views, question, request.reference, ratio=True)]
+    return blocks
 
 
 def _equality(views: Sequence[View], incidence: bool) -> list[Block]:
@@ -227,27 +109,25 @@ def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
     times = _round_times(views) if request.times is None else check_times(request.times)
     survival, grouped, competing = questions.values(times), len(views) > 1, bool(views[0].fitted.options.causes)
     kind = kind_of_difference(views[0].fitted)
-    blocks: list[Block] = [
-        TITLE,
-        *(_facts_of_groups(views) if grouped else [Facts([*_facts(views[0].fitted).items()])]),
-    ]
-    blocks += treatment_notes(views[0].fitted)
+    blocks: list[Block] = [TITLE, *fact_blocks(views), *treatment_notes(views[0].fitted)]
     if competing:
         blocks += [Heading("Cumulative incidence"), table_of(views, survival.of_incidence())]
-        blocks += _compared(views, survival.of_incidence(), f"incidence {kind}", request.reference)
+        blocks += _compared(views, survival.of_incidence(), f"incidence {kind}", request)
         blocks += [*_equality(views, True), Heading("Survival: freedom from every cause")]
-    blocks += [table_of(views, survival), *_compared(views, survival, f"survival {kind}", request.reference)]
+    blocks += [table_of(views, survival), *_compared(views, survival, f"survival {kind}", request)]
     blocks += _equality(views, False)
-    blocks += dict.fromkeys(note for view in views for note in _notes(view.fitted))
+    blocks += dict.fromkeys(note for view in views for note in notes(view.fitted))
     for incidence in (False, True)[: 1 + competing] if request.band else ():
         title = f"Simultaneous band{' of incidence' * incidence}, from its first time to its last"
         blocks += [Heading(title), _band_at(views, times, incidence)]
+        blocks += _difference_band_at(views, times, request, incidence) if grouped else []
     for incidence in (False, True)[: 1 + competing] if request.rmst is not None else ():
         areas, what = questions.areas(request.rmst).of_incidence(incidence), ("restricted mean", "time lost")[incidence]
         blocks += [Heading(what.capitalize()), table_of(views, areas)]
-        blocks += _compared(views, areas, f"the {what}", request.reference)
+        blocks += _compared(views, areas, f"the {what}", request)
     if request.quantiles is not None:
-        blocks += [Heading("Quantiles"), table_of(views, questions.quantiles(request.quantiles))]
+        quantiles = questions.quantiles(request.quantiles)
+        blocks += [Heading("Quantiles"), table_of(views, quantiles), *_compared(views, quantiles, "quantiles", request)]
     if request.sensitivity is not None:
         blocks += _sensitivity(checked_sensitivity(request.sensitivity))
     return blocks

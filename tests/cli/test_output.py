@@ -75,12 +75,12 @@ def test_the_text_and_the_report_show_each_table_once(ltdr_command, file, tmp_pa
     expected = np.concatenate(list(expected_tables(whole_band=False).values()))
     for text in (out, (tmp_path / "a.html").read_text(encoding="utf-8")):
         rows = np.array(printed_rows(text))
-        close(rows[: len(expected)], expected, 5.1e-5)
-        assert text.count("Differences in survival") == 1 and len(rows) == len(expected) + 5 * (text is out)
-    # The text goes on with the difference in the quantile, and four times of the band of the difference.
-    quantile, _, last_by_the_first_time, *_ = printed_rows(out)[len(expected) :]
-    close(quantile[1], SLOW["a"].quantile(0.4, 0.8)[0] - SLOW["b"].quantile(0.4, 0.8)[0], 5.1e-5)
-    close(last_by_the_first_time[1], SLOW["a"].survival(2.75)[0] - SLOW["b"].survival(2.75)[0], 5.1e-5)
+        # Four times of the band of the difference follow the bands, and the difference in the quantile comes last.
+        band = len(expected) - 5 + np.arange(4)
+        close(np.delete(rows, [*band, -1], axis=0), expected, 5.1e-5)
+        close(rows[-1, 1], SLOW["a"].quantile(0.4, 0.8)[0] - SLOW["b"].quantile(0.4, 0.8)[0], 5.1e-5)
+        close(rows[band[1], 1], SLOW["a"].survival(2.75)[0] - SLOW["b"].survival(2.75)[0], 5.1e-5)
+        assert text.count("Differences in survival") == 1
 
 
 def test_the_report_of_one_cohort_by_default_and_on_request(ltdr_command, file, tmp_path):

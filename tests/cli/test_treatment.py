@@ -79,7 +79,14 @@ def test_the_band_and_the_plots_of_a_difference(run, tmp_path):
     assert text.count(DRUG) == 3  # the two ends, and time 3
     assert "difference" in (tmp_path / "d.svg").read_text().lower()
     assert "hazard" in (tmp_path / "s.svg").read_text().lower()
-    assert "Sensitivity of differences" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Sensitivity of differences" in page and "band of the difference" in page
+
+
+def test_the_report_shows_the_ratios(run, tmp_path):
+    run(*ARMS, "--times", 3, "--ratio", "--report", tmp_path / "report.html")
+    drug, control = ltdr.fit(DATA, **BASE, bootstrap=0).survival(3).estimate
+    assert f"{control / drug:.4f}" in (tmp_path / "report.html").read_text("utf-8").partition("Ratios of survival")[2]
 
 
 @pytest.mark.parametrize(
