@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..learners.curves import Curves
+from ..learners.curves import Curves, few_curves
 from ..nuisance.competing import CompetingCurves
 from ..support.arrays import Bools, Floats, Ints, blocks, kernel
 from .doubly_robust import DoublyRobust
@@ -70,15 +70,25 @@ def free_and_incidence(surviving: Floats, by_cause: Floats) -> Floats:
     return np.stack([free, *np.cumsum(per_hazard * (1 - by_cause), axis=2)], axis=1)
 
 
-def predicted(curves: Curves, cells: Grid, rows: slice) -> Floats:
-    """Survival and any incidences from the start on, as (rows or 1, curves, knots)."""
+def _predictor(curves: Curves, cells: Grid) -> Callable[[slice, Floats], Floats]:
+    """From some rows, and a factor for each, to it times their survival and any incidences from the start on.
+
+    The result is a new array of shape (rows, curves, knots).
+    """
     steps = curves.steps_at(cells.ends)
-    if not isinstance(curves, CompetingCurves):
+
+    def table(of: Curves, rows: slice) -> Floats:
+        if isinstance(of, CompetingCurves):
+            surviving, by_cause = (values[..., cells.early :] for values in of.by_cause(rows, steps))
+            return free_and_incidence(surviving, by_cause)[..., cells.reported]
         if not cells.early:
-            return curves.table(rows, steps[cells.reported])[:, None]
-        return np.cumprod(curves.surviving(rows, steps)[:, cells.early :], axis=1)[:, None, cells.reported]
-    surviving, by_cause = (table[..., cells.early :] for table in curves.by_cause(rows, steps))
-    return free_and_incidence(surviving, by_cause)[..., cells.reported]
+            return of.table(rows, steps[cells.reported])[:, None]
+        return np.cumprod(of.surviving(rows, steps)[:, cells.early :], axis=1)[:, None, cells.reported]
+
+    if (basis := few_curves(curves, cells.entry_marks is not None)) is None:
+        return lambda rows, factors: table(curves, rows) * factors[:, None, None]
+    spanning = np.ascontiguousarray(table(basis.curves, slice(0, basis.size))[:, 0])
+    return lambda rows, factors: ((basis.loadings(rows) * factors[:, None]) @ spanning)[:, None]
 
 
 @kernel
@@ -109,11 +119,11 @@ class Standardised(RatioScores):
         cells = self.own.scores.cells
         for members, curves, part in self.folds:
             read, passed = None if part is None else self.own.reader(part), 0
+            predict = _predictor(curves, cells)
             share = max(self.in_arm[members].mean(), 0.25)  # so that the arm's own rows fill a block of the usual size
             for block in blocks(len(members), round(len(cells.ends) * share)):
-                rows, numerators = members[block], predicted(curves, cells, block)
-                out = numerators if len(numerators) == len(rows) else None
-                numerators = np.multiply(numerators, self.of_prediction[rows, None, None], out=out)
+                rows = members[block]
+                numerators = predict(block, self.of_prediction[rows])
                 if read is not None and len(mine := np.flatnonzero(self.in_arm[rows])):
                     _add_own(numerators, mine, self.factor[rows[mine]], read(slice(passed, passed + len(mine))))
                     passed += len(mine)

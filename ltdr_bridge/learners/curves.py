@@ -12,6 +12,8 @@ from ..support.arrays import Floats, Ints, blocks, kernel, running_total
 
 # Stands for a chance of 0 under a logarithm.
 LEAST_CHANCE = 1e-300
+# Where times are pooled anyway, interpolation in the log risks keeps this many digits.
+_POOLED_DIGITS = 7
 
 
 @kernel
@@ -209,6 +211,18 @@ class ProportionalCurves(Curves):
 
     def _spanned_by(self, log_risk: Floats, loadings: Callable[[slice], Floats]) -> Basis:
         return Basis(ProportionalCurves(self.times, self.hazard[1:], log_risk), len(log_risk), loadings)
+
+
+def few_curves(curves: Curves, pooled: bool) -> Basis | None:
+    """The smallest basis that is known; a rougher one for a fit whose times are `pooled`."""
+    if curves.shared:
+        return Basis(curves, 1, lambda rows: np.ones((rows.stop - rows.start, 1)))
+    basis = curves.basis()
+    if pooled and basis is not None and isinstance(curves, ProportionalCurves):
+        nodes, loadings = chebyshev(curves.log_risk, _POOLED_DIGITS)
+        if len(nodes) < basis.size:
+            return Basis(ProportionalCurves(curves.times, curves.hazard[1:], nodes), len(nodes), loadings)
+    return basis
 
 
 class StratifiedCurves(Curves):

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..learners.curves import Basis, Curves, ProportionalCurves, chebyshev
+from ..learners.curves import Basis, Curves, ProportionalCurves, few_curves
 from ..support.arrays import Floats, Ints, blocks, kernel
 
 _LARGEST_KEPT = 1 << 22
 _LAST_JUMPS = 40
-# Where entries are pooled anyway, interpolation in the log risks keeps this many digits of R.
-_POOLED_DIGITS = 7
 
 
 @kernel
@@ -85,17 +83,6 @@ def _convolve(
     return result
 
 
-def _few_curves(curves: Curves, pooled: bool) -> Basis | None:
-    if curves.shared:
-        return Basis(curves, 1, lambda rows: np.ones((rows.stop - rows.start, 1)))
-    basis = curves.basis()
-    if pooled and basis is not None and isinstance(curves, ProportionalCurves):
-        nodes, loadings = chebyshev(curves.log_risk, _POOLED_DIGITS)
-        if len(nodes) < basis.size:
-            return Basis(ProportionalCurves(curves.times, curves.hazard[1:], nodes), len(nodes), loadings)
-    return basis
-
-
 class AfterEntry:
     """R at `times`, from the reversed-time `entry` curves and the curves of `follow_up` length.
 
@@ -134,7 +121,7 @@ class AfterEntry:
         self.pair: tuple[Basis, Basis] | None = None
         if isinstance(follow_up, ProportionalCurves):
             self._span_pairs(
-                _few_curves(entry, marks is not None), _few_curves(follow_up, marks is not None), len(follow_up.risk)
+                few_curves(entry, marks is not None), few_curves(follow_up, marks is not None), len(follow_up.risk)
             )
 
     def _span_pairs(self, entry: Basis | None, follow_up: Basis | None, subjects: int) -> None:
