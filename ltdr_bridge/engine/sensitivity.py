@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..errors import warn
 from ..estimands.curve import read_steps, reported
 from ..estimators.doubly_robust import DoublyRobust
 from ..estimators.scores import SURVIVAL
@@ -129,7 +130,13 @@ def shifted(group: Sequence[Fitted], times: Floats, ratios: Floats, size: int, e
         plans = tuple(warmed(arm.estimation, arm.folds, arm.options, treatment.whole) for arm in group)
         steps = replace(treatment, whole=_dr_alone(treatment.whole), plans=plans)
         shifts, design = _arm_shifts(treatment, [_dr_scores(arm) for arm in group], asked), treatment.whole.design
-    estimates = asked.bounded(shifts + [asked.unshifted(arm.shown["dr"]) for arm in group])
+    moved = shifts + [asked.unshifted(arm.shown["dr"]) for arm in group]
+    if (beyond := ((np.abs(moved - 0.5) > 0.5 + 1e-9) & (np.abs(shifts) > 1e-9)).any(axis=2)).any():
+        warn(
+            f"A hazard ratio of {', '.join(f'{ratio:g}' for ratio in np.unique(ratios[beyond]))} moves a curve below 0 "
+            "or above 1, so these data cannot tell what it would do. Do not rely on those rows or their intervals."
+        )
+    estimates = asked.bounded(moved)
     found = replicated(partial(_replicate, steps, asked), size, executor) if size else None
     rows, numbers = (found.curves["dr"], found.numbers) if found and found.curves else (None, None)
     return [

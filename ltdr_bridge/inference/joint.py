@@ -31,11 +31,14 @@ class Linearised(NamedTuple):
         return self.rows if self.numbers is None else (self.rows - self.rows.mean(axis=0)) / np.sqrt(len(self.rows) - 1)
 
     def logged(self) -> Linearised:
+        """Where a replicate is 0 and so has no log, all the replicates follow the tangent of the log instead."""
         with np.errstate(all="ignore"):
-            rows = self.rows
-            if rows is not None:
-                rows = rows / self.estimate if self.numbers is None else np.log(rows)
-            return self._replace(estimate=np.log(self.estimate), rows=rows)
+            logs, rows = np.log(self.estimate), self.rows
+            if rows is not None and self.numbers is None:
+                rows = rows / self.estimate
+            elif rows is not None:
+                rows = np.where((rows <= 0).any(axis=0), logs + rows / self.estimate - 1, np.log(rows))
+            return self._replace(estimate=logs, rows=rows)
 
     def limits(self, intervals: Intervals) -> Estimates:
         with np.errstate(all="ignore"):

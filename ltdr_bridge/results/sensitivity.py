@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.sensitivity import shifted
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..inference.joint import Linearised, joint_difference, two_sided_p
 from ..inference.limits import Estimates, Intervals
 from ..inference.parallel import Executor, one_thread
@@ -98,17 +98,31 @@ class Sensitivity(NamedTuple):
             tables.append(self._rows(dict(names), {"hazard_ratio": ratios}, found)[: -len(self.times)])
         return pd.concat(tables, ignore_index=True)
 
+    def _path(self) -> Floats | None:
+        """Each scenario's ratio, if all the groups whose ratios vary have the same ones."""
+        varied = self.ratios[:, np.ptp(self.ratios, axis=0) > 0]
+        if not (varied == varied[:, :1]).all():
+            warn(
+                "The groups have different lists of hazard_ratios, so the table has no tipping_ratio. To find it, "
+                "vary one group at a time, or give them all the same list."
+            )
+            return None
+        return varied[:, 0] if varied.size else np.ones(len(varied))
+
     def of_differences(self, reference: Hashable | None) -> pd.DataFrame:
-        chosen, tables = reference_of(self.views, reference), []
+        chosen, tables, path = reference_of(self.views, reference), [], self._path()
         base = next(k for k, view in enumerate(self.views) if view is chosen)
         for k in (k for k in range(len(self.views)) if k != base):
             found = joint_difference(self.curves[k], self.curves[base]).limits(self.intervals)
             ratios = {"hazard_ratio": self.ratios[:, k], "reference_hazard_ratio": self.ratios[:, base]}
-            varied = next((own for own in ratios.values() if np.ptp(own) > 0), np.ones(len(self.ratios)))
-            lower, upper = (limits.reshape(len(self.ratios), -1).T for limits in (found.lower, found.upper))
-            tipping = [tipping_ratio(varied[::-1], a[::-1], b[::-1]) for a, b in zip(lower, upper, strict=True)]
+            if len(self.views) > 2 and np.ptp(self.ratios, axis=1).any():  # a third arm's ratio matters too
+                ratios["scenario"] = np.arange(len(self.ratios)) + 1  # type: ignore[assignment]
             table = self._rows({"group": self.views[k].label, "reference": chosen.label, "method": "dr"}, ratios, found)
-            table = table.assign(p=two_sided_p(found), tipping_ratio=np.tile(tipping, len(self.ratios)))
+            table["p"] = two_sided_p(found)
+            if path is not None:
+                lower, upper = (limits.reshape(len(self.ratios), -1).T for limits in (found.lower, found.upper))
+                tipping = [tipping_ratio(path[::-1], a[::-1], b[::-1]) for a, b in zip(lower, upper, strict=True)]
+                table["tipping_ratio"] = np.tile(tipping, len(self.ratios))
             tables.append(table[: -len(self.times)])
         return pd.concat(tables, ignore_index=True)
 

@@ -186,6 +186,21 @@ def band_coverage():
         print(f"{design}, bootstrap={bootstrap}: {np.mean(covered):.3f}", flush=True)
 
 
+def difference_band_coverage():
+    """How often the 95% band of a treatment's effect holds the whole true difference, over 400 data sets of 1,000"""
+    z1, z2 = np.meshgrid(*[(np.arange(60) + 0.5) / 30 - 1] * 2)
+    grid, rate = np.linspace(1, 12, 551), np.exp(0.2 * z1 + 0.3 * z2 - 2).ravel()
+    treated, untreated = (np.exp(-np.outer((grid - 1) ** 1.5, rate * np.exp(0.4 * arm))).mean(axis=1) for arm in (1, 0))
+    for bootstrap in (0, 200):
+        covered = []
+        for seed in range(400):
+            options = {"covariates": Z, "treatment": "arm", "bootstrap": bootstrap, "random_state": seed}
+            band = ltdr.fit(simulate("treated", 1000, seed).observed, event="event", **options).difference_band()
+            truth = np.interp(band.time, grid, treated - untreated)
+            covered.append(((band.lower <= truth) & (truth <= band.upper)).all())
+        print(f"bootstrap={bootstrap}: {np.mean(covered):.3f}", flush=True)
+
+
 def birth_year_cohort(seed, n=400):
     """Everybody is enrolled within two years, so the year of birth nearly fixes the age at entry, and has no effect."""
     rng = np.random.default_rng(seed)
@@ -255,6 +270,7 @@ if __name__ == "__main__":
         rejection_rates,
         entry_effect,
         band_coverage,
+        difference_band_coverage,
         overlap_warning,
         approximation,
         replicate_approximation,

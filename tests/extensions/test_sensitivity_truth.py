@@ -136,3 +136,19 @@ def test_a_time_beyond_the_data_gets_a_warning():
         fit.sensitivity(1, bootstrap=0)
     with pytest.warns(ltdr.LTDRWarning, match="Time 99 is beyond the data"):
         fit.sensitivity(99, bootstrap=0)
+
+
+def test_different_lists_have_no_tipping_ratio_and_a_third_arm_is_told_apart():
+    data = ltdr.simulate("treated", 600, 3).observed
+    data["arm"] += (data.arm == 1) & (data.index % 2 == 0)
+    fit = ltdr.fit(data, event="event", covariates=["z1", "z2"], treatment="arm", bootstrap=0)
+    with pytest.warns(ltdr.LTDRWarning, match="no tipping_ratio"):
+        assert "tipping_ratio" not in fit.sensitivity(3, {0: [1, 2, 1], 1: [1, 1, 2]}, difference=True, bootstrap=0)
+    assert fit.sensitivity(3, {2: [0.5, 2]}, difference=True, bootstrap=0).scenario.tolist() == [1, 2, 1, 2]
+
+
+def test_a_ratio_that_moves_the_curve_below_zero_is_warned_of():
+    data = ltdr.simulate("scenario4", 300, 0).observed
+    fit = ltdr.fit(data, event="event", covariates=["z1", "z2"], monotone=False, bootstrap=0)
+    with pytest.warns(ltdr.LTDRWarning, match="hazard ratio of 20 moves a curve below 0"):
+        assert fit.sensitivity(np.arange(5.5, 8, 0.25), [1, 20], bootstrap=0).estimate.min() < 0

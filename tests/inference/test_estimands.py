@@ -77,3 +77,11 @@ def test_questions_beyond_the_data_are_answered_with_a_warning():
 def test_bad_questions(ask):
     with pytest.raises(ltdr.DataError):
         ask(quick_fit(cohort()))
+
+
+def test_a_replicate_of_zero_leaves_a_ratio_its_error_by_the_delta_method():
+    from ltdr_bridge.inference.joint import Linearised
+
+    rows = np.array([[0.0, 0.1], [0.2, 0.2], [0.4, 0.4]])
+    found = Linearised(np.array([0.2, 0.2]), rows, np.arange(3), 10).logged().deviations()
+    np.testing.assert_allclose(np.linalg.norm(found, axis=0), [0.2 / 0.2, np.log(2)])
