@@ -33,6 +33,10 @@ def make_clock(times: Floats, tolerance: float | None = None) -> tuple[Floats, I
     return distinct[is_new], (np.cumsum(is_new) - 1)[rank], tolerance
 
 
+def _without_gaps(numbers: Ints) -> Ints:
+    return (np.cumsum(np.bincount(numbers) > 0) - 1)[numbers]
+
+
 class RiskIntervals(NamedTuple):
     """Row i is at risk at `times[first[i]:last[i]]`; its event, if any, is at the last of them."""
 
@@ -74,11 +78,11 @@ class Outcome:
 
     @property
     def n_subjects(self) -> int:
-        return len(self) if self.subject is None else len(np.unique(self.subject))
+        return len(self) if self.subject is None else int(np.count_nonzero(np.bincount(self.subject)))
 
     def subject_numbers(self) -> Ints:
         """Each row's subject, counted from 0 without gaps, in the order of `subject`."""
-        return np.arange(len(self)) if self.subject is None else np.unique(self.subject, return_inverse=True)[1]
+        return np.arange(len(self)) if self.subject is None else _without_gaps(self.subject)
 
     def unit_numbers(self) -> Ints:
         """As `subject_numbers`, but of the clusters if there are any: the units that are independent."""

@@ -68,6 +68,12 @@ def _grower(design: Design, outcome: Outcome, rows: Rows, growth: Growth) -> tup
     return lambda seed: grow_tree(seed, columns, n_levels, totals, subject, size, *growth), n_levels
 
 
+def _by_neighbourhood(design: Design, outcome: Outcome, weights: Floats | None, growth: Growth, seed: int) -> Ints:
+    """The rows in the order of one tree's leaves. Any other tree then finds a node's rows close together in memory."""
+    grow, n_levels = _grower(design, outcome, Rows.of(outcome, weights), growth)
+    return np.argsort(Trees.joined([grow(seed)], n_levels).apply(design.values)[:, 0], kind="stable")
+
+
 @dataclass(frozen=True)
 class Condensed:
     """Trees with binned leaves, and no training rows."""
@@ -82,6 +88,8 @@ class Condensed:
         smoothing: float, threads: int,
     ) -> Condensed:  # fmt: skip
         """Each tree's rows are let go as soon as they are counted."""
+        order = _by_neighbourhood(design, outcome, weights, growth, seeds[0])
+        design, outcome, weights = design.take(order), outcome.take(order), None if weights is None else weights[order]
         rows = Rows.of(outcome, weights)
         (grow, n_levels), bins = _grower(design, outcome, rows, growth), Bins.of(rows.baseline)
         tally = bins.tally(rows)

@@ -45,4 +45,8 @@ class Trees(NamedTuple):
 
     def apply(self, x: Floats) -> Ints:
         """Leaf numbers, as (rows, trees)."""
-        return _descend(*self, np.ascontiguousarray(x))
+        x, leaves = np.ascontiguousarray(x), np.empty((len(x), len(self.offsets)), dtype=np.int32)
+        # Neighbours take the same turns, so in the order of one tree's leaves the processor predicts more of them.
+        order = np.argsort(_descend(self.offsets[:1], *self[1:], x)[:, 0], kind="stable")
+        leaves[order] = _descend(*self, x[order])
+        return leaves
