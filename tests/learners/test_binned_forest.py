@@ -7,6 +7,7 @@ import ltdr_bridge as ltdr
 from ltdr_bridge import RelativeRiskForest as Forest
 from ltdr_bridge.learners import relative_risk_forest
 from ltdr_bridge.learners.curves import Curves
+from ltdr_bridge.learners.forest import ensemble
 from ltdr_bridge.learners.forest.parameters import growth_for, suits_bins
 from ltdr_bridge.learners.inputs import read_training
 from ltdr_bridge.nuisance.competing import CompetingCurves
@@ -54,9 +55,11 @@ def test_crossings_are_those_of_the_whole_curve(causes):
 
 
 def test_a_large_forest_keeps_no_rows_and_still_predicts(monkeypatch):
-    with_rows = grown(COHORT, True)
+    # A large forest puts its rows in an order of its own. Here that is their reverse.
+    with_rows = grown(COHORT[::-1], True, np.arange(2500, 0, -1))
     monkeypatch.setattr(relative_risk_forest, "LARGE", 1000)
-    large = grown(COHORT, True, n_jobs=2)
+    monkeypatch.setattr(ensemble, "_by_neighbourhood", lambda *_: np.arange(2500)[::-1])
+    large = grown(COHORT, True, np.arange(1, 2501), n_jobs=2)
     expected = with_rows.predict_survival(COHORT, TIMES)
     for forest in (large, pickle.loads(pickle.dumps(large)), pickle.loads(pickle.dumps(with_rows))):
         np.testing.assert_array_equal(forest.predict_survival(COHORT, TIMES), expected)
@@ -78,3 +81,14 @@ def test_huge_leaves_are_scored_from_bins(monkeypatch):
     binned = forest.brier_score()
     monkeypatch.setattr(relative_risk_forest, "_SCORED_EXACTLY", np.inf)
     assert 0 < abs(binned / forest.brier_score() - 1) < 1e-3
+
+
+def test_a_fit_with_large_forests_is_the_same_for_any_n_jobs_and_near_the_truth(monkeypatch):
+    monkeypatch.setattr(relative_risk_forest, "LARGE", 1000)
+    found = [
+        ltdr.fit(COHORT, event="event", covariates=Z, event_model=forest, entry_model=forest, folds=2, random_state=0)
+        for forest in (Forest(20, n_jobs=1), Forest(20, n_jobs=2))
+    ]
+    assert found[0].survival().equals(found[1].survival())
+    row = found[0].survival(3).iloc[0]
+    assert abs(row.estimate - 0.5755) < 3 * row.se
