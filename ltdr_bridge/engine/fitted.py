@@ -18,7 +18,6 @@ from ..inference.estimate import Estimate, influence_of
 from ..inference.influence import Influence
 from ..inference.limits import Intervals
 from ..inference.reading import Reading
-from ..learners.relative_risk_forest import RelativeRiskForest
 from ..options import Options
 from ..support.arrays import Floats, round_times
 from .bootstrap import Bootstrap
@@ -67,7 +66,7 @@ class Fitted:
     @property
     def approximate(self) -> bool:
         steps, models = self.estimation, (model for fold in self.folds for model in fold.models.values())
-        if any(isinstance(model, RelativeRiskForest) and model.approximates for model in models):
+        if any(model.approximates for model in models):
             return True
         if not steps.exact and steps.plan.censoring == "before_entry" and "dr" in self.estimates:
             censoring = steps.sample.censoring

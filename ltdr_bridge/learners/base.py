@@ -110,6 +110,14 @@ class BaseLearner:
     def check_covariates(self, design: Design) -> None:
         """Refuse covariates that this model cannot use. Folds and resamples are not checked."""
 
+    def allow_approximation(self) -> None:
+        """For `ltdr.fit`: let `train_on` pool neighbouring event times, if that saves this learner time."""
+
+    @property
+    def approximates(self) -> bool:
+        """Whether the fitted curves come from pooled times."""
+        return False
+
     def train_on(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
         design, outcome, weights = with_weight(design, outcome, weights)
         self._names, self._levels, self._tolerance = design.names, design.levels, outcome.tolerance

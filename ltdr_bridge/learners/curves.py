@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,7 @@ class Curves:
 
     times: Floats
     shared = False
+    direct = False  # whether `hazard_at` costs no more than the few values that it gives
 
     def table(self, rows: slice, steps: Ints) -> Floats:
         """A new (rows, steps) array; one row only, if all rows share a curve."""
@@ -99,6 +101,10 @@ class Curves:
 
     def hazard_each(self, steps: Ints) -> Floats:
         return _at_own_steps(self.hazard_table, steps)
+
+    def hazard_at(self, rows: slice, steps: Ints) -> Floats:
+        """`hazard_each` for some of the rows, if the curves are `direct`."""
+        raise NotImplementedError
 
     def surviving(self, rows: slice, steps: Ints) -> Floats:
         """The chance of surviving to each of the ascending `steps` from the one before it."""
@@ -132,10 +138,44 @@ class Curves:
         return np.searchsorted(self.times, times, side="left")
 
 
+def bisected(hazard: Callable[[Ints], Floats], size: int, steps: Ints, ratios: Floats) -> Ints:
+    """`crossings` for rows whose cumulative `hazard` at their own steps is cheap, and has `size` jumps."""
+    levels = hazard(steps[:, None]) - np.log(ratios)
+    low, high = np.broadcast_to(steps[:, None], ratios.shape), np.full(ratios.shape, size + 1)
+    while (unsettled := high - low > 1).any():
+        middle = (low + high) // 2
+        reached = unsettled & (hazard(middle) >= levels)
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return high
+
+
+class HazardCurves(Curves):
+    """Curves that are known by their `hazard_table` and `hazard_at`."""
+
+    direct = True
+
+    def hazard_each(self, steps: Ints) -> Floats:
+        return self.hazard_at(slice(0, len(steps)), steps)
+
+    def table(self, rows: slice, steps: Ints) -> Floats:
+        return np.exp(-self.hazard_table(rows, steps))
+
+    def each(self, steps: Ints) -> Floats:
+        return np.exp(-self.hazard_each(steps))
+
+    def crossings(self, steps: Ints, ratios: Floats) -> Ints:
+        if not self.direct:
+            return super().crossings(steps, ratios)
+        found = np.empty(ratios.shape, dtype=np.int64)
+        for rows in blocks(len(steps), 1, 1024):
+            found[rows] = bisected(partial(self.hazard_at, rows), len(self.times), steps[rows], ratios[rows])
+        return found
+
+
 class SharedCurve(Curves):
     """One curve for every row. Its `hazards`, if known, carry on where the curve has reached 0."""
 
-    shared = True
+    shared = direct = True
 
     def __init__(self, times: Floats, survival: Floats, hazards: Floats | None = None) -> None:
         self.times = times
@@ -156,6 +196,9 @@ class SharedCurve(Curves):
     def hazard_each(self, steps: Ints) -> Floats:
         return self.hazard[steps]
 
+    def hazard_at(self, rows: slice, steps: Ints) -> Floats:
+        return self.hazard[steps]
+
     def crossings(self, steps: Ints, ratios: Floats) -> Ints:
         found = np.searchsorted(-self.values, -ratios * self.values[steps, None], side="left")
         if (ended := self.values[steps] == 0).any():
@@ -172,6 +215,8 @@ class SharedCurve(Curves):
 
 class ProportionalCurves(Curves):
     """exp(-risk * cumulative hazard), for a `log_risk` a row."""
+
+    direct = True
 
     def __init__(self, times: Floats, cumulative_hazard: Floats, log_risk: Floats) -> None:
         self.times = times
@@ -190,6 +235,9 @@ class ProportionalCurves(Curves):
 
     def hazard_each(self, steps: Ints) -> Floats:
         return self.risk[:, None] * self.hazard[steps]
+
+    def hazard_at(self, rows: slice, steps: Ints) -> Floats:
+        return self.risk[rows, None] * self.hazard[steps]
 
     def surviving(self, rows: slice, steps: Ints) -> Floats:
         hazard = self.hazard[steps]

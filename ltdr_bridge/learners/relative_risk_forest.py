@@ -31,6 +31,7 @@ from .scoring import BrierScore, Paths
 
 # Above this many rows, leaves that hold on average this many are scored out of bag from bins of time.
 _SCORED_EXACTLY, _HUGE_LEAF = 2_000, 200
+_FEWEST_TREES = 10
 
 
 def _keys(given: Any) -> np.ndarray | None:
@@ -111,7 +112,6 @@ class RelativeRiskForest(BaseLearner):
         design.require_variation()
 
     def allow_approximation(self) -> None:
-        """For `ltdr.fit`: let `train_on` pool the event times into bins."""
         self._may_bin = True
 
     @property
@@ -168,6 +168,16 @@ class RelativeRiskForest(BaseLearner):
         huge = len(x) > _SCORED_EXACTLY and len(leaves.members) > _HUGE_LEAF * (len(leaves.starts) - 1)
         source = ensemble.condensed if for_score and huge and leaves.aggregate == "hazard" else ensemble
         return source.curves(x, check_jobs(self.n_jobs), ensemble.in_bag())
+
+    def rough_out_of_bag(self) -> Curves | None:
+        """For a stack: the training rows' curves, from bins of time. None unless each row has enough trees."""
+        ensemble = self._ensemble
+        if isinstance(ensemble, Condensed) or self.aggregate != "hazard":
+            return None
+        in_bag = ensemble.in_bag()
+        if (~in_bag).sum(axis=1).min() < _FEWEST_TREES:
+            return None
+        return ensemble.condensed.curves(ensemble.x, check_jobs(self.n_jobs), in_bag)
 
     def predict_oob(self, times: Any) -> Floats:
         """`predict_survival` for the training rows, each from the trees that did not sample it."""

@@ -7,11 +7,11 @@ sum of theirs, plus a correction at each shared time.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
-from ..learners.curves import LEAST_CHANCE, Curves, ProportionalCurves, SharedCurve
-from ..learners.forest.binned import BinnedCurves
+from ..learners.curves import LEAST_CHANCE, Curves, ProportionalCurves, SharedCurve, bisected
 from ..support.arrays import Floats, Ints, blocks, kernel
 
 # Unless the fit is exact, only this many shared times are corrected, and none whose correction is negligible.
@@ -90,34 +90,18 @@ class CompetingCurves(Curves):
     def surviving(self, rows: slice, steps: Ints) -> Floats:
         return self.by_cause(rows, steps)[0]
 
-    def _bisected(self, rows: slice, steps: Ints, ratios: Floats) -> Ints:
-        """`crossings` for some rows, if each cause's curves are binned or shared."""
-        extra = self._corrected(rows)
-
-        def hazard(at: Ints) -> Floats:
-            total = np.take_along_axis(extra, self.ties_passed[at], 1)
-            for cause, own in zip(self.causes, self.own_steps, strict=True):
-                total += (
-                    cause.hazard_at(rows, own[at]) if isinstance(cause, BinnedCurves) else cause.hazard_each(own[at])
-                )
-            return total
-
-        levels = hazard(steps[:, None]) - np.log(ratios)
-        low, high = np.broadcast_to(steps[:, None], ratios.shape), np.full(ratios.shape, len(self.times) + 1)
-        while (unsettled := high - low > 1).any():
-            middle = (low + high) // 2
-            reached = unsettled & (hazard(middle) >= levels)
-            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-        return high
+    def _at(self, rows: slice, extra: Floats, steps: Ints) -> Floats:
+        own = (cause.hazard_at(rows, own[steps]) for cause, own in zip(self.causes, self.own_steps, strict=True))
+        return sum(own, np.take_along_axis(extra, self.ties_passed[steps], 1))
 
     def crossings(self, steps: Ints, ratios: Floats) -> Ints:
         found = np.empty(ratios.shape, dtype=np.int64)
-        binned = [isinstance(cause, BinnedCurves) for cause in self.causes if not cause.shared]
-        if binned and all(binned):
-            for rows in blocks(len(steps), 1, 1024):
-                found[rows] = self._bisected(rows, steps[rows], ratios[rows])
-            return found
         causes = [cause for cause in self.causes if isinstance(cause, ProportionalCurves | SharedCurve)]
+        if len(causes) < len(self.causes) and all(cause.direct for cause in self.causes):
+            for rows in blocks(len(steps), 1, 1024):
+                hazard = partial(self._at, rows, self._corrected(rows))
+                found[rows] = bisected(hazard, len(self.times), steps[rows], ratios[rows])
+            return found
         if len(causes) < len(self.causes):
             return super().crossings(steps, ratios)
         risks = np.column_stack([getattr(cause, "risk", np.ones(self.size)) for cause in causes])

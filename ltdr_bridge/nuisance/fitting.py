@@ -14,7 +14,6 @@ from ..learners.base import BaseLearner
 from ..learners.cox import Cox
 from ..learners.curves import Curves, PredictedCurves, SharedCurve
 from ..learners.product_limit import ProductLimit
-from ..learners.relative_risk_forest import RelativeRiskForest
 from ..support.arrays import Floats, Ints
 from ..support.streams import child_seed, stream
 from .competing import CompetingCurves
@@ -140,7 +139,7 @@ def fit_models(plan: ModelPlan, sample: Sample, seed: int) -> Models:
                 design = sample.designs[role_of(name)]
                 design = design if rows is None else design.take(rows)
                 fresh = _seeded(plan.warm.get(name, learner), seed, name)
-                if isinstance(fresh, RelativeRiskForest) and not plan.exact:
+                if not plan.exact:
                     fresh.allow_approximation()
                 models[name] = fresh.train_on(design, outcome, weights)
     return models

@@ -144,6 +144,8 @@ def _places_reaching(hazards: Floats, levels: Floats) -> Floats:
 class BinnedCurves(Curves):
     """For `size` rows, of which `hazards(rows)` gives the cumulative hazards at the edges of the bins."""
 
+    direct = True
+
     def __init__(self, times: Floats, place: Floats, size: int, hazards: Callable[[slice], Floats]) -> None:
         self.times, self.place, self.size, self.hazards = times, place, size, hazards
         self._kept: tuple[int, Floats] = 0, np.empty((0, 1))
@@ -158,7 +160,6 @@ class BinnedCurves(Curves):
         return kept[rows.start - begin : rows.stop - begin]
 
     def hazard_at(self, rows: slice, steps: Ints) -> Floats:
-        """`hazard_each` for some of the rows."""
         return _interpolated(self._at_edges(rows), np.ascontiguousarray(self.place[steps]))
 
     def hazard_table(self, rows: slice, steps: Ints) -> Floats:
