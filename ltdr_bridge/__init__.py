@@ -16,6 +16,8 @@ if _TYPE_CHECKING:
     from .learners.cox import Cox
     from .learners.product_limit import ProductLimit
     from .learners.relative_risk_forest import RelativeRiskForest
+    from .learners.spline_cox import SplineCox
+    from .learners.stack import Stack
     from .results.fit import Fit
     from .simulation.draw import simulate
 
@@ -27,6 +29,8 @@ _HOMES = {
     "Lifelines": "backends.lifelines",
     "ProductLimit": "learners.product_limit",
     "RelativeRiskForest": "learners.relative_risk_forest",
+    "SplineCox": "learners.spline_cox",
+    "Stack": "learners.stack",
     "crosscheck": "comparison",
     "fit": "api.fitting",
     "load_channing": "data.examples",
@@ -45,6 +49,8 @@ __all__ = [
     "Lifelines",
     "ProductLimit",
     "RelativeRiskForest",
+    "SplineCox",
+    "Stack",
     "__version__",
     "crosscheck",
     "fit",

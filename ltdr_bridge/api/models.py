@@ -9,9 +9,7 @@ from ..backends.r import forests, learners
 from ..errors import DataError
 from ..learners.adapters import as_learner
 from ..learners.base import BaseLearner
-from ..learners.cox import Cox
-from ..learners.product_limit import ProductLimit
-from ..learners.relative_risk_forest import RelativeRiskForest
+from ..learners.stack import NAMED, Stack
 from ..support.checks import check_choice
 
 _FITTERS = {
@@ -27,7 +25,7 @@ _IN_R: dict[str, type[BaseLearner]] = {
     "forest": forests.RelativeRiskForest,
     "cif": forests.ConditionalInferenceForest,
 }
-_NATIVE: dict[str, type[BaseLearner]] = {"cox": Cox, "product_limit": ProductLimit, "forest": RelativeRiskForest}
+_NATIVE: dict[str, type[BaseLearner]] = {**NAMED, "stack": Stack}
 
 
 def _named(name: str, backend: str, option: str) -> BaseLearner:

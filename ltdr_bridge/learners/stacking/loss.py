@@ -1,0 +1,92 @@
+"""The loss by which a stack's weights are chosen: minus the log likelihood of held-out rows, given their entry.
+
+Learners jump at different times, so each is judged by its hazard in a few dozen bins of time. Within a bin, that hazard
+is shared among the event times as the overall one is. The loss is least for the true hazards, with any number of ties.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...data.outcome import Outcome
+from ...data.risk_sets import product_limit_hazard, sum_at_risk
+from ...support.arrays import Floats, Ints, blocks, running_total, totals_by
+from ..curves import Curves
+
+_BINS, _EVENTS_PER_BIN, _FEWEST_AT_RISK = 24, 10, 10
+# No learner is taken to give an event less than this share of the overall hazard.
+_LEAST_SHARE = 1e-3
+
+
+class Losses(NamedTuple):
+    """For each row: the hazard that it lived through, and that at the time of its event, if it had one."""
+
+    lived: Floats
+    at_event: Floats
+
+
+class Scoring:
+    """Times at which very few are at risk are not scored, since one event there can end a learner's curve."""
+
+    def __init__(self, outcome: Outcome, weights: Floats) -> None:
+        times, self.first, self.last = outcome.intervals
+        size, event = len(times), outcome.event
+        hazard, _ = product_limit_hazard(self.first, self.last, event, weights, size)
+        at_risk = sum_at_risk(self.first, self.last, np.ones(len(event)), size)
+        scored = (at_risk >= min(_FEWEST_AT_RISK, at_risk.max() / 2)) & (hazard < 1 - 1e-9)
+        events = totals_by(self.last[event] - 1, weights[event], size) * scored
+        count = int(np.clip(event.sum() // _EVENTS_PER_BIN, 1, _BINS))
+        even = np.searchsorted(running_total(events), events.sum() * (np.arange(1, count) / count - 1e-9))
+        tied, changes = np.flatnonzero(events > events.sum() / count), np.flatnonzero(np.diff(scored)) + 1
+        edges = np.unique(np.concatenate(([0, size], even, tied, tied + 1, changes)))
+        self.bounds = np.append(-np.inf, times)[edges]
+        self.jumps = -np.log1p(-hazard * scored)
+        self.passed = running_total(self.jumps)
+        self.at_edges, self.bin = self.passed[edges], np.searchsorted(edges, np.arange(size), side="right") - 1
+        self.dies = event & scored[self.last - 1]
+        self.until = self.last - event
+
+    def of(self, curves: Curves, rows: Ints) -> Losses:
+        """`curves` are those of the `rows`."""
+        found, steps, widths = Losses(*np.empty((2, len(rows)))), curves.steps_at(self.bounds), np.diff(self.at_edges)
+        for block in blocks(len(rows), len(steps)):
+            own = rows[block]
+            ratios = np.diff(curves.hazard_table(block, steps)) / np.where(widths > 0, widths, np.inf)
+            ratios = np.broadcast_to(np.maximum(ratios, _LEAST_SHARE), (len(own), len(widths)))
+            begin, end = self.passed[self.first[own], None], self.passed[self.until[own], None]
+            found.lived[block] = (ratios * np.diff(np.clip(self.at_edges, begin, end))).sum(axis=1)
+            time = self.last[own] - 1
+            found.at_event[block] = ratios[np.arange(len(own)), self.bin[time]] * self.jumps[time]
+        return found
+
+
+def best_mix(lived: Floats, at_event: Floats, event_weights: Floats) -> tuple[Floats, Floats]:
+    """The convex weights with the least loss; and the loss of each learner alone, followed by that of the mix.
+
+    `lived` is each learner's weighted total, and `at_event` is (events, learners). Both losses are per event.
+    """
+    from scipy.optimize import minimize
+
+    size, total = len(lived), event_weights.sum()
+    lived, shares = lived / total, event_weights / total
+
+    def loss(mix: Floats) -> tuple[float, Floats]:
+        hazard = np.clip(at_event @ mix, 1e-300, 700)
+        return float(lived @ mix - shares @ np.log(-np.expm1(-hazard))), lived - (shares / np.expm1(hazard)) @ at_event
+
+    alone = np.array([loss(mix)[0] for mix in np.eye(size)])
+    # A learner that explodes for somebody has a huge slope, which the optimiser takes better in units of its own.
+    unit = np.minimum(1, 2 * lived.min() / lived) if lived.min() > 0 else np.ones(size)
+
+    def scaled(amounts: Floats) -> tuple[float, Floats]:
+        value, slope = loss(amounts * unit)
+        return value, slope * unit
+
+    adds_up = {"type": "eq", "fun": lambda amounts: amounts @ unit - 1, "jac": lambda _: unit}
+    start, bounds = np.full(size, 1 / unit.sum()), [(0, None)] * size
+    found = minimize(scaled, start, jac=True, method="SLSQP", bounds=bounds, constraints=adds_up, tol=1e-11).x
+    mix = np.where(found > 1e-4, found * unit, 0)
+    mix = mix / mix.sum() if mix.sum() > 0 and loss(mix / mix.sum())[0] <= alone.min() else np.eye(size)[alone.argmin()]
+    return mix, np.append(alone, loss(mix)[0])
