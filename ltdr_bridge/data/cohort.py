@@ -60,7 +60,8 @@ class Sample(NamedTuple):
 class Cohort:
     """The valid rows: their arrays, their `positions` in the table, and their index `labels`.
 
-    The models are fitted to all of them, those that end by the `start` too.
+    The models are fitted to all of them, those that end by the `start` too. In a `part` of a cohort,
+    `coded_on` has the covariates of the whole, which fixed the knots and categories of any formula.
     """
 
     sample: Sample
@@ -72,6 +73,12 @@ class Cohort:
     start: float | None
     columns: KeptColumns
     event_description: str = ""
+    coded_on: pd.DataFrame | None = None
+
+    @cached_property
+    def _covariates(self) -> pd.DataFrame:
+        """One table for all the parts, which a pickle then holds once."""
+        return self.columns.for_storage()
 
     def part(self, rows: Ints, n_invalid: int) -> Cohort:
         """Some of the rows as a cohort, with the covariates still coded as in the whole."""
@@ -84,6 +91,7 @@ class Cohort:
             n_invalid=n_invalid,
             n_before_start=int((~sample.outcome.beyond(self.start)).sum()),
             columns=KeptColumns(self.columns.table.iloc[rows].reset_index(drop=True), set(self.columns.stored)),
+            coded_on=self._covariates,
         )
 
     @cached_property

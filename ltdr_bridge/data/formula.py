@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -13,14 +13,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError, warn
+from ..support.arrays import Ints
 from .columns import (
     MAX_LEVELS,
     as_covariate,
+    as_numbers,
     check_category_count,
     design_from_frame,
     design_to_frame,
     find_column,
     is_text,
+    listing,
+    loose,
+    where,
 )
 from .design import Design
 from .formula_text import Spelling, variables_of
@@ -92,6 +97,39 @@ def _typed(column: pd.Series, is_code: bool) -> Any:
     return design_to_frame(Design(values[:, None], (0,), (levels,)))[0]
 
 
+def same_design(found: Design, expected: Design) -> bool:
+    """Apart from rounding."""
+    if (found.names, found.levels, len(found)) != (expected.names, expected.levels, len(expected)):
+        return False
+    return bool((np.abs(found.values - expected.values) <= 1e-9 * np.abs(expected.values).max(axis=0)).all())
+
+
+def known_codes(column: pd.Series, labels: Sequence[Hashable]) -> Ints:
+    """Each value's position among `labels`, or -1 if it is missing. Case and spaces count only where they must."""
+    exact, spellings = {label: k for k, label in enumerate(labels)}, [loose(label) for label in labels]
+    similar = {text: k for k, text in enumerate(spellings) if spellings.count(text) == 1}
+    try:
+        position, values = pd.factorize(column.astype(object))
+    except TypeError:
+        raise DataError(f"Column {column.name!r} holds values that are neither numbers nor labels.") from None
+    codes = np.array([*(exact.get(value, similar.get(loose(value), -1)) for value in values), -1])[position]
+    if (unseen := (codes < 0) & (position >= 0)).any():
+        raise DataError(
+            f"Column {column.name!r} has the category {listing(column[unseen].unique())} in "
+            f"{where(column.index, unseen)}, which was not seen in training ({listing(labels, 10)})."
+        )
+    return np.asarray(codes, dtype=np.int64)
+
+
+def _typed_like(column: pd.Series, trained: pd.Series, is_code: bool) -> Any:
+    """A few new rows cannot show whether a column holds numbers or categories, so the training rows decide."""
+    if isinstance(trained.dtype, pd.CategoricalDtype):
+        return pd.Categorical.from_codes(known_codes(column, trained.cat.categories.tolist()), dtype=trained.dtype)
+    values = as_numbers(column)
+    whole = (values == np.round(values)) & (np.abs(values) < 2**53) if is_code else np.isin(values, (0, 1))
+    return values.astype(trained.dtype) if whole.all() else values
+
+
 class FittedFormula:
     """`formula` with the knots, centres and categories of `data`. `design` holds its terms for those rows.
 
@@ -103,7 +141,7 @@ class FittedFormula:
 
         self.formula = formula
         self._spelling, self._variables = _read(formula, data)
-        typed = self._frame(data)
+        typed = self._training = self._frame(data)
         with _explained("evaluate", formula, self._spelling):
             for term in formulaic.Formula(self._spelling.text):
                 self._check_interaction(term, typed)
@@ -123,14 +161,27 @@ class FittedFormula:
         """The same terms for new rows, which must have no missing values."""
         from formulaic.errors import DataMismatchWarning
 
-        typed = self._frame(rows)
+        new = {
+            variable: _typed_like(
+                find_column(rows, name, "in the formula"), self._training[variable], variable in self._spelling.codes
+            )
+            for variable, name in self._variables.items()
+        }
+        # The training rows go along, to expose a term such as I(x - x.mean()), whose meaning the new rows would change.
+        typed = pd.concat((self._training, pd.DataFrame(new, index=pd.RangeIndex(len(rows)))), ignore_index=True)
         with _explained("evaluate", self.formula, self._spelling), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
             try:
                 matrix = self.spec.get_model_matrix(typed, context=_functions())
             except DataMismatchWarning:
                 raise ValueError("the new rows have a category that was not seen in training.") from None
-        return self._design(matrix)
+        design, size = self._design(matrix), len(self._training)
+        if not same_design(design.take(slice(size)), self.design):
+            raise DataError(
+                f"The formula {self.formula!r} has a term whose value in one row depends on the other rows, so it "
+                "cannot be applied to new ones. Use center(x) or scale(x), or make the term a column of the table."
+            )
+        return design.take(slice(size, None))
 
     def _check_interaction(self, term: Any, typed: pd.DataFrame) -> None:
         if len(term.factors) > 1:

@@ -11,15 +11,26 @@ from ..data.design import Design
 from ..data.outcome import Outcome
 from ..data.risk_sets import product_limit_hazard
 from ..errors import DataError, warn
-from ..support.arrays import Floats, Ints, blocks
+from ..support.arrays import Bools, Floats, Ints, blocks
 from ..support.checks import check_choice, check_times
-from .curves import Curves, SharedCurve
+from .curves import LEAST_CHANCE, Curves, SharedCurve
 from .forest.ensemble import Ensemble
 from .forest.parameters import growth_for
 from .inputs import with_weight
 
 # Times at which a subject had less chance than this of still being followed are not scored.
 _LEAST_FOLLOWED = 0.05
+
+
+def at_ceiling(hazards: Floats) -> Bools:
+    """Where a cumulative hazard only stands for a curve that is 0."""
+    return np.abs(hazards + np.log(LEAST_CHANCE)) < 1e-9
+
+
+def exhausted(curves: Curves, times: Floats) -> Bools:
+    """The rows whose curve is 0 by their own time, and whose model says nothing of the hazard after that."""
+    steps = np.column_stack((curves.steps_at(times), np.full(len(times), len(curves.times))))
+    return np.asarray(at_ceiling(curves.hazard_each(steps)).all(axis=1))
 
 
 class Paths(NamedTuple):

@@ -24,6 +24,7 @@ from .differences import difference_band
 from .facts import counts, relative_scales, share_truncated
 from .page import checks_of, page_of
 from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
+from .prediction import predict
 from .sensitivity import HAZARD_RATIOS, sensitivity
 from .summary import Request, summary_blocks
 from .views import Question, View, table_of
@@ -202,6 +203,41 @@ class Fit(Summarised):
             With a column called cause.
         """
         return self._table(questions.areas(times).of_incidence())
+
+    def predict_survival(self, new_rows: Any, times: Any, given: Any = None) -> pd.DataFrame:
+        """The event model's chance that each new person is still free of the event after each time.
+
+        These predictions rest on the event model alone, so they are not doubly robust. Those of a cross-fitted fit
+        are the mean over its folds' models.
+
+        Parameters
+        ----------
+        new_rows : DataFrame
+            The event model's covariates and strata, and any `by` or `treatment` column, which picks the model.
+            A row with a missing value gets NaN, with a warning.
+        times : a number or a list of numbers
+        given : a number, one for each row, or a column name
+            The time up to which the person is known to be free of the event; by default `conditional_on`.
+            Survival is 1 until then.
+
+        Returns
+        -------
+        DataFrame
+            With the index of `new_rows`, and a column for each time.
+        """
+        return predict(self._views, new_rows, times, self.conditional_on if given is None else given, incidence=False)
+
+    def predict_incidence(self, new_rows: Any, times: Any, given: Any = None) -> pd.DataFrame:
+        """With `causes`: each new person's chance of having each cause after `given` and by each time.
+
+        The arguments are those of `predict_survival`. Its result and these chances add up to 1.
+
+        Returns
+        -------
+        DataFrame
+            With the index of `new_rows`, and a column for each cause and time. `result[cause]` picks one cause.
+        """
+        return predict(self._views, new_rows, times, self.conditional_on if given is None else given, incidence=True)
 
     def band(
         self, start: float | None = None, end: float | None = None, *, draws: int = 1000, incidence: bool = False

@@ -1,0 +1,186 @@
+"""What a fit's event models predict for new people who are known to be free of the event at some time."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import as_numbers, find_column, listing, where
+from ..data.design import Design
+from ..data.formula import known_codes
+from ..data.frames import as_pandas
+from ..engine.fitted import Fitted
+from ..errors import DataError, warn
+from ..learners.curves import Curves
+from ..learners.inputs import require_same_order
+from ..learners.scoring import exhausted
+from ..nuisance.competing import CompetingCurves
+from ..nuisance.distributions import NO_JUMPS
+from ..nuisance.plan import model_names
+from ..support.arrays import Floats, Ints, blocks
+from ..support.checks import check_times
+from .new_rows import Coding
+from .views import View
+
+
+def _read_rows(new_rows: Any) -> pd.DataFrame:
+    rows = as_pandas(new_rows)
+    if isinstance(rows, Mapping):
+        try:
+            return pd.DataFrame([rows] if all(np.ndim(value) == 0 for value in rows.values()) else rows)
+        except ValueError as error:
+            raise DataError(f"new_rows cannot be made into a table: {error}") from None
+    if not isinstance(rows, pd.DataFrame):
+        raise DataError(
+            f"new_rows must be a pandas DataFrame, a polars or pyarrow table or a dict, not a {type(rows).__name__}."
+        )
+    return rows
+
+
+def _read_given(given: Any, rows: pd.DataFrame) -> Floats:
+    """NaN where a row's own time is missing."""
+    if isinstance(given, str):
+        values = as_numbers(find_column(rows, given, "given"))
+    elif np.ndim(given) == 0:
+        values = np.full(len(rows), check_times(given, "given")[0])
+    elif np.shape(given) == (len(rows),):
+        require_same_order(new_rows=rows, given=given)
+        values = as_numbers(pd.Series(given, name="given"))
+    else:
+        raise DataError(
+            f"given must be a number, a column name, or one number for each of the {len(rows):,} rows; "
+            f"it has the shape {np.shape(given)}."
+        )
+    if np.isinf(values).any():
+        raise DataError(f"given is infinite in {where(rows.index, np.isinf(values))}.")
+    return values
+
+
+def _view_numbers(views: Sequence[View], rows: pd.DataFrame) -> Ints:
+    """-1 for a row without a group."""
+    if not views[0].title:
+        return np.zeros(len(rows), dtype=np.int64)
+    options = views[0].fitted.options
+    name = options.by if options.treatment is None else options.treatment
+    column = find_column(rows, name, "it picks the group whose model predicts")
+    numbers = known_codes(column, [view.label for view in views])
+    if (numbers < 0).any():
+        warn(f"The predictions are NaN where {column.name!r} is missing: {where(rows.index, numbers < 0)}.")
+    return numbers
+
+
+def _require_event_model(fitted: Fitted) -> None:
+    if fitted.estimation.eventless:
+        raise DataError("This group has no events, so it has no event model to predict with. Leave out its rows.")
+    if "event" not in fitted.estimation.plan.learners:
+        raise DataError(
+            f"This fit has no model of the event time to predict with, since none was needed for "
+            f'{", ".join(fitted.methods)}. Fit again with "dr" among the methods.'
+        )
+
+
+def _warn_of_range(fitted: Fitted, coding: Coding, design: Design, index: pd.Index, given: Floats, end: float) -> None:
+    """Each stratum has a baseline of its own, which knows only the times at which that stratum was followed."""
+    outcome, size = fitted.cohort.sample.outcome, len(coding.trained)
+    layers = np.vstack([part.select(coding.strata).values for part in (coding.trained, design)])
+    stratum = np.unique(layers, axis=0, return_inverse=True)[1].ravel() if coding.strata else np.zeros(len(layers))
+    first = pd.Series(outcome.entry).groupby(stratum[:size]).min().reindex(stratum[size:]).to_numpy()
+    last = pd.Series(outcome.exit).groupby(stratum[:size]).max().reindex(stratum[size:]).to_numpy()
+    data = "the data of their stratum" if coding.strata else "the data"
+    if (early := (given < first - outcome.tolerance) & (given < end)).any():
+        warn(
+            f"In {where(index, early)}, given is before {data} begin, at {first[early].min():g}. The predictions "
+            "count no risk before then, which overstates survival."
+        )
+    if (late := (end > last + outcome.tolerance) & (given < end)).any():
+        warn(
+            f"For {where(index, late)}, time {end:g} is beyond {data}, which end at {last[late].min():g}. The "
+            "predictions count no risk after then, which overstates survival."
+        )
+
+
+def _survival(curves: Curves, given: Floats, times: Floats) -> Floats:
+    """From differences of the cumulative hazard, which stay accurate where the curve itself has underflowed."""
+    begins, steps = curves.steps_at(given)[:, None], curves.steps_at(times)
+    at_given, survival = curves.hazard_each(begins), np.empty((len(given), len(times)))
+    for rows in blocks(len(given), max(len(times), 1024), 1 << 20):
+        rise = np.maximum(curves.hazard_table(rows, steps) - at_given[rows], 0)
+        survival[rows] = np.where(steps > begins[rows], np.exp(-rise), 1)
+    return survival
+
+
+def _incidence(curves: CompetingCurves, given: Floats, times: Floats) -> Floats:
+    """As (rows, causes, times). Each fall of the survival is shared among the causes by their hazards."""
+    begins, steps = curves.steps_at(given)[:, None], curves.steps_at(times)
+    every = np.arange(min(begins.min(), steps.min()), steps.max() + 1)
+    incidence = np.empty((len(given), len(curves.causes), len(times)))
+    for rows in blocks(len(given), len(every) * len(curves.causes), 1 << 20):
+        surviving, each = curves.by_cause(rows, every)
+        survival = np.cumprod(np.where(every > begins[rows], surviving, 1), axis=1)
+        shares = (1 - each) / np.maximum((1 - each).sum(axis=0), np.finfo(float).tiny)
+        totals = np.cumsum((0.0 - np.diff(survival, prepend=1.0)) * shares, axis=2)
+        incidence[rows] = totals[:, :, steps - every[0]].transpose(1, 0, 2)
+    return incidence
+
+
+def _mean_over_folds(fitted: Fitted, design: Design, given: Floats, times: Floats, incidence: bool) -> Floats:
+    """As (rows, curves, times); NaN for a row that some model can say nothing about."""
+    sample, total = fitted.cohort.sample, np.zeros(())
+    given, times = given + sample.outcome.tolerance, times + sample.outcome.tolerance
+    for _, models in fitted.folds:
+        causes = [
+            models[name].curves_for(design) if name in models else NO_JUMPS
+            for name in model_names("event", sample.n_causes)
+        ]
+        curves = CompetingCurves(causes, len(design), exact=True) if sample.n_causes else causes[0]
+        if incidence and isinstance(curves, CompetingCurves):
+            found = _incidence(curves, given, times)
+        else:
+            found = _survival(curves, given, times)[:, None]
+        silent = np.logical_or.reduce([exhausted(cause, given) for cause in causes])
+        total = total + np.where(silent[:, None, None] & (times > given[:, None, None]), np.nan, found)
+    return total / len(fitted.folds)
+
+
+def predict(views: Sequence[View], new_rows: Any, times: Any, given: Any, incidence: bool) -> pd.DataFrame:
+    cohorts = [view.fitted for view in views]
+    causes: Sequence[Hashable] = cohorts[0].options.cause_names
+    if incidence and not causes:
+        raise DataError(
+            "Incidence needs competing causes: fit with causes=, such as causes=[1, 2]. With one kind of event, the "
+            "risk is 1 - predict_survival(...)."
+        )
+    _require_event_model(next((fitted for fitted in cohorts if not fitted.estimation.eventless), cohorts[0]))
+    rows, at = _read_rows(new_rows), check_times(times)
+    if not len(at):
+        raise DataError("times is empty. Give at least one time.")
+    known, numbers = _read_given(given, rows), _view_numbers(views, rows)
+    values = np.full((len(rows), len(causes) if incidence else 1, len(at)), np.nan)
+    for number in np.unique(numbers[numbers >= 0]):
+        fitted, own = cohorts[number], np.flatnonzero(numbers == number)
+        with views[number].named():
+            _require_event_model(fitted)
+            coding = Coding(fitted, cohorts)
+            columns = coding.columns_of(rows.iloc[own])
+            blank = np.column_stack((columns.isna().to_numpy(dtype=bool), np.isnan(known[own])))
+            if (incomplete := np.asarray(blank.any(axis=1))).any():
+                names = (name for name, bad in zip([*columns, "given"], blank.T, strict=True) if bad.any())
+                warn(f"The predictions are NaN where {listing(names)} is missing: {where(columns.index, incomplete)}.")
+            if incomplete.all():
+                continue
+            own, columns = own[~incomplete], columns.loc[~incomplete]
+            design = coding.design(columns)
+            values[own] = _mean_over_folds(fitted, design, known[own], at, incidence)
+            _warn_of_range(fitted, coding, design, columns.index, known[own], at.max())
+            if (silent := np.isnan(values[own]).any(axis=(1, 2))).any():
+                warn(
+                    f"In {where(columns.index, silent)}, the event model's curve has fallen to 0 by the given time and "
+                    "says nothing about later times, so the predictions are NaN."
+                )
+    labels = pd.Index(at, name="time")
+    if incidence:
+        labels = pd.MultiIndex.from_product((causes, labels), names=("cause", "time"))
+    return pd.DataFrame(values.reshape(len(rows), len(labels)), index=rows.index, columns=labels)
