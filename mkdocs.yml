@@ -26,6 +26,7 @@ nav:
       - Diagnostics: diagnostics.md
       - Forests: forests.md
       - Learners: learners.md
+      - Prediction: prediction.md
       - Commands: commands.md
       - Saved results: storage.md
   - R:

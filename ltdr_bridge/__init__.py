@@ -8,6 +8,7 @@ from .version import __version__
 
 if _TYPE_CHECKING:
     from .api.fitting import fit
+    from .api.scores import brier_score, calibration, concordance, plot_calibration
     from .backends.lifelines import Lifelines
     from .comparison import crosscheck
     from .data.examples import load_channing, load_pregnancies
@@ -31,10 +32,14 @@ _HOMES = {
     "RelativeRiskForest": "learners.relative_risk_forest",
     "SplineCox": "learners.spline_cox",
     "Stack": "learners.stack",
+    "brier_score": "api.scores",
+    "calibration": "api.scores",
+    "concordance": "api.scores",
     "crosscheck": "comparison",
     "fit": "api.fitting",
     "load_channing": "data.examples",
     "load_pregnancies": "data.examples",
+    "plot_calibration": "api.scores",
     "read_cohort": "io",
     "simulate": "simulation.draw",
 }
@@ -52,10 +57,14 @@ __all__ = [
     "SplineCox",
     "Stack",
     "__version__",
+    "brier_score",
+    "calibration",
+    "concordance",
     "crosscheck",
     "fit",
     "load_channing",
     "load_pregnancies",
+    "plot_calibration",
     "read_cohort",
     "simulate",
 ]
