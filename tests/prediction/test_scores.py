@@ -105,7 +105,7 @@ def test_a_true_model_is_calibrated_and_wrong_ones_are_not(groups):
         assert not covered(exponential(2))[0].iloc[[0, -1]].any()
     else:  # the plain mean of the predictions would condemn the true model
         z = data.query("exit > 1 and entry < 3").z
-        assert np.mean(1 - np.exp(-0.6 * np.exp(z))) < table.lower[0]
+        assert np.mean(1 - np.exp(-0.6 * np.exp(z))) > table.upper[0]
 
 
 def test_pooling_a_model_s_jumps_changes_little(monkeypatch):
