@@ -55,6 +55,10 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the file").add_argument
     add("file", nargs="?", default=None, help="a table with a row a subject; - for standard input")
     add("--example", choices=["channing"], default=None, help="use the bundled data instead of a file")
+    _add_reading(add)
+
+
+def _add_reading(add: Callable[..., Any]) -> None:
     add("--sheet", metavar="NAME", help="the worksheet, or the data frame of an .RData file")
     add("--encoding", metavar="NAME", help="such as cp1250 (default: detected)")
     add("--delimiter", metavar="CHAR", help="a character, tab or space (default: detected)")
@@ -64,9 +68,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--categorical", type=_words, metavar="A,B", help="columns to read as categories, as spelled")
 
 
-def _add_columns(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the columns").add_argument
-    add("--entry", metavar="COLUMN", help="when observation began (default: entry)")
+def _add_outcomes(add: Callable[..., Any]) -> None:
     add("--exit", metavar="COLUMN", help="when it ended (default: exit); of A,B the first one filled in counts")
     add("--follow-up", metavar="COLUMN", help="time since entry, in place of --exit")
     add("--follow-up-unit", metavar="UNIT", help="days, weeks, months or years, if not the unit of the clock")
@@ -84,12 +86,26 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
         metavar="CODES",
         help="the codes that mean an event, in any other coding",
     )
-    add("--causes", type=_words, metavar="CODES", help="competing causes: 1,2 or, named, dementia=1,death=2,death=3")
+
+
+def _add_covariates(add: Callable[..., Any]) -> None:
     add("--covariates", metavar="A,B", help='columns, or a formula such as "C(sex) + bs(bmi, df=3)"')
+
+
+def _add_invalid(add: Callable[..., Any]) -> None:
+    add("--invalid", choices=["raise", "drop"], help="for rows with a missing value or exit <= entry")
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the columns").add_argument
+    add("--entry", metavar="COLUMN", help="when observation began (default: entry)")
+    _add_outcomes(add)
+    add("--causes", type=_words, metavar="CODES", help="competing causes: 1,2 or, named, dementia=1,death=2,death=3")
+    _add_covariates(add)
     for role in ("event", "entry", "censoring"):
         add(f"--{role}-covariates", metavar="A,B", help=f"override the covariates of the {role} model")
     add("--by", metavar="COLUMN", help="a curve for each group, and their differences")
-    add("--invalid", choices=["raise", "drop"], help="for rows with a missing value or exit <= entry")
+    _add_invalid(add)
 
 
 def _add_sampling(parser: argparse.ArgumentParser) -> None:
@@ -147,18 +163,42 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
         "--preset",
         metavar="NAME",
         help="the paper's scenarios, uncensored, before_entry or after_entry; or beyond, two_groups, two_causes, "
-        "families, enrolled, treated, external_control or different_before_entry",
+        "families, enrolled, treated, external_control or different_before_entry; or real_outcomes "
+        "for a table of your own",
     )
     add("--designs", type=_words, metavar="A,B", help="instead of a preset, such as cox,short_follow_up")
-    add("--models", type=_words, metavar="E-E", help="event-entry pairs of cox0, cox1, cox2, forest and paper_forest")
+    add(
+        "--models",
+        type=_words,
+        metavar="E-E",
+        help="event-entry pairs of cox0, cox1, cox2, cox3, spline, forest, stack and paper_forest; "
+        "for real_outcomes, some of cox, spline, forest and stack (default: cox,forest,stack)",
+    )
     add("--methods", type=_methods, metavar="A,B", help="as for estimate (default: dr)")
-    add("--censoring-model", metavar="NAME", help="product_limit, cox or forest")
-    add("--n", dest="sizes", type=_sizes, metavar="N,N", help="subjects in a data set (default: 1000)")
-    add("--datasets", type=int, metavar="N", help="default: 500")
+    add("--censoring-model", metavar="NAME", help="product_limit, cox, spline, forest or stack")
+    add(
+        "--n",
+        dest="sizes",
+        type=_sizes,
+        metavar="N,N",
+        help="subjects in a data set (default: 1000; real_outcomes: 1500)",
+    )
+    add("--datasets", type=int, metavar="N", help="default: 500; real_outcomes: 200")
     add("--bootstrap", type=int, metavar="N", help="replicates, for Cox models (default: 100)")
     add("--bootstrap-datasets", type=int, metavar="N", help="bootstrap only the first N data sets (default: 200)")
     add("--monotone", action=argparse.BooleanOptionalAction, help="as for estimate; off in the paper's presets")
     add("--seed", type=int, metavar="N", help="default: 0")
+
+
+def _add_source(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the table of the preset real_outcomes").add_argument
+    add("--data", dest="file", metavar="FILE", help="a cohort followed from time 0; - for standard input")
+    add("--time", type=float, metavar="TIME", help="estimate survival to this time")
+    _add_reading(add)
+    add("--entry", metavar="COLUMN", help="must be 0 for everybody (default: entry, if there is such a column)")
+    _add_outcomes(add)
+    _add_covariates(add)
+    _add_invalid(add)
 
 
 def _add_running(parser: argparse.ArgumentParser) -> None:
@@ -227,7 +267,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--tolerance", type=float, help="for estimates; a tenth of it for the models (default: 1e-7)")
     add("--repeats", type=int, metavar="N", help="seeds for judging forests (default: 8)")
 
-    simulate = command("simulate", "Measure bias and coverage on simulated cohorts.", _add_study, _add_running)
+    simulate = command(
+        "simulate", "Measure bias and coverage on simulated cohorts.", _add_study, _add_source, _add_running
+    )
     add = _add_output(simulate, "bias, SD and coverage")
     add("--save", metavar="FILE", default=None, help="save as it goes, and resume from this file")
 

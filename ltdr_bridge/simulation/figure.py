@@ -7,15 +7,20 @@ from matplotlib.figure import Figure
 from ..report.style import COLOURS
 
 
-def study_figure(table: pd.DataFrame) -> Figure:
-    """Coverage is that of the bootstrap, or of the model-based error where there was no bootstrap."""
+def study_figure(table: pd.DataFrame, rmse: bool = False) -> Figure:
+    """Coverage is that of the bootstrap, or of the model-based error where there was no bootstrap.
+
+    With `rmse`, the root mean squared error takes the place of the SD.
+    """
     figure = Figure(figsize=(11, 1.2 + 0.24 * len(table)), layout="constrained")
     axes, rows = figure.subplots(1, 3, sharey=True), np.arange(len(table))
     colours = [COLOURS[code % len(COLOURS)] for code in pd.factorize(table["method"])[0]]
     resampled = table["boot_coverage"].notna()
     panels = {
         "Absolute bias": (table["bias"].abs(), table.get("paper_bias")),
-        "SD": (table["sd"], table.get("paper_sd")),
+        **(
+            {"Root mean squared error": (table["rmse"], None)} if rmse else {"SD": (table["sd"], table.get("paper_sd"))}
+        ),
         "Coverage of 95% intervals": (
             table["boot_coverage"].where(resampled, table["coverage"]),
             table["paper_boot_coverage"].where(resampled, table["paper_coverage"]) if "paper_bias" in table else None,

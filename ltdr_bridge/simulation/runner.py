@@ -8,7 +8,6 @@ from __future__ import annotations
 import json
 import os
 from contextlib import ExitStack, closing
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +15,18 @@ from ..errors import DataError, warn
 from ..inference.parallel import Executor
 from ..report.files import write_whole
 from ..version import __version__
-from .study import Record, Study, Task, run_task
+from .study import Record, Study, Task
 
 STUDY_FORMAT = 1
 
 
 def _settings(study: Study) -> dict[str, Any]:
-    settings: dict[str, Any] = json.loads(json.dumps(asdict(study) | {"arms": [arm._asdict() for arm in study.arms]}))
+    settings: dict[str, Any] = json.loads(json.dumps(study.settings()))
     return settings
+
+
+def run_task(study: Study, task: Task) -> list[Record]:
+    return study.records(task)
 
 
 def _check_header(line: bytes, study: Study, path: Path) -> None:
@@ -35,6 +38,10 @@ def _check_header(line: bytes, study: Study, path: Path) -> None:
     if version > STUDY_FORMAT:
         raise DataError(f"{path} has format {version}, from a newer ltdr_bridge. Upgrade to resume it.")
     if changed := [name for name, value in _settings(study).items() if settings.get(name) != value]:
+        if "table" in changed and "table" in settings:
+            raise DataError(
+                f"{path} was made from another table, or with other columns of it. Use those, or save to another file."
+            )
         raise DataError(
             f"{path} was made with other settings ({', '.join(changed)}). Use those, or save to another file."
         )
@@ -77,5 +84,5 @@ def run_study(study: Study, executor: Executor, save: str | None = None) -> dict
         for task, records in zip(waiting, results, strict=True):
             done[task] = records
             if file:
-                file.write(json.dumps({"task": task, "records": records}).encode() + b"\n")
+                file.write(json.dumps({"task": task, "records": list(map(study.to_save, records))}).encode() + b"\n")
     return {task: done[task] for task in study.tasks()}

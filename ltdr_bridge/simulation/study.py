@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
@@ -23,13 +23,14 @@ from .extended import EXTENDED, Extended
 
 Record = dict[str, Any]
 Z_95 = 1.959964
+FLEXIBLE = ("spline", "forest", "stack")
 _RIGHT = ["z1", "z2"]
 MODELS: dict[str, tuple[Any, list[str]]] = {
     "cox1": ("cox", _RIGHT),
     "cox2": ("cox", ["z1_squared", "z1_times_z2"]),
     "cox3": ("cox", ["z1_squared", "z2_squared"]),
     "cox0": ("cox", []),
-    "forest": ("forest", _RIGHT),
+    **{name: (name, _RIGHT) for name in FLEXIBLE},
     "paper_forest": (RelativeRiskForest(100, max_features=2, aggregate="survival"), _RIGHT),
 }
 
@@ -43,6 +44,10 @@ class Arm(NamedTuple):
     methods: tuple[str, ...]
     censoring_model: str = "product_limit"
     folds: bool = True
+
+    @property
+    def is_flexible(self) -> bool:
+        return not {self.event, self.entry, self.censoring_model}.isdisjoint((*FLEXIBLE, "paper_forest"))
 
     def models_of(self, method: str) -> str:
         """The models that `method` uses, the event model first."""
@@ -60,7 +65,7 @@ class Task(NamedTuple):
 
 @dataclass(frozen=True)
 class Study:
-    """Cox arms are bootstrapped on the first `bootstrap_datasets` data sets; forests never are."""
+    """Cox arms are bootstrapped on the first `bootstrap_datasets` data sets; flexible models never are."""
 
     arms: tuple[Arm, ...]
     sizes: tuple[int, ...] = (1000,)
@@ -70,14 +75,17 @@ class Study:
     monotone: bool = True
     seed: int = 0
 
-    def __post_init__(self) -> None:
+    def _check_arms(self) -> None:
         for arm in self.arms:
             check_choice("designs", arm.design, NAMES)
-            check_choice("censoring_model", arm.censoring_model, ("product_limit", "cox", "forest"))
+            check_choice("censoring_model", arm.censoring_model, ("product_limit", "cox", *FLEXIBLE))
             for model in (arm.event, arm.entry):
                 check_choice("models", model, MODELS)
             for method in arm.methods:
                 check_choice("methods", method, METHODS)
+
+    def __post_init__(self) -> None:
+        self._check_arms()
         for size in self.sizes:
             check_count("n", size, 10)
         for name, least in (
@@ -98,12 +106,26 @@ class Study:
             for n in dict.fromkeys(self.sizes)
         ]
 
+    def settings(self) -> dict[str, Any]:
+        """What a saved study must share with this one to be resumed."""
+        values = {field.name: getattr(self, field.name) for field in fields(Study)}
+        return values | {"arms": [arm._asdict() for arm in self.arms]}
+
+    def to_save(self, record: Record) -> Record:
+        return record
+
+    def replicates(self, task: Task) -> int:
+        return self.bootstrap * (task.number < self.bootstrap_datasets)
+
+    def records(self, task: Task) -> list[Record]:
+        return _design_records(self, task)
+
 
 def _number(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def _record(reading: Reading, time: float) -> Record:
+def record_of(reading: Reading, time: float) -> Record:
     at = np.array([time], dtype=np.float64)
     plain = replace(reading, replicates=None).values(at)
     record: Record = {"estimate": float(plain.estimate[0]), "se": _number(plain.se[0])}
@@ -162,7 +184,7 @@ def _fit(study: Study, arm: Arm, simulation: Simulation, replicates: int, seed: 
             entry_model=entry_model,
             censoring_model=arm.censoring_model,
             folds="auto" if arm.folds else None,
-            bootstrap=0 if "forest" in arm.event + arm.entry + arm.censoring_model else replicates,
+            bootstrap=0 if arm.is_flexible else replicates,
             monotone=study.monotone,
             random_state=seed,
             progress=False,
@@ -186,17 +208,17 @@ def _arm_records(study: Study, arm: Arm, simulation: Simulation, replicates: int
             records = list(_extended_records(result, extended))
         else:
             fitted = views_of(result)[0].fitted
-            records = [{"method": method} | _record(fitted.reading(method), simulation.time) for method in models]
+            records = [{"method": method} | record_of(fitted.reading(method), simulation.time) for method in models]
         for record in records:
             yield record | {"models": models[record["method"]], "failed_replicates": result.n_bootstrap_failed}
 
 
-def run_task(study: Study, task: Task) -> list[Record]:
+def _design_records(study: Study, task: Task) -> list[Record]:
     """A data set depends on the seed and the task alone, so every arm and every preset sees the same one."""
     key = NAMES.index(task.design), task.n, task.number
     simulation = simulate(task.design, task.n, child_seed(study.seed, "study", *key))
     seed = child_seed(study.seed, "study", *key, 1)
-    replicates = study.bootstrap * (task.number < study.bootstrap_datasets)
+    replicates = study.replicates(task)
     records: dict[tuple[str, ...], Record] = {}
     for arm in study.arms:
         for record in _arm_records(study, arm, simulation, replicates, seed) if arm.design == task.design else ():

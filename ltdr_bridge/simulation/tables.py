@@ -5,7 +5,7 @@ published.csv holds the figures of the four simulation tables of Wang, Ying and 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from importlib import resources
 from typing import Any
 
@@ -52,10 +52,13 @@ def _row(records: Sequence[Record], truth: float) -> dict[str, float]:
         row[column] = _mean([record[kind][0] <= truth <= record[kind][1] for record in resampled if kind in record])
     row["coverage_mcse"] = _share_error(row["coverage"], len(with_se))
     row["boot_coverage_mcse"] = _share_error(row["boot_coverage"], len(resampled))
+    row["rmse"] = np.sqrt(_mean((errors**2).tolist()))
     return row
 
 
-def summarise_study(results: Mapping[Task, Sequence[Record]]) -> pd.DataFrame:
+def summarise_study(
+    results: Mapping[Task, Sequence[Record]], truths_of: Callable[[str], Mapping[str, float]] = truths
+) -> pd.DataFrame:
     cells: dict[tuple[str, int, str, str, str], list[Record]] = {}
     for task, records in results.items():
         for record in records:
@@ -63,7 +66,7 @@ def summarise_study(results: Mapping[Task, Sequence[Record]]) -> pd.DataFrame:
             cells.setdefault(key, []).append(record)
     rows = []
     for key, records in cells.items():
-        rows.append(dict(zip([*KEYS, "target"], key, strict=True)) | _row(records, truths(key[0])[key[-1]]))
+        rows.append(dict(zip([*KEYS, "target"], key, strict=True)) | _row(records, truths_of(key[0])[key[-1]]))
         if errors := [record["error"] for record in records if "error" in record]:
             warn(
                 f"{len(errors)} of {len(records)} fits failed for {' '.join(map(str, key)).strip()}, and are left out. "
@@ -92,4 +95,5 @@ def beside_the_paper(table: pd.DataFrame) -> pd.DataFrame:
         table[f"{name}_z"] = (ours - theirs) / np.maximum(error, 1e-12)
         gaps[name] = (table[f"{name}_z"].abs() > 3) & ((ours - theirs).abs() > 0.04)
     table["gaps"] = [" ".join(name for name in gaps if gaps[name][row]) for row in table.index]
+    table["rmse"] = table.pop("rmse")  # programs read the columns before it by position
     return table

@@ -14,6 +14,7 @@ import tqdm
 from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
 
 import ltdr_bridge as ltdr
+from tests.simulation.test_rehearsal import READINGS
 from tests.support import CHANNING, cohort, random_cohort
 
 DATA = cohort().assign(
@@ -134,6 +135,8 @@ STUDY_CASES = [
     *("--designs short_follow_up", "--models cox2-cox1", "--methods naive", "--n 70", "--datasets 3"),
     *("--bootstrap 3", "--bootstrap-datasets 1", "--seed 2", "--censoring-model cox"),
 ]
+# With these the preset real_outcomes reads its table. tests/simulation/test_rehearsal.py has a case for each.
+TABLE_FLAGS = [*(flag for flag, *_ in READINGS), "--data", "--time"]
 # These have tests of their own: below, in test_output.py, in test_treatment.py, or in test_simulation.py.
 OTHERS = {
     *("--example", "--n-jobs", "--scheduler", "--progress", "--no-progress", "--tolerance", "--repeats"),
@@ -282,6 +285,10 @@ def test_monotone_is_part_of_a_study(ltdr_command, tmp_path):
 @pytest.mark.parametrize("command", ["estimate", "diagnose", "crosscheck", "simulate"])
 def test_no_flag_is_left_out(ltdr_command, command):
     offered = set(re.findall(r"--[a-z][a-z-]*", ltdr_command(command, "--help")[1]))
-    cases = [*STUDY_CASES, "--monotone", "--no-monotone"] if command == "simulate" else [case[0] for case in CASES]
+    cases = (
+        [*STUDY_CASES, *TABLE_FLAGS, "--monotone", "--no-monotone"]
+        if command == "simulate"
+        else [case[0] for case in CASES]
+    )
     tested = {flag.split()[0] for flag in cases}
     assert len(offered) > 10 and offered - tested - OTHERS == set()

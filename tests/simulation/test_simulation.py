@@ -76,6 +76,8 @@ def test_the_table_by_hand():
     )
     close([row.paper_bias, row.bias_z], [-0.0016, 0.0116 / np.sqrt(0.02**2 + 0.021**2 / 500)])
     assert row.gaps == "sd"
+    close(row.rmse, np.sqrt((0.03**2 + 0.01**2) / 2))
+    assert list(table)[-2:] == ["boot_coverage_mcse", "rmse"] and list(row.index)[-2:] == ["gaps", "rmse"]
 
 
 STUDY = [
