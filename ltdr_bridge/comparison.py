@@ -58,7 +58,8 @@ class CrossCheck(Summarised):
 
 def _twins(model: Any, option: str) -> tuple[BaseLearner, BaseLearner]:
     """The native learner and R's that compute the same thing."""
-    given = resolve_learner(model, "r", option)
+    only_native = isinstance(model, str) and model in ("spline", "stack")
+    given = resolve_learner(model, "native" if only_native else "r", option)
     if isinstance(given, ProductLimit | learners.ProductLimit):
         return ProductLimit(), learners.ProductLimit()
     if isinstance(given, Cox | learners.Cox) and not getattr(given, "penalty", 0):

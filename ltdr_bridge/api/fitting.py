@@ -138,7 +138,8 @@ def fit(
     methods : a name, a list of names, or "all"
         From dr, dr_published, ipw_q, reg_t1, reg_t2, cw, product_limit and naive.
     event_model, entry_model, censoring_model : a name or a learner
-        The models of the event time, the entry time and the censoring time.
+        The models of the event time, the entry time and the censoring time. The names include "cox", "spline",
+        "forest" and "stack", which mixes those three in the proportions that predict best.
     backend : "native", "r" or "lifelines"
         Which software fits the models that are given by name.
     folds : "auto", None, a number, a column name, or a label for each row

@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import DataError
 from ..report.files import picture, picture_format, write_whole
 from ..report.text import Alert, Block, Heading, Summary
-from ..results.facts import interval_kind
+from ..results.facts import interval_kind, stack_weights
 from ..results.fit import Fit
 from ..results.inside import views_of
 from .common import emit, fit_from
@@ -28,7 +28,8 @@ def _facts(result: Fit) -> dict[str, Any]:
     facts = {name: getattr(result, name) for name in _ATTRIBUTES}
     if result.groups:
         return facts | {"groups": [{"group": label, **_facts(fit)} for label, fit in result.groups.items()]}
-    return facts | {"intervals": interval_kind(views_of(result)[0].fitted)}
+    fitted = views_of(result)[0].fitted
+    return facts | {"intervals": interval_kind(fitted), "stack_weights": stack_weights(fitted)}
 
 
 def _design(result: Fit) -> dict[str, Any]:

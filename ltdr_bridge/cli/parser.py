@@ -129,7 +129,7 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     add("--censoring", choices=["after_entry", "before_entry"], help="when follow-up can be lost")
     add("--methods", type=_methods, metavar="A,B", help=f"all, or some of {_METHODS} (default: dr)")
     for role, default in (("event", "cox"), ("entry", "cox"), ("censoring", "product_limit")):
-        add(f"--{role}-model", metavar="NAME", help=f"a model's name (default: {default})")
+        add(f"--{role}-model", metavar="NAME", help=f"a name, such as cox, forest or stack (default: {default})")
     add("--folds", type=_number_or_word(int), metavar="K", help="auto, none, a number, or a column of labels")
     add("--start", type=float, metavar="TIME", help="estimate survival among those alive at this time")
     add("--trim", type=_number_or_word(float), metavar="FLOOR", help="auto, or the floor for denominators")

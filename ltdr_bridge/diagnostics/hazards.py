@@ -71,7 +71,7 @@ def _verdict(fitted: Fitted, role: str, of_cause: str, table: pd.DataFrame) -> t
     )
     return (
         f"The {role} model's hazards{of_cause} are not proportional ({p_text(overall)}), most of all for {worst}. "
-        f"Stratify on it or use a forest; {meaning}."
+        f'Stratify on it, or use {role}_model="stack"; {meaning}.'
     ), True
 
 

@@ -111,6 +111,9 @@ def overlap_text(fitted: Fitted, found: Overlap) -> str:
         parts.append(f"The dr curve is unstable, because some people had almost no chance of being seen: {evidence}.")
         if found.heavy_covariate is not None:
             parts.append(f"They differ from the others most of all in {found.heavy_covariate!r}.")
+            event_model = fitted.estimation.plan.learners.get("event")
+            if event_model is not None and not event_model.flexible:
+                parts.append('If it has extreme values, transform it, or use "stack" for both models.')
         if fitted.options.population == "source":
             parts.append(
                 'population="enrolled" gives a steadier curve, that of people with the covariates of those who '

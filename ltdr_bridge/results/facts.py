@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,9 @@ import pandas as pd
 from ..data.columns import listing
 from ..diagnostics.warnings import followed_weights
 from ..engine.fitted import Fitted
+from ..learners.stack import Stack
 from ..nuisance.plan import role_of
+from ..options import Options
 from ..report.text import Block, Facts
 from .adjustment import treatment_facts
 from .views import View
@@ -56,11 +58,35 @@ def interval_kind(fitted: Fitted) -> str:
     return f"{level} {kind}, from {resampled.requested - resampled.failed} bootstrap replicates{failed}"
 
 
+def public_name(model: str, options: Options) -> str:
+    """A cause's model goes by the name of the cause, and not by its number."""
+    role, _, cause = model.partition("/")
+    return f"{role}/{options.cause_names[int(cause)]}" if cause else role
+
+
+def stack_weights(fitted: Fitted) -> dict[str, dict[str, float]]:
+    """For each model that is a stack: its learners' weights, averaged over the folds."""
+    found: dict[str, list[dict[str, float]]] = {}
+    for fold in fitted.folds:
+        for name, model in fold.models.items():
+            if isinstance(stack := model.underlying(), Stack):
+                found.setdefault(public_name(name, fitted.options), []).append(stack.weights_)
+    return {name: {k: float(np.mean([own[k] for own in folds])) for k in folds[0]} for name, folds in found.items()}
+
+
+def _weights_rows(fitted: Fitted) -> Iterator[tuple[str, str]]:
+    for name, weights in stack_weights(fitted).items():
+        model, _, cause = name.partition("/")
+        whose = role_of(model) + f" {cause!r}" * bool(cause) + " (published methods)" * model.endswith("_published")
+        yield f"Stack weights, {whose}", ", ".join(f"{learner} {weight:.2f}" for learner, weight in weights.items())
+
+
 def _models(fitted: Fitted) -> list[tuple[str, str]]:
     rows = {}
     for name, learner in fitted.estimation.plan.learners.items():
         names = fitted.cohort.sample.designs[role_of(name)].names
         rows[f"{role_of(name).capitalize()} model"] = f"{learner!r}" + (f" on {listing(names, 12)}" if names else "")
+    rows.update(_weights_rows(fitted))
     if fitted.estimation.folds is not None and rows:
         rows["Cross-fitting"] = f"{len(fitted.folds)} folds"
     return list(rows.items())

@@ -21,7 +21,7 @@ from ..support.checks import check_flag, check_number
 from . import questions, storage
 from .contrasts import contrasts, equality, reference_of
 from .differences import difference_band
-from .facts import counts, relative_scales, share_truncated
+from .facts import counts, public_name, relative_scales, share_truncated
 from .page import checks_of, page_of
 from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .prediction import predict
@@ -31,11 +31,6 @@ from .views import Question, View, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def _public_name(model: str, options: Options) -> str:
-    role, _, cause = model.partition("/")
-    return f"{role}/{options.cause_names[int(cause)]}" if cause else role
 
 
 @public()
@@ -111,7 +106,7 @@ class Fit(Summarised):
         self.models: dict[str, list[Any]] = {}
         for fold in () if self.groups else cohorts[0].folds:
             for name, model in fold.models.items():
-                self.models.setdefault(_public_name(name, options), []).append(model.as_given())
+                self.models.setdefault(public_name(name, options), []).append(model.as_given())
 
     @property
     def weights(self) -> pd.Series:

@@ -33,6 +33,8 @@ KINDS = {
     "causes": {"event": "cause", "causes": {"a": 1, "b": 2}, "by": "site", "bootstrap": 3, "methods": ["dr", "naive"]},
     "survey": {"sample_weight": "w", "cluster": "family", "sample_strata": "site", "population": "enrolled"},
     "treatment": {"treatment": "site", "target": "north", "methods": ["dr", "product_limit"], "start": 1},
+    "spline": {"event_model": "spline", "covariates": [*Z, "site"], "folds": None},
+    "stack": {"entry_model": ltdr.Stack(["cox", "spline", ltdr.RelativeRiskForest(3), OwnLearner()]), "folds": 3},
     "r": {"backend": "r"},
     "r_forest": {"backend": "r", "event_model": "forest", "folds": 2},
 }
@@ -58,7 +60,8 @@ def test_it_names_public_classes_only_and_answers_as_before(kind):
 
 @pytest.mark.parametrize("kind", [*(kind for kind in KINDS if not kind.startswith("r")), "pooled", "binned"])
 def test_a_fit_saved_in_this_format_still_opens(kind):
-    record = pickle.loads(lzma.decompress((FILES / "fits_format_2.pickle.xz").read_bytes()))[kind]
+    name = "stacks" if kind in ("spline", "stack") else "fits"
+    record = pickle.loads(lzma.decompress((FILES / f"{name}_format_2.pickle.xz").read_bytes()))[kind]
     fit = pickle.loads(record["fit"])
     assert_answers(fit, record["answers"])
     if record["time_lost"]:
