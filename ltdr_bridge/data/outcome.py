@@ -88,6 +88,14 @@ class Outcome:
         """As `subject_numbers`, but of the clusters if there are any: the units that are independent."""
         return self.subject_numbers() if self.cluster is None else np.unique(self.cluster, return_inverse=True)[1]
 
+    def dealt(self, count: int, rng: np.random.Generator) -> Ints:
+        """Each row's fold. Whole units are dealt out in turn, events first, so that every fold has its share."""
+        unit = self.unit_numbers()
+        shuffled, numbers = rng.permutation(unit.max() + 1), np.empty(unit.max() + 1, dtype=np.int64)
+        order = shuffled[np.argsort(np.bincount(unit, self.event)[shuffled] == 0, kind="stable")]
+        numbers[order] = np.arange(len(order)) % count
+        return numbers[unit]
+
     @cached_property
     def intervals(self) -> RiskIntervals:
         """The risk intervals on the distinct event times."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -17,9 +18,11 @@ from .adapters import as_learner, from_stored_form, stored_form
 from .base import BaseLearner, public
 from .cox import Cox
 from .curves import Curves
+from .external import External
 from .product_limit import ProductLimit
 from .relative_risk_forest import RelativeRiskForest
 from .spline_cox import SplineCox
+from .stacking.copies import with_copies_joined
 from .stacking.curves import MixedCurves
 from .stacking.loss import Losses, Scoring, best_mix
 
@@ -42,17 +45,12 @@ def _member(given: Any) -> BaseLearner:
     return NAMED[given]()
 
 
+def _shown(given: Any) -> Any:
+    return External(given) if type(given).__repr__ is object.__repr__ else given
+
+
 def _columns(learner: BaseLearner, design: Design) -> Design:
     return design if learner.uses_covariates else Design.empty(len(design))
-
-
-def _folds(outcome: Outcome, count: int, seed: int) -> Ints:
-    """Whole clusters or subjects, dealt out in turn, those with events first."""
-    unit = outcome.unit_numbers()
-    shuffled, numbers = stream(seed, "folds").permutation(unit.max() + 1), np.empty(unit.max() + 1, dtype=np.int64)
-    order = shuffled[np.argsort(np.bincount(unit, outcome.event)[shuffled] == 0, kind="stable")]
-    numbers[order] = np.arange(len(order)) % count
-    return numbers[unit]
 
 
 @public()
@@ -99,6 +97,12 @@ class Stack(BaseLearner):
         self.learners = learners
         self.folds = folds
         self.random_state = random_state
+
+    def __repr__(self) -> str:
+        shown = copy.copy(self)
+        if isinstance(self.learners, list | tuple):  # a user's object may show its address in memory
+            shown.learners = type(self.learners)(map(_shown, self.learners))
+        return BaseLearner.__repr__(shown)
 
     def _members(self) -> dict[str, BaseLearner]:
         """Unfitted, under distinct names."""
@@ -178,7 +182,10 @@ class Stack(BaseLearner):
         self, templates: dict[str, BaseLearner], seed: int, design: Design, outcome: Outcome, weights: Floats | None
     ) -> None:
         counts, size = np.ones(len(outcome)) if weights is None else weights, len(templates)
-        scoring, fold = Scoring(outcome, counts), _folds(outcome, check_count("folds", self.folds, 2), seed)
+        scoring, fold = (
+            Scoring(outcome, counts),
+            outcome.dealt(check_count("folds", self.folds, 2), stream(seed, "folds")),
+        )
         if len(np.unique(fold[scoring.dies])) < 2:
             warn("There are too few events to compare the learners of the stack, so they have equal weights.")
             self.weights_, self.losses_ = dict.fromkeys(templates, 1 / size), {}
@@ -197,6 +204,8 @@ class Stack(BaseLearner):
         if parent is not None:
             self.weights_, self.losses_ = parent.weights_, parent.losses_
             templates = {name: parent._models[name].for_resample(templates[name]) for name in parent._used()}
+        else:
+            outcome = with_copies_joined(design, outcome)
         self._range = design.values.min(axis=0), design.values.max(axis=0)
         self._models: dict[str, BaseLearner] = {}
         for k, (name, template) in enumerate(templates.items()):

@@ -48,12 +48,7 @@ def assign_folds(folds: Any, data: pd.DataFrame, cohort: Cohort, seed: int) -> I
         count = check_count("folds", folds, 2)
         if count > size:
             raise DataError(f"folds={count} is more than the {size} rows used.")
-        # Dealt out in turn, events first, so that every fold has its share of them.
-        shuffled = stream(seed, "folds").permutation(size)
-        order = shuffled[np.argsort(~cohort.sample.outcome.event[shuffled], kind="stable")]
-        numbers = np.empty(size, dtype=np.int64)
-        numbers[order] = np.arange(size) % count
-        return numbers
+        return cohort.sample.outcome.dealt(count, stream(seed, "folds"))
     numbers, labels = pd.factorize(given.iloc[cohort.positions])
     if (numbers < 0).any():
         raise DataError(f"folds has no label in {where(cohort.labels, numbers < 0)}.")

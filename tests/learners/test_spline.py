@@ -126,7 +126,9 @@ def test_among_many_covariates_the_strong_ones_interact():
 
 def test_no_replicate_fails_with_a_skewed_covariate_in_folds():
     data = cohort("short_follow_up").assign(marker=lambda d: np.exp(6 * d.z1))
-    fit = quick_fit(data, covariates=["marker", "z2"], event_model="spline", entry_model="spline", folds=3, bootstrap=12)
+    fit = quick_fit(
+        data, covariates=["marker", "z2"], event_model="spline", entry_model="spline", folds=3, bootstrap=12
+    )
     assert fit.n_bootstrap_failed == 0 and 0.02 < fit.survival([3]).se[0] < 0.08
 
 

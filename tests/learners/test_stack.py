@@ -137,9 +137,26 @@ def test_it_is_cross_fitted_and_the_summary_has_each_causes_mean_weights():
 
 def test_the_command_gives_the_weights_in_json_and_the_report(tmp_path, capsys):
     cohort().to_csv(path := tmp_path / "a.csv", index=False)
-    flags = "--event event --covariates z1,z2 --entry-model stack --folds 2 --seed 0 --format json --report".split()
+    flags = [
+        "--event",
+        "event",
+        "--covariates",
+        "z1,z2",
+        "--entry-model",
+        "stack",
+        "--folds",
+        "2",
+        "--seed",
+        "0",
+        "--format",
+        "json",
+        "--report",
+    ]
     assert not main(["estimate", str(path), *flags, str(tmp_path / "a.html")])
-    found, models = json.loads(capsys.readouterr().out), quick_fit(cohort(), entry_model="stack", folds=2).models["entry"]
+    found, models = (
+        json.loads(capsys.readouterr().out),
+        quick_fit(cohort(), entry_model="stack", folds=2).models["entry"],
+    )
     assert found["stack_weights"] == {"entry": pytest.approx(dict(pd.DataFrame([m.weights_ for m in models]).mean()))}
     assert "Stack weights, entry" in (tmp_path / "a.html").read_text(encoding="utf-8")
 
@@ -176,3 +193,21 @@ def test_bad_settings_are_named(stack, message):
 def test_the_cross_check_says_that_r_has_no_such_model(name):
     with pytest.raises(ltdr.DataError, match="no counterpart"):
         ltdr.crosscheck(cohort(), event="event", covariates=Z, event_model=name)
+
+
+def test_copies_of_a_subject_do_not_let_the_forest_win_by_recall():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame(rng.normal(size=(150, 3)), columns=list("abc")).assign(exit=rng.exponential(size=150))
+    data = people.sample(1200, replace=True, random_state=0).assign(entry=0.0, event=True).reset_index(drop=True)
+    stack = ltdr.Stack(["product_limit", "forest"], random_state=0).fit(data[list("abc")], data[Y])
+    assert stack.weights_["forest"] < 0.5 and stack.losses_["forest"] > stack.losses_["product_limit"]
+
+
+def test_rows_that_agree_by_chance_are_not_copies():
+    data = mixture(0.3, 0.02, 3000)
+    assert data.duplicated(["z", "exit", "event"]).mean() > 0.5
+    found, apart = (
+        ltdr.Stack(["cox", "product_limit"], random_state=0).fit(data[["z"]], y).losses_
+        for y in (data[Y], data[Y].assign(id=data.index))
+    )
+    assert found == pytest.approx(apart, abs=1e-12)
