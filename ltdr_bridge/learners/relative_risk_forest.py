@@ -13,7 +13,7 @@ import pandas as pd
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import DataError, warn
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 from ..support.checks import check_count, check_jobs, check_number, check_seed, check_times
 from .base import BaseLearner, public
 from .curves import Curves
@@ -169,15 +169,16 @@ class RelativeRiskForest(BaseLearner):
         source = ensemble.condensed if for_score and huge and leaves.aggregate == "hazard" else ensemble
         return source.curves(x, check_jobs(self.n_jobs), ensemble.in_bag())
 
-    def rough_out_of_bag(self) -> Curves | None:
-        """For a stack: the training rows' curves, from bins of time. None unless each row has enough trees."""
+    def rough_out_of_bag(self, parts: Sequence[Ints]) -> list[Curves] | None:
+        """For a stack: binned curves for each part of the training rows. None unless each row has enough trees."""
         ensemble = self._ensemble
         if isinstance(ensemble, Condensed) or self.aggregate != "hazard":
             return None
         in_bag = ensemble.in_bag()
         if (~in_bag).sum(axis=1).min() < _FEWEST_TREES:
             return None
-        return ensemble.condensed.curves(ensemble.x, check_jobs(self.n_jobs), in_bag)
+        threads = check_jobs(self.n_jobs)
+        return [ensemble.blind_to(rows).curves(ensemble.x[rows], threads, in_bag[rows]) for rows in parts]
 
     def predict_oob(self, times: Any) -> Floats:
         """`predict_survival` for the training rows, each from the trees that did not sample it."""

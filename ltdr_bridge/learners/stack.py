@@ -168,24 +168,24 @@ class Stack(BaseLearner):
     ) -> Iterator[tuple[Curves, Ints]]:
         """Every row's curve, from a model that has not seen it."""
         (design, outcome, weights), model = rows, self._models[name]
-        if isinstance(model, RelativeRiskForest) and (curves := model.rough_out_of_bag()) is not None:
-            yield curves, np.arange(len(design))
+        parts = [np.flatnonzero(fold == number) for number in range(fold.max() + 1)]
+        if isinstance(model, RelativeRiskForest) and (curves := model.rough_out_of_bag(parts)) is not None:
+            yield from zip(curves, parts, strict=True)
             return
-        for number in range(fold.max() + 1):
-            training, new = np.flatnonzero(fold != number), np.flatnonzero(fold == number)
+        for number, new in enumerate(parts):
+            training = np.flatnonzero(fold != number)
             own = design.take(training), outcome.take(training), None if weights is None else weights[training]
             with collected_warnings():  # those that matter come from the fit to all the rows
                 trial = self._trained(model.for_resample(template), child_seed(seed, "folds", number), *own)
             yield trial.curves_for(_columns(trial, design.take(new))), new
 
     def _weigh(
-        self, templates: dict[str, BaseLearner], seed: int, design: Design, outcome: Outcome, weights: Floats | None
+        self, templates: dict[str, BaseLearner], seed: int, rows: tuple[Design, Outcome, Floats | None], shares: Floats
     ) -> None:
-        counts, size = np.ones(len(outcome)) if weights is None else weights, len(templates)
-        scoring, fold = (
-            Scoring(outcome, counts),
-            outcome.dealt(check_count("folds", self.folds, 2), stream(seed, "folds")),
-        )
+        (_, outcome, weights), size = rows, len(templates)
+        counts = np.ones(len(outcome)) if weights is None else weights
+        scoring = Scoring(outcome, counts, shares)
+        fold = outcome.dealt(check_count("folds", self.folds, 2), stream(seed, "folds"))
         if len(np.unique(fold[scoring.dies])) < 2:
             warn("There are too few events to compare the learners of the stack, so they have equal weights.")
             self.weights_, self.losses_ = dict.fromkeys(templates, 1 / size), {}
@@ -193,8 +193,8 @@ class Stack(BaseLearner):
         found = Losses(*np.empty((2, len(outcome), size)))
         for k, (name, template) in enumerate(templates.items()):
             with labelled(f"In the stack, {name}"):
-                for curves, rows in self._held_out(name, template, seed, (design, outcome, weights), fold):
-                    found.lived[rows, k], found.at_event[rows, k] = scoring.of(curves, rows)
+                for curves, new in self._held_out(name, template, seed, rows, fold):
+                    found.lived[new, k], found.at_event[new, k] = scoring.of(curves, new)
         mix, losses = best_mix(counts @ found.lived, found.at_event[scoring.dies], counts[scoring.dies])
         self.weights_ = dict(zip(templates, mix.tolist(), strict=True))
         self.losses_ = dict(zip([*templates, "stack"], losses.tolist(), strict=True))
@@ -205,14 +205,14 @@ class Stack(BaseLearner):
             self.weights_, self.losses_ = parent.weights_, parent.losses_
             templates = {name: parent._models[name].for_resample(templates[name]) for name in parent._used()}
         else:
-            outcome = with_copies_joined(design, outcome)
+            outcome, shares = with_copies_joined(design, outcome)
         self._range = design.values.min(axis=0), design.values.max(axis=0)
         self._models: dict[str, BaseLearner] = {}
         for k, (name, template) in enumerate(templates.items()):
             with labelled(f"In the stack, {name}"):
                 self._models[name] = self._trained(template, child_seed(seed, "models", k), design, outcome, weights)
         if parent is None:
-            self._weigh(templates, seed, design, outcome, weights)
+            self._weigh(templates, seed, (design, outcome, weights), shares)
         self.times_ = np.unique(np.concatenate([self._models[name].times_ for name in self._used()]))
 
     def _used(self) -> list[str]:

@@ -195,12 +195,16 @@ def test_the_cross_check_says_that_r_has_no_such_model(name):
         ltdr.crosscheck(cohort(), event="event", covariates=Z, event_model=name)
 
 
-def test_copies_of_a_subject_do_not_let_the_forest_win_by_recall():
-    rng = np.random.default_rng(0)
-    people = pd.DataFrame(rng.normal(size=(150, 3)), columns=list("abc")).assign(exit=rng.exponential(size=150))
-    data = people.sample(1200, replace=True, random_state=0).assign(entry=0.0, event=True).reset_index(drop=True)
-    stack = ltdr.Stack(["product_limit", "forest"], random_state=0).fit(data[list("abc")], data[Y])
-    assert stack.weights_["forest"] < 0.5 and stack.losses_["forest"] > stack.losses_["product_limit"]
+@pytest.mark.parametrize("rows", [150, 1200])
+def test_a_forest_gains_nothing_from_noise_out_of_bag_or_from_copies_of_a_subject(rows):
+    gains = []
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        people = pd.DataFrame(rng.normal(size=(150, 3)), columns=list("abc")).assign(exit=rng.exponential(size=150))
+        data = people.sample(rows, replace=rows > 150, random_state=seed, ignore_index=True).assign(entry=0.0, event=1)
+        losses = ltdr.Stack(["product_limit", "forest"], random_state=0).fit(data[list("abc")], data[Y]).losses_
+        gains.append(losses["product_limit"] - losses["forest"])
+    assert -0.3 < np.mean(gains) < 0
 
 
 def test_rows_that_agree_by_chance_are_not_copies():

@@ -47,6 +47,11 @@ class Bins(NamedTuple):
         place, widths = np.interp(cumulative, cumulative[edges], np.arange(len(edges))), np.diff(edges).astype(float)
         return cls(place, widths, np.add.reduceat(baseline, edges[:-1]) / widths)
 
+    def with_baseline(self, baseline: Floats) -> Bins:
+        """The same bins, for another hazard at the same times."""
+        starts = running_total(self.widths)[:-1].astype(np.int64)
+        return self._replace(baseline=np.add.reduceat(baseline, starts) / self.widths)
+
     def tally(self, rows: Rows) -> Callable[[Ints, Ints], Floats]:
         """A function from the starts and members of some leaves to a row of numbers for each."""
         packed = np.column_stack((self.place[rows.first], self.place[rows.last], rows.for_leaves()))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from ...data.design import Design
 from ...data.outcome import Outcome
+from ...data.risk_sets import product_limit_hazard
 from ...support.arrays import Bools, Floats, Ints
 from ..curves import Curves
 from .binned import BinnedCurves, BinnedLeaves, Bins
@@ -149,6 +150,14 @@ class Ensemble:
         leaves, bins = self.leaves, Bins.of(self.leaves.rows.baseline)
         table = bins.tally(leaves.rows)(leaves.starts, leaves.members)
         return Condensed(self.trees, BinnedLeaves(bins, table, leaves.smoothing), self.outcome.intervals.times)
+
+    def blind_to(self, held_out: Ints) -> Condensed:
+        """The leaves lean on the overall hazard, which holds every row's event. Here it is that of the other rows."""
+        rows, whole = self.leaves.rows, self.condensed
+        kept = np.delete(np.arange(len(self.x)), held_out)
+        others = rows.first[kept], rows.last[kept], rows.event[kept], rows.weights[kept]
+        baseline, _ = product_limit_hazard(*others, len(whole.times))
+        return replace(whole, leaves=whole.leaves._replace(bins=whole.leaves.bins.with_baseline(baseline)))
 
     def in_bag(self) -> Bools:
         """(training rows, trees)."""

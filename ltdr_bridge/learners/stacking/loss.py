@@ -28,16 +28,19 @@ class Losses(NamedTuple):
 
 
 class Scoring:
-    """Times at which very few are at risk are not scored, since one event there can end a learner's curve."""
+    """Times at which very few are at risk are not scored, since one event there can end a learner's curve.
 
-    def __init__(self, outcome: Outcome, weights: Floats) -> None:
+    `shares` says how much of a subject each row is, where rows are copies of one another.
+    """
+
+    def __init__(self, outcome: Outcome, weights: Floats, shares: Floats) -> None:
         times, self.first, self.last = outcome.intervals
         size, event = len(times), outcome.event
         hazard, _ = product_limit_hazard(self.first, self.last, event, weights, size)
-        at_risk = sum_at_risk(self.first, self.last, np.ones(len(event)), size)
+        at_risk = sum_at_risk(self.first, self.last, shares, size)
         scored = (at_risk >= min(_FEWEST_AT_RISK, at_risk.max() / 2)) & (hazard < 1 - 1e-9)
         events = totals_by(self.last[event] - 1, weights[event], size) * scored
-        count = int(np.clip(event.sum() // _EVENTS_PER_BIN, 1, _BINS))
+        count = int(np.clip(shares[event].sum() // _EVENTS_PER_BIN, 1, _BINS))
         even = np.searchsorted(running_total(events), events.sum() * (np.arange(1, count) / count - 1e-9))
         tied, changes = np.flatnonzero(events > events.sum() / count), np.flatnonzero(np.diff(scored)) + 1
         edges = np.unique(np.concatenate(([0, size], even, tied, tied + 1, changes)))
