@@ -12,7 +12,7 @@ ENTRY_MARKS = 100
 SINGLE_TIMES = 150
 MOST_CHANGES = 650
 # A replicate's own discretisation error is nearly that of every other, and so hardly changes their spread.
-SKETCH_CELLS, SKETCH_MARKS, SKETCHED_ABOVE = 56, 44, 150
+SKETCH_SINGLE, SKETCH_NEAR_END, SKETCH_EVEN, SKETCH_MARKS, SKETCHED_ABOVE = 10, 14, 16, 44, 150
 
 
 class Grid(NamedTuple):
@@ -71,6 +71,16 @@ def ending_at(knots: Ints, marks: Floats) -> Cells:
     return Cells(knots, (begins + knots) // 2, marks)
 
 
+def _sketch_ranks(size: int, detail: int) -> Ints:
+    """The first and last events have cells of their own: few are at risk there, so that one event moves the spread."""
+    single = SKETCH_SINGLE * detail
+    ends = np.append(
+        np.arange(single), np.geomspace(single + 1, max(size / 4, single + 1), SKETCH_NEAR_END * detail) - 1
+    )
+    ranks = np.unique(np.concatenate((np.linspace(0, size - 1, SKETCH_EVEN * detail), ends, size - 1 - ends)).round())
+    return ranks[(ranks >= 0) & (ranks < size)].astype(np.int64)
+
+
 def sketch_of(times: Floats, entry: Floats, start: float | None, detail: int = 1) -> Sketch:
     """For the resamples of a cohort with these event times and entries. `detail` multiplies the number of cells."""
     marks = np.unique(np.sort(entry)[_tail_heavy_ranks(len(entry), SKETCH_MARKS * detail)])
@@ -78,7 +88,7 @@ def sketch_of(times: Floats, entry: Floats, start: float | None, detail: int = 1
         return Sketch(times, marks)
     later = times if start is None else times[times > start]
     at_marks = times[np.maximum(np.searchsorted(times, marks, side="right") - 1, 0)]
-    return Sketch(np.union1d(later[_tail_heavy_ranks(len(later), SKETCH_CELLS * detail)], at_marks), marks)
+    return Sketch(np.union1d(later[_sketch_ranks(len(later), detail)], at_marks), marks)
 
 
 def _sketched(times: Floats, sketch: Sketch) -> Cells:

@@ -229,36 +229,25 @@ def approximation():
         data, *_, censoring = simulate(design, 20_000, 0)
         options = {"event": "event", "covariates": Z, "censoring": censoring, "bootstrap": 0}
         exact, near = (ltdr.fit(data, **options, exact=flag).survival().iloc[1:] for flag in (True, False))
-        gap, error = ((near.estimate - exact.estimate) / exact.se).abs(), (near.se / exact.se - 1).abs()
+        se = exact.se.where(exact.se > 1e-12)  # a curve that has reached 0 differs by rounding alone
+        gap, error = ((near.estimate - exact.estimate) / se).abs(), (near.se / se - 1).abs()
         print(f"{design}: curve {gap.max():.4f} standard errors; standard errors {error.max():.2%}", flush=True)
 
 
 def replicate_approximation():
-    """The largest gap between the default bootstrap's errors and exact ones, where the curve is in (0.01, 0.99)"""
-    for design in (
-        "cox",
-        "scenario6",
-        "censored_before_entry",
-        "censored_after_entry",
-        "short_follow_up",
-        "two_groups",
-        "two_causes",
-        "families",
-        "enrolled",
-        "treated",
-    ):
-        drawn = simulate(design, 1000, 0)
-        options = {
-            "event": "event",
-            "covariates": Z,
-            "censoring": drawn.censoring,
-            "start": drawn.start,
-            "random_state": 0,
-        }
-        exact, near = (
-            ltdr.fit(drawn.observed, **options, **drawn.options, exact=flag).survival() for flag in (True, "auto")
-        )
-        print(f"{design}: {(near.se / exact.se - 1)[exact.estimate.between(0.01, 0.99)].abs().max():.2%}", flush=True)
+    """The default bootstrap's errors beside exact ones, where the curve is in (0.01, 0.99); 5 cohorts of 1,000 each"""
+    designs = "cox scenario6 censored_before_entry censored_after_entry short_follow_up two_groups two_causes families"
+    for design in (*designs.split(), "enrolled", "treated", "external_control"):
+        gaps = []
+        for seed in range(100, 105):
+            drawn = simulate(design, 1000, seed)
+            options = {"event": "event", "covariates": Z, "censoring": drawn.censoring, "start": drawn.start}
+            exact, near = (
+                ltdr.fit(drawn.observed, **options, **drawn.options, exact=flag, random_state=0).survival()
+                for flag in (True, "auto")
+            )
+            gaps.extend((near.se / exact.se - 1)[exact.estimate.between(0.01, 0.99)].abs())
+        print(f"{design}: largest gap {max(gaps):.2%}; over 2% at {np.mean(np.array(gaps) > 0.02):.2%}", flush=True)
 
 
 if __name__ == "__main__":
