@@ -27,6 +27,7 @@ nav:
       - Forests: forests.md
       - Learners: learners.md
       - Prediction: prediction.md
+      - Rehearsing on your own data: rehearsal.md
       - Commands: commands.md
       - Saved results: storage.md
   - R:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import inspect
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache
 from typing import Any, Protocol, TypeVar
 
@@ -118,6 +118,11 @@ class BaseLearner:
         """Whether the fitted curves come from pooled times."""
         return False
 
+    @property
+    def covariate_range(self) -> tuple[Floats, Floats] | None:
+        """The lowest and highest values, for a fitted learner that reads any other as the nearest between them."""
+        return getattr(self, "_range", None)
+
     def train_on(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
         design, outcome, weights = with_weight(design, outcome, weights)
         self._names, self._levels, self._tolerance = design.names, design.levels, outcome.tolerance
@@ -190,6 +195,7 @@ class BaseLearner:
     def predict_survival(self, X: Any, times: Any) -> Floats:
         """P(T > t | X), given survival to the earliest entry, of shape (rows, times)."""
         design = self.read_rows(X)
+        warn_beyond_range([self], design)
         return self.tabulate(self.curves_for(design), len(design), times)
 
     def brier_score(
@@ -243,3 +249,18 @@ class BaseLearner:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(checked_state(state))
+
+
+def warn_beyond_range(models: Sequence[BaseLearner], design: Design) -> None:
+    """Of values that all the `models` clip, by over a tenth of the range. A wrong unit would otherwise go unnoticed."""
+    ranges = [found for model in models if (found := model.covariate_range) is not None and len(found[0])]
+    if not ranges:
+        return
+    low, high = np.min(ranges, axis=(0, 1)), np.max(ranges, axis=(0, 1))
+    far = (np.maximum(low - design.values, design.values - high) > (high - low) / 10).sum(axis=0)
+    for j in np.flatnonzero(far):
+        if design.levels[j] is None:
+            warn(
+                f"In {far[j]:,} of {len(design):,} rows, {design.names[j]!r} is far outside the range that the model "
+                f"was fitted to, {low[j]:g} to {high[j]:g}. The predictions use the nearest value in that range."
+            )

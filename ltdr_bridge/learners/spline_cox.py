@@ -101,6 +101,7 @@ class SplineCox(BaseLearner):
         parent, self._parent, fixed = self._parent, None, self._fixed_penalties()
         counts = _as_counts(outcome, weights) if fixed is None or weights is None else weights
         terms = self._terms = self._terms_for(design, outcome, counts) if parent is None else parent._terms
+        self._range = design.values.min(axis=0), design.values.max(axis=0)
         self._edges = period_edges(outcome, counts, PERIODS if check_flag("time_varying", self.time_varying) else 1)
         likelihood = PeriodLikelihood(terms.of(design.values), outcome, counts, self._edges, len(terms.scales))
         kinds = np.append(terms.kinds, np.full(likelihood.size - likelihood.columns, TIME))

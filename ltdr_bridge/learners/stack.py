@@ -36,7 +36,7 @@ NAMED: dict[str, type[BaseLearner]] = {
 
 def _member(given: Any) -> BaseLearner:
     if not isinstance(given, str):
-        return as_learner(given, "Each learner of a Stack")
+        return as_learner(given, "A learner of the Stack")
     if given not in NAMED:
         raise DataError(
             f"A Stack knows the names {', '.join(NAMED)}; not {given!r}. Give any other model as a learner, such as "
@@ -192,7 +192,7 @@ class Stack(BaseLearner):
             return
         found = Losses(*np.empty((2, len(outcome), size)))
         for k, (name, template) in enumerate(templates.items()):
-            with labelled(f"In the stack, {name}"):
+            with labelled(f"The stack refits {name} to parts of the rows, which may lack a rare category. In one"):
                 for curves, new in self._held_out(name, template, seed, rows, fold):
                     found.lived[new, k], found.at_event[new, k] = scoring.of(curves, new)
         mix, losses = best_mix(counts @ found.lived, found.at_event[scoring.dies], counts[scoring.dies])

@@ -128,12 +128,21 @@ def _seeded(learner: BaseLearner, seed: int, name: str) -> BaseLearner:
     return fresh
 
 
+def _ordinal(number: int) -> str:
+    return str(number) + ("th" if 10 < number % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}.get(number % 10, "th"))
+
+
+def _title(name: str) -> str:
+    cause = name.partition("/")[2]
+    return f"The {role_of(name)} model" + (cause and f" of the {_ordinal(int(cause) + 1)} cause")
+
+
 def fit_models(plan: ModelPlan, sample: Sample, seed: int) -> Models:
     if not sample.outcome.event.any():
         raise DataError("There are no events among the rows that the models are fitted to. Use fewer folds.")
     models: Models = {}
     for name, learner in [(n, own) for key, own in plan.learners.items() for n in model_names(key, sample.n_causes)]:
-        with labelled(f"The {role_of(name)} model"):
+        with labelled(_title(name)):
             rows, outcome, weights = training_rows(name, plan, models, sample, seed)
             if outcome.event.any():
                 design = sample.designs[role_of(name)]

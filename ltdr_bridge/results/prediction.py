@@ -14,6 +14,7 @@ from ..data.formula import known_codes
 from ..data.frames import as_pandas
 from ..engine.fitted import Fitted
 from ..errors import DataError, warn
+from ..learners.base import warn_beyond_range
 from ..learners.curves import Curves
 from ..learners.inputs import require_same_order
 from ..learners.scoring import exhausted
@@ -130,6 +131,8 @@ def _mean_over_folds(fitted: Fitted, design: Design, given: Floats, times: Float
     """As (rows, curves, times); NaN for a row that some model can say nothing about."""
     sample, total = fitted.cohort.sample, np.zeros(())
     given, times = given + sample.outcome.tolerance, times + sample.outcome.tolerance
+    events = [model for _, models in fitted.folds for name, model in models.items() if name.split("/")[0] == "event"]
+    warn_beyond_range(events, design)
     for _, models in fitted.folds:
         causes = [
             models[name].curves_for(design) if name in models else NO_JUMPS

@@ -3,16 +3,18 @@
 import resource
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 
 import ltdr_bridge as ltdr
 from tests.benchmarks.harness import run_named
+from tests.benchmarks.methods import seconds
 
 
-def forest_fit(data, trees=100, **options):
-    forest = ltdr.RelativeRiskForest(trees)
-    models = {"covariates": ["z1", "z2"], "event_model": forest, "entry_model": forest}
+def forest_fit(data, trees=100, model=None, **options):
+    model = model or ltdr.RelativeRiskForest(trees)
+    models = {"covariates": ["z1", "z2"], "event_model": model, "entry_model": model}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         return ltdr.fit(data, event="event", **models, **{"random_state": 0, **options})
@@ -40,9 +42,17 @@ def scaling(sizes=(3000, 30_000, 300_000)):
     for n in sizes:
         data, began = ltdr.simulate("short_follow_up", n, 0).observed, time.process_time()
         forest_fit(data)
-        seconds, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-        print(f"  n = {n:,}: {seconds:.1f} s, {peak:.2f} GB" + (f", {seconds / before:.1f} times" if before else ""))
-        before = seconds
+        taken, peak = time.process_time() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        print(f"  n = {n:,}: {taken:.1f} s, {peak:.2f} GB" + (f", {taken / before:.1f} times" if before else ""))
+        before = taken
+
+
+def stack():
+    """Stacks beside forests, for both models; at most 5 times at 1,000 rows, and growing no faster"""
+    for n, repeats in ((1000, 4), (3000, 2), (30_000, 1)):
+        data = ltdr.simulate("short_follow_up", n, 0).observed
+        forest, mix = (seconds(partial(forest_fit, data, model=name), repeats) for name in ("forest", "stack"))
+        print(f"  n = {n:,}: forests {forest:.2f} s, stacks {mix:.2f} s, {mix / forest:.1f} times", flush=True)
 
 
 def million():
@@ -51,4 +61,4 @@ def million():
 
 
 if __name__ == "__main__":
-    run_named(accuracy, scaling, million)
+    run_named(accuracy, scaling, stack, million)

@@ -125,11 +125,11 @@ def test_among_many_covariates_the_strong_ones_interact():
 
 
 def test_no_replicate_fails_with_a_skewed_covariate_in_folds():
-    data = cohort("short_follow_up").assign(marker=lambda d: np.exp(6 * d.z1))
-    fit = quick_fit(
-        data, covariates=["marker", "z2"], event_model="spline", entry_model="spline", folds=3, bootstrap=12
-    )
-    assert fit.n_bootstrap_failed == 0 and 0.02 < fit.survival([3]).se[0] < 0.08
+    options = {"covariates": ["marker", "z2"], "event_model": "spline", "entry_model": "spline", "folds": 3}
+    cohorts = (ltdr.simulate("short_follow_up", 300, seed).observed for seed in range(5))
+    fits = [quick_fit(data.assign(marker=np.exp(6 * data.z1)), **options, bootstrap=12) for data in cohorts]
+    assert not any(fit.n_bootstrap_failed for fit in fits)
+    assert 0.02 < np.median([fit.survival([3]).se[0] for fit in fits]) < 0.08  # the estimates' SD is 0.047
 
 
 @pytest.mark.parametrize(
@@ -139,3 +139,21 @@ def test_no_replicate_fails_with_a_skewed_covariate_in_folds():
 def test_bad_settings_are_named(options, message):
     with pytest.raises(ltdr.DataError, match=message):
         ltdr.SplineCox(**options).fit(cohort()[Z], cohort()[Y])
+
+
+def test_a_rare_exposure_keeps_its_dose_response_when_the_others_have_traces():
+    rng, n, doses = np.random.default_rng(0), 20000, np.array([2, 10, 20, 35])
+    x = np.where(rng.random(n) < 0.08, rng.uniform(0, 40, n), rng.uniform(0, 0.01, n))
+    data = pd.DataFrame({"x": x, "entry": rng.random(n), "exit": rng.exponential(10 * np.exp(-0.05 * x)), "event": 1})
+    data = data[data.entry < data.exit]
+    found = ltdr.SplineCox().fit(data[["x"]], data.drop(columns="x")).predict_survival(pd.DataFrame({"x": doses}), [3])
+    close(found[:, 0], np.exp(-0.3 * np.exp(0.05 * doses)), 0.06)
+
+
+@pytest.mark.parametrize("learner", [ltdr.SplineCox(), ltdr.Stack(["cox", "product_limit"], folds=2)])
+def test_a_prediction_far_outside_the_data_warns(learner):
+    data, far = cohort(), pd.DataFrame({"z1": [0, 1.05, 50], "z2": 0.5})
+    alone = learner.fit(data[["z1", "z2"]], data[["entry", "exit", "event"]])
+    for model in (alone, quick_fit(data, event_model=learner, folds=2)):
+        with pytest.warns(ltdr.LTDRWarning, match="In 1 of 3 rows, 'z1' is far outside the range"):
+            model.predict_survival(far, [3])

@@ -215,3 +215,16 @@ def test_rows_that_agree_by_chance_are_not_copies():
         for y in (data[Y], data[Y].assign(id=data.index))
     )
     assert found == pytest.approx(apart, abs=1e-12)
+
+
+def test_a_failure_in_the_cross_validation_says_so():
+    data = cohort().assign(site=lambda d: np.where(np.arange(len(d)) == d.event.argmax(), "rare", "common"))
+    with pytest.raises(ltdr.DataError, match=r"refits .* to parts of the rows.*'rare'"):
+        ltdr.Stack([ltdr.Cox(strata="site"), "product_limit"]).fit(data[[*Z, "site"]], data[Y])
+
+
+def test_a_warning_names_the_cause_that_it_is_about():
+    data = cohort().assign(event=lambda d: d.event * (1 + (np.arange(len(d)) == d.event.argmax())))
+    with pytest.warns(ltdr.LTDRWarning) as caught:
+        ltdr.fit(data, event="event", causes=[1, 2], covariates=Z, event_model=SMALL, folds=None, bootstrap=0)
+    assert any(str(w.message).startswith("The event model of the 2nd cause: There are too few") for w in caught)

@@ -15,7 +15,7 @@ LINEAR, QUADRATIC, SMOOTH, INTERACTION, TIME = range(len(KINDS))
 # A value keeps its distance from the median up to so many robust SDs, and never gets this many more.
 _UNCHANGED, _ROOM = 2.0, 1.5
 _KNOT_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-_MOST_WAVES, _FEWEST_VALUES = 4, 5
+_MOST_WAVES, _FEWEST_VALUES, _FEWEST_IN_TAIL = 4, 5, 10
 MOST_INTERACTING = 10
 
 
@@ -55,6 +55,10 @@ def _scales(design: Design) -> list[Scale]:
             # Where nearly all the values are one, the others set the scale.
             spread = (upper - lower) / 2.56 or np.median(np.abs(values - centre)[values != centre]) / 2
             scales.append(Scale(j, None, low, high, float(centre), float(spread)))
+            # A long tail, as of a rare exposure, gets a wider scale too. On the first its values would all be alike.
+            distances = np.abs(values - centre)
+            if len(tail := np.unique(distances[distances > (_UNCHANGED + _ROOM) * spread])) >= _FEWEST_IN_TAIL:
+                scales.append(scales[-1]._replace(spread=float(np.median(tail))))
     return scales
 
 
@@ -111,7 +115,9 @@ class Terms(NamedTuple):
         return cls(_scales(design), [], np.empty((0, 2), dtype=np.int64))
 
     def with_curves(self, linear: Floats) -> Terms:
-        return self._replace(curves=[curve for j, u in enumerate(linear.T) if (curve := _curve(j, u)) is not None])
+        """One for each covariate, on its first scale."""
+        firsts = np.unique([scale.covariate for scale in self.scales], return_index=True)[1].tolist()
+        return self._replace(curves=[curve for j in firsts if (curve := _curve(j, linear[:, j])) is not None])
 
     def with_pairs(self, columns: Ints) -> Terms:
         pairs = [(a, b) for a, b in combinations(columns, 2) if self.scales[a].covariate != self.scales[b].covariate]
