@@ -54,8 +54,10 @@ def test_each_replicate_is_near_the_exact_one(design, options, quick, monkeypatc
             assert method == "dr" or not gaps.any()
 
 
-def test_the_standard_errors_are_within_two_percent():
-    exact, near = (fit("short_follow_up", bootstrap=100, exact=flag).survival() for flag in (True, "auto"))
+@pytest.mark.parametrize(("n", "seed"), [(700, 0), (400, 1), (400, 3)])  # the last two have a jumpy tail
+def test_the_standard_errors_are_within_two_percent(n, seed):
+    data = ltdr.simulate("short_follow_up", n, seed).observed
+    exact, near = (quick_fit(data, bootstrap=100, exact=flag).survival() for flag in (True, "auto"))
     inside = exact.estimate.between(0.01, 0.99)
     close(near.estimate, exact.estimate)
     close(near.se[inside] / exact.se[inside], 1, 0.02)
