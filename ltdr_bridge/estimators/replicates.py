@@ -18,19 +18,9 @@ from .treatment import free_and_incidence
 _DIGITS = 6  # to which R is interpolated between relative risks
 
 
-@kernel
-def _single_exponents(risks: Floats, hazards: Floats) -> np.ndarray:
-    result = np.empty((len(risks), len(hazards)), dtype=np.float32)
-    for i in range(len(risks)):
-        for j in range(len(hazards)):
-            result[i, j] = -risks[i] * hazards[j]
-    return result
-
-
 def _rough_table(log_risks: Floats, hazards: Floats) -> Floats:
-    """`proportional_table` in single precision, whose exp is four times faster and keeps the `_DIGITS`."""
-    values = _single_exponents(np.exp(log_risks), hazards)
-    return np.exp(values, out=values).astype(np.float64)
+    """In single precision, whose exp is four times faster and keeps the `_DIGITS`."""
+    return proportional_table(np.exp(log_risks), hazards, np.float32)
 
 
 @kernel

@@ -18,19 +18,18 @@ _POOLED_DIGITS = 7
 
 
 @kernel
-def _negated_outer(rows: Floats, columns: Floats) -> Floats:
+def _negated_outer(rows: Floats, columns: Floats, result: Floats) -> Floats:
     """Several times faster than numpy's broadcasting. The exp that follows is numpy's, which beats numba's."""
-    result = np.empty((len(rows), len(columns)))
     for i in range(len(rows)):
         for j in range(len(columns)):
             result[i, j] = -rows[i] * columns[j]
     return result
 
 
-def proportional_table(risks: Floats, hazards: Floats) -> Floats:
-    """exp(-risk * hazard), as (risks, hazards)."""
-    values = _negated_outer(risks, hazards)
-    return np.exp(values, out=values)
+def proportional_table(risks: Floats, hazards: Floats, precision: type = np.float64) -> Floats:
+    """exp(-risk * hazard), as (risks, hazards). The exp is taken in `precision`, and the result is always double."""
+    values = _negated_outer(risks, hazards, np.empty((len(risks), len(hazards)), precision))
+    return np.exp(values, out=values).astype(np.float64, copy=False)
 
 
 @kernel
@@ -231,7 +230,8 @@ class ProportionalCurves(Curves):
         return np.exp(-self.risk[:, None] * self.hazard[steps])
 
     def hazard_table(self, rows: slice, steps: Ints) -> Floats:
-        return _negated_outer(self.risk[rows], -self.hazard[steps])
+        risks = self.risk[rows]
+        return _negated_outer(risks, -self.hazard[steps], np.empty((len(risks), len(steps))))
 
     def hazard_each(self, steps: Ints) -> Floats:
         return self.risk[:, None] * self.hazard[steps]

@@ -131,13 +131,10 @@ def _mean_over_folds(fitted: Fitted, design: Design, given: Floats, times: Float
     """As (rows, curves, times); NaN for a row that some model can say nothing about."""
     sample, total = fitted.cohort.sample, np.zeros(())
     given, times = given + sample.outcome.tolerance, times + sample.outcome.tolerance
-    events = [model for _, models in fitted.folds for name, model in models.items() if name.split("/")[0] == "event"]
-    warn_beyond_range(events, design)
+    names = model_names("event", sample.n_causes)
+    warn_beyond_range([models[name] for _, models in fitted.folds for name in names if name in models], design)
     for _, models in fitted.folds:
-        causes = [
-            models[name].curves_for(design) if name in models else NO_JUMPS
-            for name in model_names("event", sample.n_causes)
-        ]
+        causes = [models[name].curves_for(design) if name in models else NO_JUMPS for name in names]
         curves = CompetingCurves(causes, len(design), exact=True) if sample.n_causes else causes[0]
         if incidence and isinstance(curves, CompetingCurves):
             found = _incidence(curves, given, times)

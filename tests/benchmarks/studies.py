@@ -236,8 +236,8 @@ def approximation():
 
 def replicate_approximation():
     """The default bootstrap's errors beside exact ones, where the curve is in (0.01, 0.99); 5 cohorts of 1,000 each"""
-    designs = "cox scenario6 censored_before_entry censored_after_entry short_follow_up two_groups two_causes families"
-    for design in (*designs.split(), "enrolled", "treated", "external_control"):
+    plain = ("cox", "scenario6", "censored_before_entry", "censored_after_entry", "short_follow_up", "two_groups")
+    for design in (*plain, "two_causes", "families", "enrolled", "treated", "external_control"):
         gaps = []
         for seed in range(100, 105):
             drawn = simulate(design, 1000, seed)
