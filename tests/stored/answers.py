@@ -26,3 +26,26 @@ def predictions(fit, rows):
         for models in part.models.values()
         for model in models
     ]
+
+
+def recomputed(fit):
+    """What a loaded fit works out afresh from its models and its data."""
+    times, found = fit.conditional_on + np.array([1.0, 2.5]), {}
+    if fit._options.population == "source":
+        found["sensitivity"] = fit.sensitivity(times, [0.5, 2], bootstrap=4)[["estimate", "se"]]
+    for name, check in fit.diagnostics(draws=100).items():
+        if name.endswith(("trim", "entry_coefficients", "event_coefficients")):
+            found[name] = check.table[["coef" if "coef" in check.table else "estimate", "se"]]
+    for label, part in (fit.groups or {"": fit}).items():
+        found[f"size {label}"] = [[part.effective_sample_size, np.nan_to_num(part.share_truncated)]]
+        for name, (model, *_) in part.models.items():
+            if hasattr(model, "coefficients"):
+                found[f"errors {label} {name}"] = model.coefficients()[["coef", "se"]]
+    for estimand, at in (("survival", times), ("rmst", times), ("quantile", 0.3)) if fit.groups else ():
+        for ratio in (False, True):
+            table = fit.compare(estimand, at, ratio=ratio)
+            found[f"{estimand} {ratio}"] = table[["estimate", "se", "lower", "upper", "p"]]
+    if fit.groups:
+        found["equality"] = fit.equality_test()[["chisq", "df", "p"]]
+        found["difference band"] = fit.difference_band(draws=100)[["estimate", "se", "lower", "upper"]]
+    return {name: np.asarray(values, dtype=float) for name, values in found.items()}

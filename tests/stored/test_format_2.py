@@ -12,7 +12,7 @@ from sklearn.preprocessing import StandardScaler
 
 import ltdr_bridge as ltdr
 from tests.r.support import need
-from tests.stored.answers import answers
+from tests.stored.answers import answers, recomputed
 from tests.stored.own_learners import OwnLearner
 from tests.stored.test_format_1 import assert_answers
 from tests.support import DATA as FILES
@@ -66,6 +66,22 @@ def test_a_fit_saved_in_this_format_still_opens(kind):
     assert_answers(fit, record["answers"])
     if record["time_lost"]:
         close(fit.time_lost(3)[["estimate", "se"]], record["time_lost"], 1e-9)
+
+
+PREVALENT = pickle.loads(lzma.decompress((FILES / "prevalent_format_2.pickle.xz").read_bytes()))
+
+
+@pytest.mark.parametrize("kind", PREVALENT)
+def test_a_saved_fit_keeps_the_rules_that_it_was_made_with(kind):
+    """In these cohorts the trim binds, or another rule that has since been corrected matters."""
+    record = PREVALENT[kind]
+    fit = pickle.loads(record["fit"])
+    assert fit.warnings == record["warnings"]
+    for opened in (pickle.loads(pickle.dumps(fit)), fit):
+        assert_answers(opened, record["answers"])
+        found = recomputed(opened)
+        for name, expected in record["recomputed"].items():
+            np.testing.assert_allclose(found[name], expected, rtol=1e-7, atol=1e-9, err_msg=name)
 
 
 def test_an_approximate_fit_is_read_again_on_its_own_cells():
