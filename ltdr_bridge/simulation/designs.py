@@ -48,9 +48,23 @@ class Exponential(Rayleigh):
         return math.exp(-self.rate(z1, z2) * time)
 
 
+@dataclass(frozen=True)
+class Weibull(Rayleigh):
+    """A waiting time with survival exp(-rate(z) * t^shape)."""
+
+    shape: float
+
+    def draw(self, rng: Rng, z1: Floats, z2: Floats) -> Floats:
+        return (rng.exponential(size=len(z1)) / self.rate(z1, z2)) ** (1 / self.shape)
+
+    def survival(self, time: float, z1: float, z2: float) -> float:
+        return math.exp(-self.rate(z1, z2) * time**self.shape)
+
+
 _COX = Rayleigh(lambda z1, z2: np.exp(_linear(z1, z2) - 2))
 _LINEAR = Rayleigh(lambda z1, z2: np.exp(_linear(z1, z2) - 1))
 _CURVED = Rayleigh(lambda z1, z2: np.exp(_curved(z1, z2) - 1))
+_STEADY = Exponential(lambda z1, z2: 0.15 * np.exp(0.8 * (z1 + z2)))
 
 
 class MixedEvent:
@@ -130,6 +144,26 @@ DESIGNS = {
     "two_groups": _two_groups(0, censor=_short, target=5, start=3),
     "two_groups_tied": _two_groups(1.5, target=4),
     "two_groups_tied_short": _two_groups(1.5, censor=_short, target=4),
+    "length_biased": Scenario(
+        Weibull(lambda z1, z2: np.exp(0.6 * (z1 + z2)) / 8, 1.5),
+        lambda rng, z1, z2: 20 * rng.random(len(z1)) ** np.exp(-0.4 * (z1 + z2)),
+        lambda rng, entry, _: entry + rng.uniform(4, 6, len(entry)),
+        onset=0,
+    ),
+    "thin_start": Scenario(
+        _STEADY,
+        lambda rng, z1, z2: np.exp(0.5 + 0.2 * (z1 + z2) + 0.6 * rng.standard_normal(len(z1))),
+        lambda rng, entry, _: entry + rng.exponential(8, len(entry)),
+        onset=0,
+    ),
+    "one_closing_date": Scenario(
+        _STEADY,
+        lambda rng, z1, z2: 8 * np.maximum(rng.random(len(z1)) ** np.exp(-0.7 * (z1 + z2)) - 0.25, 0),
+        lambda rng, entry, _: rng.uniform(0, 8, len(entry)),
+        censoring="before_entry",
+        onset=0,
+        target=5,
+    ),
 }
 
 
