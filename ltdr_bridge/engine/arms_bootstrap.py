@@ -15,7 +15,7 @@ from ..estimators.replicates import Replicator
 from ..inference.estimate import Estimate
 from ..inference.parallel import Executor
 from ..nuisance.propensity import WarmLogistic
-from ..nuisance.reweighted import NotQuick
+from ..nuisance.refitting import NotQuick
 from ..support.arrays import Floats, Ints
 from .bootstrap import Bootstrap, at_knots, counts_and_weights, replicated, warmed, without_dr
 from .fitted import Fitted

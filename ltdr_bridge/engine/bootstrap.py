@@ -20,7 +20,8 @@ from ..inference.parallel import Executor
 from ..learners.cox import Cox
 from ..nuisance.fitting import Models
 from ..nuisance.plan import ModelPlan, Sketch
-from ..nuisance.reweighted import NotQuick, can_reweight
+from ..nuisance.refitting import NotQuick
+from ..nuisance.reweighted import can_reweight
 from ..options import Options
 from ..support.arrays import Floats, Ints
 from ..support.streams import stream

@@ -12,7 +12,8 @@ from ..estimators.doubly_robust import DoublyRobust
 from ..estimators.replicates import Replicator
 from ..inference.estimate import Estimate
 from ..nuisance.plan import Sketch
-from ..nuisance.reweighted import Drawn, NotQuick, Reweighted, can_reweight
+from ..nuisance.refitting import NotQuick
+from ..nuisance.reweighted import Drawn, Reweighted, can_reweight
 from ..support.arrays import Floats, Ints
 from .estimation import Estimation, Fold
 

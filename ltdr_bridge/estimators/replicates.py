@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..learners.curves import chebyshev, proportional_table
-from ..nuisance.reweighted import Drawn, NotQuick, Refitted, Reweighted
+from ..nuisance.refitting import NotQuick, Refitted
+from ..nuisance.reweighted import Drawn, Reweighted
 from ..support.arrays import Floats, Ints, blocks, kernel, totals_by
 from .causes import OwnEvents, with_incidence
 from .doubly_robust import DoublyRobust, Subjects, Tables, chances_at_entry

@@ -13,18 +13,15 @@ import numpy as np
 from ..data.cohort import Sample
 from ..data.risk_sets import product_limit_hazard
 from ..learners.cox import Cox
-from ..learners.cox_refit import RiskRows, refit
+from ..learners.cox_refit import RiskRows
 from ..learners.product_limit import ProductLimit
 from ..support.arrays import Floats, Ints
 from .competing import first_reaching
 from .fitting import IMPUTED_SHARES, Models
 from .plan import ModelPlan, model_names
+from .refitting import Refitted, Refitter
 
 _RISES = -np.log(IMPUTED_SHARES)
-
-
-class NotQuick(Exception):
-    """This resample needs the general route."""
 
 
 class Drawn(NamedTuple):
@@ -33,32 +30,6 @@ class Drawn(NamedTuple):
     rows: Ints
     counts: Ints
     weights: Floats
-
-
-class Refitted(NamedTuple):
-    """The subjects' log relative risks, and a cumulative hazard from 0 on."""
-
-    log_risk: Floats
-    hazard: Floats
-    coefficients: Floats
-
-
-class _Regression:
-    def __init__(self, model: Cox, sample: Sample, role: str) -> None:
-        x = model.centred_rows(sample.designs[role])[0]
-        self.model, self.scale = model, np.maximum(x.std(axis=0), 1e-300)
-        self.x, self.start, self.efron = (
-            np.ascontiguousarray(x / self.scale),
-            model.coef_ * self.scale,
-            model.uses_efron(),
-        )
-
-    def refitted(self, subjects: Ints, rows: RiskRows, size: int) -> Refitted:
-        x = self.x.take(subjects, axis=0)
-        worked, coefficients, hazard = refit(x, rows, size, self.start, self.efron)
-        if not worked or not np.isfinite(hazard[-1]):
-            raise NotQuick
-        return Refitted(x @ coefficients, hazard, coefficients)
 
 
 def _is_plain(model: object) -> bool:
@@ -83,10 +54,10 @@ class Reweighted:
     """Entries are numbered backwards in time, as the entry model sees them."""
 
     def __init__(self, plan: ModelPlan, models: Models, sample: Sample) -> None:
-        def regression(name: str) -> _Regression:
+        def regression(name: str) -> Refitter:
             model = models[name]
             assert isinstance(model, Cox)
-            return _Regression(model, sample, name.partition("/")[0])
+            return Refitter(model, sample.designs[name.partition("/")[0]])
 
         self.plan, self.sample, outcome = plan, sample, sample.outcome
         self.events = [regression(name) for name in model_names("event", sample.n_causes)]
@@ -100,7 +71,7 @@ class Reweighted:
 
     def covariates_of(self, others: Sample) -> list[Floats]:
         """Other subjects' covariates, as the coefficients of each refitted event model take them."""
-        return [own.model.centred_rows(others.designs["event"])[0] / own.scale for own in self.events]
+        return [own.standardised(others.designs["event"]) for own in self.events]
 
     def entries_from(self, times: Floats) -> Ints:
         """The number of distinct entries at or after each time."""
