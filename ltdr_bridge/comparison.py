@@ -194,6 +194,8 @@ def crosscheck(
         raise DataError("crosscheck runs both the native and the R backend; leave backend out.")
     if options.get("by") is not None:
         raise DataError("crosscheck compares one cohort; leave by out, or check each group's rows.")
+    # Only a censoring model that is given by name is fitted within groups of entry times.
+    by_name = options.get("censoring_model", "product_limit") == "product_limit"
     twins = {name: _twins(options.pop(name, default), name) for name, default in _DEFAULTS.items()}
     has_forest = any(learner.flexible for learner, _ in twins.values())
     for name in ("sample_weight", "cluster", "sample_strata"):
@@ -213,7 +215,9 @@ def crosscheck(
         settings: dict[str, Any] = {"bootstrap": 0, **options, "random_state": seed}
         native: dict[str, Any] = {name: pair[0] for name, pair in twins.items()}
         in_r: dict[str, Any] = {name: pair[1] for name, pair in twins.items()}
-        return fit(data, **settings, **native), fit(data, **settings, **in_r)
+        if by_name:
+            native["censoring_model"] = in_r["censoring_model"] = "product_limit"
+        return fit(data, **settings, **native), fit(data, **settings, **in_r, backend="r")
 
     with collected_warnings() as messages:
         runs = [both(seed), *(both(child_seed(seed, "checks", k)) for k in range(1, repeats) if is_random)]

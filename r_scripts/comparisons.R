@@ -145,7 +145,15 @@ people_behind <- function(d, m, times, trim, ratio) {
     entering <- max(surviving(s, d$start, q) * k, trim) / max(k, trim)
     reaching_start <- surviving(s, min(d$entry[i], d$start), d$start)
     alive <- surviving(s, d$start, pmin(q, times))^ratio * surviving(s, pmin(q, times), times)
-    c(reaching_start / max(k, trim) * entering^-ratio, alive)
+    # The people whom rho restores are taken to enter when the trim begins to thin them out, with S at `late`.
+    grid <- if (d$censoring == "before_entry") c(s$time, m$k$time[m$k$time <= max(d$entry)]) else s$time
+    grid <- grid[grid > d$start]
+    curve <- surviving(s, d$start, grid)
+    late <- max(trim, curve[curve * (if (d$censoring == "before_entry") at(m$k, grid) else 1) < trim])
+    restored <- (chances_seen(d, m, s, m$g(d$x[i, ]), trim)$rho - 1) / entering * late^(1 - ratio)
+    alive_if_late <- pmax(surviving(s, d$start, times), late)^(ratio - 1) * surviving(s, d$start, times)
+    people <- entering^-ratio + restored
+    c(reaching_start / max(k, trim) * people, (entering^-ratio * alive + restored * alive_if_late) / people)
   }))
   list(w = rows[, 1], alive = rows[, -1, drop = FALSE])
 }

@@ -90,10 +90,38 @@ imputed_entry_curves <- function(d, survival_of) {
     s <- survival_of(d$x[i, ])
     left <- surviving(s, d$exit[i], s$time)
     beyond <- 2 * max(d$exit) - min(d$entry)
-    cbind(i, vapply(c(0.1, 0.3, 0.5, 0.7, 0.9), function(p) min(s$time[left <= p], beyond), numeric(1)), 1 / 5)
+    cbind(i, vapply(c(0.8, 0.45, 0.2, 0.06, 0.01), function(p) min(s$time[left <= p], beyond), numeric(1)),
+          c(0.4, 0.3, 0.2, 0.08, 0.02))
   })
   rows <- do.call(rbind, rows)
   entry_curves(d$entry[rows[, 1]], rows[, 2], d$x[rows[, 1], , drop = FALSE], min(d$entry), rows[, 3] * d$weight[rows[, 1]])
+}
+
+# Under censoring after entry, the last entry of each group within which K is fitted. There is one group, unless the
+# robust score test finds that the length of follow-up depends on entry.
+entry_groups <- function(d, length_of) {
+  if (all(d$event) || all(d$entry == d$entry[1])) return(Inf)
+  y <- survival::Surv(2 * rank(length_of, ties.method = "min") - d$event, !d$event) # a tied event leaves first
+  test <- survival::coxph(y ~ d$entry, weights = d$weight, cluster = d$cluster, ties = "breslow", iter.max = 0)
+  if (!isTRUE(test$rscore > stats::qchisq(0.999, 1))) return(Inf)
+  later <- sort(unique(d$entry))[-1]
+  entered <- cumsum(vapply(later, function(q) sum(d$weight[d$entry == q]), numeric(1)))
+  quartiles <- vapply(1:3 / 4, function(p) min(later[entered / max(entered) >= p - 1e-9]), numeric(1))
+  c(setdiff(c(min(d$entry), quartiles), max(d$entry)), Inf)
+}
+
+# Returns a function of entries and lengths of follow-up, which gives K just before each length.
+follow_up_curves <- function(d, length_of) {
+  bounds <- entry_groups(d, length_of)
+  group_of <- function(q) findInterval(q, bounds, left.open = TRUE) + 1
+  curves <- lapply(seq_along(bounds), function(group) {
+    own <- group_of(d$entry) == group
+    kaplan_meier(0, length_of[own], !d$event[own], d$weight[own], leaves_first = d$event[own])
+  })
+  function(q, length) {
+    for (group in seq_along(bounds)) length[group_of(q) == group] <- just_before(curves[[group]], length[group_of(q) == group])
+    length
+  }
 }
 
 # K, each subject's K just before their exit, and the models that depend on the censoring design.
@@ -113,9 +141,12 @@ fit_nuisances <- function(d) {
     seen <- d$event
     m$s_published <- m$s
     x <- d$x[seen, , drop = FALSE]
-    m$g_published <- entry_curves(d$entry[seen], d$exit[seen], x, min(d$entry), d$weight[seen] / m$k_exit[seen])
-    reach <- stats::weighted.mean(d$event / m$k_exit, d$weight)
-    m$g <- if (reach >= 0.95) m$g_published else imputed_entry_curves(d, m$s)
+    weighted <- function(k) entry_curves(d$entry[seen], d$exit[seen], x, min(d$entry), d$weight[seen] / k[seen])
+    m$g_published <- weighted(m$k_exit)
+    m$followed <- follow_up_curves(d, length_of)
+    own_k <- m$followed(d$entry, length_of)
+    reach <- stats::weighted.mean(d$event / own_k, d$weight)
+    m$g <- if (reach >= 0.95) weighted(own_k) else imputed_entry_curves(d, m$s)
   }
   m
 }
@@ -142,6 +173,21 @@ numerators <- function(i, d, s, times, weight, t, gain) {
   c(weight, survival, do.call(rbind, incidence))
 }
 
+# For somebody with the curves `s` and `g`: `seen`, the chance of being under observation at some time after the start;
+# `kept`, H_0; and `rho`, which restores the people like them whom the trim thins out.
+chances_seen <- function(d, m, s, g, trim) {
+  mass <- diff(c(0, g$value))
+  alive <- surviving(s, d$start, pmax(g$time, d$start))
+  stays <- if (d$censoring == "before_entry") {
+    at(m$k, pmax(g$time, d$start))
+  } else {
+    m$followed(g$time, d$start - g$time + d$tolerance)
+  }
+  seen <- sum(mass * alive * stays)
+  kept <- sum(mass * ifelse(g$time < d$start, 1, pmin(1, alive * stays / trim)))
+  list(seen = seen, kept = kept, rho = if (kept > 0) max(min(1, seen / trim) / kept, 1) else 1)
+}
+
 # One subject's terms, as from `numerators`. S counts from the start; without one, d$start is -Inf.
 hazard_terms <- function(i, d, m, times, trim, grid, followed) {
   before <- d$censoring == "before_entry"
@@ -155,13 +201,12 @@ hazard_terms <- function(i, d, m, times, trim, grid, followed) {
   observed <- if (before) entered * just_before(m$k, t) else as.numeric(followed[at_risk, , drop = FALSE] %*% mass)
   surprise <- surprise_at(i, d, s, t)
   early <- t <= d$start
+  chances <- chances_seen(d, m, s, g, trim)
 
   if (d$population == "enrolled") {
-    # With a start, these are the people followed beyond it, and b is the chance of being one of them.
+    # With a start, these are the people followed beyond it.
     if (d$exit[i] <= d$start) return(numerators(i, d, s, times, 0, numeric(), numeric()))
-    stays <- at(m$k, if (before) pmax(g$time, d$start) else d$start - g$time + d$tolerance)
-    b <- sum(mass * surviving(s, d$start, pmax(g$time, d$start)) * stays)
-    return(numerators(i, d, s, times, 1, t[!early], 1 / pmax(observed[!early] / b, trim)))
+    return(numerators(i, d, s, times, 1, t[!early], 1 / pmax(observed[!early] / chances$seen, trim)))
   }
 
   q <- d$entry[i]
@@ -173,13 +218,12 @@ hazard_terms <- function(i, d, m, times, trim, grid, followed) {
   }
   t <- t[!early]
   change <- surprise[!early] / pmax(observed[!early], trim) # d(t) times S(t)
-  kept <- ifelse(g$time < d$start, 1, pmin(1, surviving(s, d$start, g$time) * entry_factor(g$time) / trim)) # h(q)
   # H(t) / S(t), the sum over q >= t of h(q) dG(q) / S(t)
   later <- vapply(t, function(u) {
     v <- g$time >= u
     sum(mass[v] * pmin(surviving(s, u, d$start), surviving(s, u, g$time[v]) * entry_factor(g$time[v]) / trim))
   }, numeric(1))
-  numerators(i, d, s, times, first + sum(later * change), t, sum(kept * mass) / pmax(observed[!early], trim))
+  chances$rho * numerators(i, d, s, times, first + sum(later * change), t, chances$kept / pmax(observed[!early], trim))
 }
 
 # Everybody's terms: list(w, n), with a row of `n` for each subject and its columns as in `numerators`.
@@ -200,10 +244,13 @@ chosen_trim <- function(d, m, trim) {
 }
 
 doubly_robust_terms <- function(d, m, times, trim) {
-  trim <- chosen_trim(d, m, trim)
   grid <- sort(unique(d$exit[d$event]))
-  followed <- outer(grid, m$g(d$x[1, ])$time, function(t, q) (q < t) * just_before(m$k, t - q - d$tolerance))
-  collect_terms(d, hazard_terms, m, times, trim, grid, followed)
+  followed <- if (d$censoring == "after_entry") {
+    outer(grid, m$g(d$x[1, ])$time, function(t, q) (q < t) * m$followed(q, t - q - d$tolerance))
+  }
+  terms <- collect_terms(d, hazard_terms, m, times, chosen_trim(d, m, trim), grid, followed)
+  if (!isTRUE(sum(d$weight * terms$w) > 0)) stop("the weights do not add up to a positive number; use a larger trim", call. = FALSE)
+  terms
 }
 
 # Kaplan-Meier and Aalen-Johansen in the same form: W is 1, and R(t) is the share at risk over S(t-).

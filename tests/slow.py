@@ -33,8 +33,8 @@ def fit_models(train, censoring, censoring_model, impute):
             rows.append((row.z1, row.z2, row.entry, row.exit, 1))
         elif impute:
             ratio = event.predict_survival(z, event.times_)[0] / event.predict_survival(z, row.exit)[0, 0]
-            for share in (0.1, 0.3, 0.5, 0.7, 0.9):
-                rows.append((row.z1, row.z2, row.entry, min(event.times_[ratio <= share], default=99), 0.2))
+            for share, weight in {0.8: 0.4, 0.45: 0.3, 0.2: 0.2, 0.06: 0.08, 0.01: 0.02}.items():
+                rows.append((row.z1, row.z2, row.entry, min(event.times_[ratio <= share], default=99), weight))
     table = pd.DataFrame(rows, columns=[*Z, "entry", "exit", "weight"])
     entry = ltdr.Cox().fit(table[Z], outcome(-table.exit, -table.entry, table.entry > table.entry.min()), table.weight)
     return event, entry, uncensored
@@ -57,7 +57,8 @@ def subject_terms(row, models, grid, times, censoring, trim, earliest):
         d = ((t == row.exit and row.event) - (1 - now / before)) / (now * max(observed, trim))
         weight += kept[entries >= t].sum() * d
         passed += d * (t <= times)
-    return weight, event(times) * (weight - kept.sum() * passed)
+    rho = min(1, masses @ (event(entries) * factor(entries)) / trim) / kept.sum()
+    return rho * weight, rho * event(times) * (weight - kept.sum() * passed)
 
 
 def terms(data, times, censoring, censoring_model, impute, folds, trim):

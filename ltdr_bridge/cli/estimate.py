@@ -20,7 +20,7 @@ from .tables import Tables, estimates, ratios, sensitivities
 
 _ATTRIBUTES = (
     *("n_subjects", "n_events", "n_dropped", "n_before_start", "n_trimmed", "conditional_on", "share_truncated"),
-    *("effective_sample_size", "reach", "n_bootstrap", "n_bootstrap_failed", "approximate", "seed"),
+    *("effective_sample_size", "reach", "n_bootstrap", "n_bootstrap_failed", "approximate", "seed", "share_restored"),
 )
 
 

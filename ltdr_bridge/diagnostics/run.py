@@ -9,6 +9,7 @@ from ..engine.fitted import Fitted
 from ..inference.parallel import one_thread
 from ..support.checks import check_count
 from . import overlap
+from .censoring import kind_of_censoring
 from .entry_effect import entry_effects
 from .finding import Finding
 from .hazards import cox_checks
@@ -38,6 +39,7 @@ def diagnose(fitted: Fitted, strata: Any, draws: int) -> dict[str, Finding]:
             "influence": overlap.influence(fitted),
             "at_risk": overlap.at_risk(fitted),
             "follow_up": overlap.follow_up(fitted),
+            "censoring": kind_of_censoring(fitted),
             **_weighed(fitted, dict(cox_checks(fitted, draws))),
         }
     return {name: finding for name, finding in findings.items() if finding is not None}

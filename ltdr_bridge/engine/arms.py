@@ -18,6 +18,7 @@ from ..nuisance.plan import ModelPlan
 from ..options import Options
 from . import choices
 from .arms_bootstrap import bootstrap_arms
+from .bootstrap import is_quick
 from .fitted import Fitted
 from .overlap import assess
 from .run import planned
@@ -63,8 +64,9 @@ def fit_arms(
     ]
     estimates, weightings = treatment.estimates([arm.folds for arm in arms], terms)
     arms = [replace(arm, adjusted=Adjusted(treatment, k, estimates[k], weightings)) for k, arm in enumerate(arms)]
-    poor = any(arm.overlap is not None and arm.overlap.poor for arm in arms)
-    if not (size := choices.replicates_for(options, len(cohort.positions), whole.folds is not None, poor)):
+    needed = any(arm.overlap is not None and arm.overlap.poor for arm in arms)
+    needed |= all(is_quick(arm.estimation, arm.folds, options) for arm in arms)
+    if not (size := choices.replicates_for(options, len(cohort.positions), whole.folds is not None, needed)):
         return arms
     replicates = bootstrap_arms(arms, treatment, size, executor)
     return [replace(arm, bootstrap=own) for arm, own in zip(arms, replicates, strict=True)]

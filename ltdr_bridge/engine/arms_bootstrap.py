@@ -18,6 +18,7 @@ from ..nuisance.propensity import WarmLogistic
 from ..nuisance.refitting import NotQuick
 from ..support.arrays import Floats, Ints
 from .bootstrap import Bootstrap, at_knots, counts_and_weights, replicated, warmed, without_dr
+from .choices import are_few
 from .fitted import Fitted
 from .quick import as_estimate, drawn_from, replicator_for
 from .treatment import Treatment, Weighting
@@ -112,6 +113,7 @@ def bootstrap_arms(arms: Sequence[Fitted], treatment: Treatment, size: int, exec
             joint,
             curves={name: joint.curves[f"{k}/{name}"] for name in arm.methods if joint.curves},
             sketched=warm.plans[k].sketch is not None,
+            few=are_few(arm.options, size),
         )
         for k, arm in enumerate(arms)
     ]

@@ -25,8 +25,9 @@ from ..nuisance.reweighted import can_reweight
 from ..options import Options
 from ..support.arrays import Floats, Ints
 from ..support.streams import stream
+from .choices import BOOTSTRAP_UP_TO, are_few
 from .estimation import Estimation, Fold
-from .quick import drawn_from, quick_estimate, replicator_for
+from .quick import drawn_from, has_quick_route, quick_estimate, replicator_for
 
 
 class Replicate(NamedTuple):
@@ -43,6 +44,11 @@ class Bootstrap:
     failed: int
     numbers: Ints | None = None  # of those that worked; None if that is not known
     sketched: bool = False  # whether those of dr were evaluated on few cells
+    few: bool = False  # whether the limits allow for the noise of so few replicates
+
+    @property
+    def freedom(self) -> float:
+        return self.requested - self.failed - 1 if self.few and self.curves else np.inf
 
 
 Work = Callable[[int], dict[str, Floats]]  # from the number of a replicate to its values
@@ -144,16 +150,22 @@ def replicated(work: Work, size: int, executor: Executor) -> Bootstrap:
 
 
 def _sketch_for(estimation: Estimation, models: Models, options: Options, whole: Estimation) -> Sketch | None:
-    """The cells for the replicates of dr, unless they must be exact or the `whole` cohort has few event times.
+    """The cells for the replicates of dr, unless they must be exact or the `whole` cohort is small, with few event times.
 
     Percentile limits would move with the error that all the replicates share, so they get none. Models other than
     the default ones can give single subjects large weights that change quickly, and so get more cells.
     """
     outcome, few = estimation.sample.outcome, len(whole.sample.outcome.intervals.times) <= SKETCHED_ABOVE
+    few &= len(whole.sample.outcome) <= BOOTSTRAP_UP_TO or not estimation.plan.corrected
     if few or options.exact is True or options.interval == "percentile" or "dr" not in options.methods:
         return None
     default = estimation.folds is None and can_reweight(estimation.plan, models, estimation.sample)
     return sketch_of(outcome.intervals.times, outcome.entry, estimation.plan.start, 1 if default else 3)
+
+
+def is_quick(estimation: Estimation, folds: Sequence[Fold], options: Options) -> bool:
+    """Whether a replicate costs a small part of the fit."""
+    return options.exact is not True and "dr" in options.methods and has_quick_route(estimation, folds)
 
 
 def warmed(
@@ -177,4 +189,4 @@ def bootstrap(
     quick = replicator_for(estimation, folds, warm.plan.sketch)
     work = partial(_curves, warm, quick, knot_times, options.monotone)
     found = replicated(work, size, executor if quick is None else executor.in_threads())
-    return replace(found, sketched=warm.plan.sketch is not None)
+    return replace(found, sketched=warm.plan.sketch is not None, few=are_few(options, size))

@@ -14,22 +14,29 @@ from ..estimators.method import METHODS, Method
 from ..estimators.product_limit import ProductLimitScores
 from ..learners.base import BaseLearner
 from ..nuisance.fitting import fit_models, uncensored_weights
+from ..nuisance.follow_up import entry_groups
 from ..nuisance.plan import ENOUGH_REACH, FITTING_ORDER, ModelPlan, role_of
 from ..options import Options
 
 EXACT_UP_TO = 2_000
 BOOTSTRAP_UP_TO = 20_000
 FOLDS, REPLICATES = 10, 200
-# For a cohort too large for the default bootstrap, in which the influence curve would understate the error.
-REPLICATES_FOR_POOR_OVERLAP = 50
+# A larger cohort gets few replicates; beyond this size only if they are quick, or the overlap is poor.
+FEW_REPLICATES, SLOW_REPLICATES_UP_TO = 30, 100_000
 
 
-def replicates_for(options: Options, size: int, cross_fitted: bool, poor_overlap: bool) -> int:
+def replicates_for(options: Options, size: int, cross_fitted: bool, needed: bool) -> int:
+    """Replicates are `needed` at any size if they cost little, or the influence curve is known to be too narrow."""
     if options.bootstrap != "auto":
         return options.bootstrap
     if options.interval == "percentile" or not (cross_fitted or size > BOOTSTRAP_UP_TO):
         return REPLICATES
-    return REPLICATES_FOR_POOR_OVERLAP if poor_overlap and not cross_fitted else 0
+    has_models = any(METHODS[name].models for name in options.methods) or options.treatment is not None
+    return FEW_REPLICATES if has_models and not cross_fitted and (needed or size <= SLOW_REPLICATES_UP_TO) else 0
+
+
+def are_few(options: Options, replicates: int) -> bool:
+    return options.bootstrap == "auto" and replicates == FEW_REPLICATES
 
 
 def methods_for(options: Options) -> tuple[Method, ...]:
@@ -49,9 +56,9 @@ def _effective_start(outcome: Outcome, start: float | None) -> float | None:
     return float(nearest if nearest >= start - outcome.tolerance else start)
 
 
-def _needed(methods: Sequence[Method], censoring: str, impute: bool) -> list[str]:
+def _needed(methods: Sequence[Method], censoring: str, impute: bool = False, grouped: bool = False) -> list[str]:
     needed = {"event"} if impute else set()
-    own_fit = {"event": censoring == "before_entry", "entry": impute}
+    own_fit = {"event": censoring == "before_entry", "entry": impute or grouped}
     for method in methods:
         needed |= {f"{role}_published" if method.published and own_fit[role] else role for role in method.models}
         if method.models and (censoring == "after_entry" or (censoring == "before_entry" and method.uses_censoring)):
@@ -69,9 +76,8 @@ def _reach(plan: ModelPlan, sample: Sample, seed: int) -> float:
         return float(1 - ProductLimitScores(sample.outcome, ones, weights, plan.start).values[0, -1])
     only_censoring = replace(plan, learners={"censoring": plan.learners["censoring"]})
     with collected_warnings():  # the fit proper repeats them
-        return float(
-            np.average(uncensored_weights(fit_models(only_censoring, sample, seed), sample), weights=sample.weights)
-        )
+        weights = uncensored_weights(fit_models(only_censoring, sample, seed), sample, plan)
+    return float(np.average(weights, weights=sample.weights))
 
 
 def plan_models(
@@ -86,7 +92,7 @@ def plan_models(
     If the sample is one arm, its covariates are checked in the `whole` cohort.
     """
     censoring = "none" if sample.censoring is None else options.censoring
-    roles = dict.fromkeys(map(role_of, _needed(methods, censoring, False)))
+    roles = dict.fromkeys(map(role_of, _needed(methods, censoring)))
     weighted = options.sample_weight is not None or options.sample_strata is not None
     for role in [*roles, *["censoring"] * (censoring == "after_entry")]:
         with labelled(f"The {role} model"):
@@ -98,6 +104,10 @@ def plan_models(
                 learners[role].check_covariates((sample if whole is None else whole).designs[role])
     exact = len(sample.outcome) <= EXACT_UP_TO if options.exact == "auto" else options.exact
     plan = ModelPlan(learners, censoring, start=_effective_start(sample.outcome, options.start), exact=exact)
+    by_name = isinstance(options.censoring_model, str) and not learners["censoring"].uses_covariates
+    if censoring == "after_entry" and by_name and any(method.models and not method.published for method in methods):
+        plan = replace(plan, entry_groups=entry_groups(sample))
+    grouped = bool(plan.entry_groups)
     reach, impute = _reach(plan, sample, options.random_state), False
     if censoring == "after_entry":
         users, takes_weights = (
@@ -110,5 +120,5 @@ def plan_models(
                 f"Under censoring after entry, {', '.join(refused)} would need an entry model with case weights, and "
                 f'{learners["entry"]!r} takes none. Use methods="dr", or another entry model.'
             )
-    needed = {name: learners[role_of(name)] for name in _needed(methods, censoring, impute)}
+    needed = {name: learners[role_of(name)] for name in _needed(methods, censoring, impute, grouped)}
     return replace(plan, impute=impute, learners=needed), reach

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ..data.cohort import Sample
 from ..errors import DataError, collected_warnings, warn
+from ..estimators.doubly_robust import DoublyRobust
 from ..estimators.method import Inputs, Method
 from ..estimators.product_limit import flat_scores
 from ..estimators.scores import Scores
@@ -24,6 +25,7 @@ from ..support.arrays import Ints
 from ..support.streams import child_seed
 
 _SMALLEST_TRIM = 1e-50  # stands for trim=0, and keeps 0 / 0 at 0
+_TRIM_FACTORS = (1.0, 4.0, 16.0)
 
 
 class Fold(NamedTuple):
@@ -96,6 +98,7 @@ class Estimation:
             n_causes=self.sample.n_causes,
             enrolled=self.enrolled,
             sketch=self.plan.sketch,
+            restores=self.plan.corrected,
         )
 
     def score(self, method: Method, inputs: Inputs) -> Scores:
@@ -107,14 +110,24 @@ class Estimation:
         if not outcome.event[outcome.beyond(self.plan.start)].any():
             raise DataError("There are no events" + ("." if self.plan.start is None else " after the start."))
 
+    def _settled(self, method: Method, inputs: Inputs) -> tuple[Estimate, Scores]:
+        """One held-out late entrant can outweigh everybody else. An automatic trim is raised until that stops."""
+        for factor in _TRIM_FACTORS:
+            scores = self.score(method, inputs if factor == 1 else replace(inputs, trim_factor=factor))
+            found = estimate_from(scores, self.design, self.counts is None)
+            automatic = isinstance(scores, DoublyRobust) and self.trim is None and self.plan.corrected
+            if not automatic or found.weights.sum() > 0:
+                break
+        return replace(found, trim_factor=factor), scores
+
     def estimates(self, folds: Sequence[Fold]) -> tuple[dict[str, Estimate], dict[str, Scores]]:
         """A resample's estimates come without standard errors."""
         outcome, inputs, estimates, scores = self.sample.outcome, self.inputs(folds), {}, {}
         if not self.eventless:
             self.require_events()
         for method in self.methods:
-            scores[method.name] = self.score(method, inputs)
-            found = estimates[method.name] = estimate_from(scores[method.name], self.design, self.counts is None)
+            found, scores[method.name] = self._settled(method, inputs)
+            estimates[method.name] = found
             if not (all(np.isfinite(c.values).all() for c in found.curves.values()) and found.weights.sum() > 0):
                 worst = np.argmax(np.abs(found.weights))
                 raise DataError(

@@ -60,6 +60,17 @@ class Fitted:
         return self.estimates[self.methods[0]]
 
     @property
+    def counted_weights(self) -> Floats:
+        """The first method's weights in the curve that is shown, for the subjects followed after the start."""
+        weights, adjusted = self.lead.weights, self.adjusted
+        if not self.estimation.plan.corrected:
+            return weights
+        if adjusted is not None:
+            factor = adjusted.treatment.factor(adjusted.number, adjusted.weightings[self.methods[0]])
+            weights = weights * factor[adjusted.treatment.arm == adjusted.number]
+        return weights[self.cohort.sample.outcome.beyond(self.cohort.start)]
+
+    @property
     def resampled(self) -> bool:
         return self.bootstrap is not None and bool(self.bootstrap.curves)
 
@@ -86,8 +97,9 @@ class Fitted:
     def scores(self, name: str) -> Scores:
         if name not in self.known_scores:
             method = next(method for method in self.estimation.methods if method.name == name)
-            spread, inputs = self.estimates[name].first.spread, self.inputs or self.estimation.inputs(self.folds)
-            stored = replace(inputs, exact=spread is None, knots=None if spread is None else spread.knots)
+            estimate, inputs = self.estimates[name], self.inputs or self.estimation.inputs(self.folds)
+            knots = None if estimate.first.spread is None else estimate.first.spread.knots
+            stored = replace(inputs, exact=knots is None, knots=knots, trim_factor=estimate.trim_factor)
             self.known_scores[name] = self.estimation.score(method, stored)
         return self.known_scores[name]
 
@@ -111,7 +123,8 @@ class Fitted:
 
     @cached_property
     def _readings(self) -> dict[tuple[str, Key], Reading]:
-        intervals, found = Intervals(self.options.interval, self.options.level), {}
+        freedom = np.inf if self.bootstrap is None else self.bootstrap.freedom
+        intervals, found = Intervals(self.options.interval, self.options.level, freedom), {}
         influence: Callable[[str], Influence | None] = self.influence
         design = self.estimation.design
         if self.adjusted is not None:

@@ -18,15 +18,19 @@ from ..support.arrays import Floats, Ints
 from .estimation import Estimation, Fold
 
 
-def replicator_for(estimation: Estimation, folds: Sequence[Fold], sketch: Sketch | None) -> Replicator | None:
-    """None unless the models are the default ones, without folds, and dr is the only method that uses them."""
-    plan, models, sample = estimation.plan, folds[0].models, estimation.sample
+def has_quick_route(estimation: Estimation, folds: Sequence[Fold]) -> bool:
+    """Whether the models are the default ones, without folds, and dr is the only method that uses them."""
     alone = all(method.name == "dr" or not method.models for method in estimation.methods)
-    if sketch is None or estimation.folds is not None or not alone or not can_reweight(plan, models, sample):
+    return estimation.folds is None and alone and can_reweight(estimation.plan, folds[0].models, estimation.sample)
+
+
+def replicator_for(estimation: Estimation, folds: Sequence[Fold], sketch: Sketch | None) -> Replicator | None:
+    plan, models, sample = estimation.plan, folds[0].models, estimation.sample
+    if sketch is None or not has_quick_route(estimation, folds):
         return None
     inputs = replace(estimation.inputs(folds), sketch=sketch)
     with np.errstate(all="ignore"):
-        return Replicator(Reweighted(plan, models, sample), DoublyRobust(inputs), inputs.trim, estimation.enrolled)
+        return Replicator(Reweighted(plan, models, sample), DoublyRobust(inputs))
 
 
 def drawn_from(counts: Ints, weights: Floats) -> Drawn:

@@ -14,7 +14,7 @@ from ..nuisance.folds import assign_folds
 from ..nuisance.plan import ModelPlan
 from ..options import Options, is_auto
 from . import choices
-from .bootstrap import bootstrap
+from .bootstrap import bootstrap, is_quick
 from .estimation import Estimation
 from .fitted import Fitted
 from .overlap import assess
@@ -57,6 +57,7 @@ def fit_cohort(
     fitted = estimation.fit_models(executor)
     estimates, scores = estimation.estimates(fitted)
     overlap = assess(cohort, estimates, scores, estimation.design)
-    count = choices.replicates_for(options, size, estimation.folds is not None, overlap is not None and overlap.poor)
+    needed = (overlap is not None and overlap.poor) or is_quick(estimation, fitted, options)
+    count = choices.replicates_for(options, size, estimation.folds is not None, needed)
     replicates = bootstrap(estimation, fitted, estimates, count, options, executor) if count else None
     return Fitted(options, cohort, estimation, fitted, estimates, replicates, reach, overlap, scores)

@@ -6,6 +6,7 @@ the share S(min(Q, s))^(r - 1) * S(s) is alive at s. dr is moved by as much as t
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -29,18 +30,23 @@ from .treatment import Treatment
 
 
 class _Lives(NamedTuple):
-    """For each subject, from the start on: the cumulative hazard at entry and at each time, and their chances."""
+    """From the start on, as (2, subjects): each subject, and the people who are restored through them.
 
-    by_entry: Floats
-    by_times: Floats
+    Those people would have entered late, and are taken to enter when the trim begins to thin them out.
+    """
+
+    by_entry: Floats  # the cumulative hazard
+    by_times: Floats  # as (subjects, times)
     alive: Floats  # at entry, and raised by the trim
     others: Floats  # the part of the weight that does not depend on the ratio
 
     def weights(self, ratio: float) -> Floats:
-        return self.others * self.alive**-ratio
+        return np.asarray((self.others * self.alive**-ratio).sum(axis=0))
 
     def surviving(self, ratio: float) -> Floats:
-        return np.exp((1 - ratio) * np.minimum(self.by_entry[:, None], self.by_times) - self.by_times)
+        shares = self.others * self.alive**-ratio / np.maximum(self.weights(ratio), 1e-300)
+        each = np.exp((1 - ratio) * np.minimum(self.by_entry[..., None], self.by_times) - self.by_times)
+        return np.asarray(np.einsum("ki,kit->it", shares, each))
 
 
 def _lives(estimation: Estimation, scores: DoublyRobust, times: Floats) -> _Lives:
@@ -52,7 +58,11 @@ def _lives(estimation: Estimation, scores: DoublyRobust, times: Floats) -> _Live
     uncensored = pooled(scores.parts, len(entry), lambda rows, nuisance: nuisance.uncensored_at_entry(entry[rows]))
     uncensored = np.maximum(uncensored, scores.trim)
     alive = np.maximum(scores.at_entry, scores.trim) / uncensored
-    return _Lives(hazard[:, 0], hazard[:, 2:], alive, scores.to_start / uncensored)
+    if not hasattr(scores, "alive_if_thinned"):  # a loaded fit has not read its blocks yet
+        deque(scores.blocks(), 0)
+    own, late = scores.to_start / uncensored, scores.alive_if_thinned
+    others = np.array([own, (scores.restoring - 1) * own / alive * late])
+    return _Lives(np.array([hazard[:, 0], -np.log(late)]), hazard[:, 2:], np.array([alive, late]), others)
 
 
 class _Question(NamedTuple):

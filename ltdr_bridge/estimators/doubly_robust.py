@@ -6,10 +6,13 @@ With the trim e, each subject has
     B(s) = sum over t <= s of m(t) * S(s) / S(t)
     u(q) = dG(q) * k(q) / max(S(q) * k(q), e)
     W    = 1 / max(S(entry) * k(entry), e) + sum over q of u(q) * B(q)
-    N(s) = S(s) * W - B(s) * sum over q of u(q) * S(q)
+    N(s) = S(s) * W - B(s) * kept,   where kept = sum over q of u(q) * S(q)
 
-and the curve is sum(N(s)) / sum(W). These are the sums of docs/methods.md, taken in the other order,
-so that S is never a divisor: B moves from one time to the next by the chance of surviving between them.
+The trim thins out late entrants, and leaves the share `kept` of people like the subject. So both terms are multiplied
+by rho = min(1, chance of being seen / e) / kept. The curve is sum(N(s)) / sum(W).
+
+These are the sums of docs/methods.md, taken in the other order, so that S is never a divisor: B moves from one time
+to the next by the chance of surviving between them.
 Over a cell of several times G and R are held constant, and the sum of m then telescopes.
 
 With a start, S counts from there. The sum B up to the start, with R / G in place of R, corrects the
@@ -67,6 +70,8 @@ class Terms(NamedTuple):
     own_jump: Floats  # how far N falls at the subject's event
     least_observed: Floats  # the smallest R while the subject was at risk
     unseen: Floats  # the chance of having the event at a time when R is rare
+    restoring: Floats  # rho, which the other terms already include
+    alive_if_thinned: Floats  # S when the trim begins to thin out those who enter
 
 
 @kernel
@@ -81,10 +86,20 @@ def _surprise(subjects: Subjects, i: int, cell: int, surviving: float) -> float:
 
 
 @kernel
-def _subject_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: float) -> Terms:
-    """The first `early_cells` end by the start."""
+def _seen_at_start(entered: Floats, observed: Floats, uncensored: Floats, early_cells: int) -> float:
+    """The chance of being under observation when the first cell after the start begins."""
+    if not early_cells:
+        return float(entered[0])
+    last = early_cells - 1
+    return float(observed[last] + (entered[early_cells] - entered[last]) * uncensored[last])
+
+
+@kernel
+def _subject_terms(
+    tables: Tables, subjects: Subjects, early_cells: int, trim: float, restores: bool, terms: Terms
+) -> None:
+    """Fills `terms`. The first `early_cells` end by the start."""
     n, size = len(subjects.event), tables.surviving.shape[1]
-    terms = Terms(np.empty((n, size - early_cells)), np.empty(n), np.zeros(n), np.empty(n), np.empty(n))
     s_by_cell, b_by_cell = np.empty(size - early_cells), np.empty(size - early_cells)
     for i in range(n):
         surviving = tables.surviving[min(i, len(tables.surviving) - 1)]
@@ -100,6 +115,7 @@ def _subject_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: f
         weight = subjects.first_term[i] - b
 
         s, b, kept, unseen, least = 1.0, 0.0, entered[early_cells], 0.0, 1.0
+        seen, thinned_at = _seen_at_start(entered, observed, uncensored, early_cells), trim
         for c in range(early_cells, size):
             unseen += s * (1 - surviving[c]) * (observed[c] < tables.rare[c])
             s, b = s * surviving[c], b * surviving[c]
@@ -109,33 +125,34 @@ def _subject_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: f
                 least = min(least, observed[c]) if surprise != 0 else least
             entering = (entered[c + 1] if c + 1 < size else 1.0) - entered[c]
             u = entering * uncensored[c] / max(s * uncensored[c], trim)
-            weight, kept = weight + u * b, kept + u * s
+            weight, kept, seen = weight + u * b, kept + u * s, seen + entering * s * uncensored[c]
+            thinned_at = max(thinned_at, s * (s * uncensored[c] < trim))
             s_by_cell[c - early_cells], b_by_cell[c - early_cells] = s, b
 
-        numerator = terms.numerators[i]
+        rho = max(min(seen / trim, 1.0) / kept, 1.0) if restores and 1e-300 < kept < 1 - 1e-12 else 1.0
+        numerator, weight, kept = terms.numerators[i], rho * weight, rho * kept
         for c in range(size - early_cells):
             numerator[c] = s_by_cell[c] * weight - b_by_cell[c] * kept
         terms.weight[i], terms.least_observed[i], terms.unseen[i] = weight, least, unseen
-        if subjects.event[i] and last < size:
-            terms.own_jump[i] = kept / max(observed[last], trim)
-    return terms
+        terms.own_jump[i] = kept / max(observed[last], trim) if subjects.event[i] and last < size else 0.0
+        terms.restoring[i], terms.alive_if_thinned[i] = rho, thinned_at
 
 
 @kernel
-def _enrolled_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: float) -> Terms:
+def _enrolled_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: float, terms: Terms) -> None:
     """As `_subject_terms`. With a start, the population is that of the subjects followed beyond it."""
     n, size = len(subjects.event), tables.surviving.shape[1]
-    terms = Terms(np.zeros((n, size - early_cells)), np.zeros(n), np.zeros(n), np.ones(n), np.zeros(n))
     for i in range(n):
+        terms.weight[i] = terms.own_jump[i] = terms.unseen[i] = 0.0
+        terms.least_observed[i] = terms.restoring[i] = terms.alive_if_thinned[i] = 1.0
         if subjects.exit_cell[i] < early_cells:
+            terms.numerators[i] = 0.0
             continue
         surviving = tables.surviving[min(i, len(tables.surviving) - 1)]
         entered = tables.entered[min(i, len(tables.entered) - 1)]
         observed = tables.observed[min(i, len(tables.observed) - 1)]
         uncensored = tables.uncensored[min(i, len(tables.uncensored) - 1)]
-        s, seen = 1.0, entered[early_cells]
-        if early_cells:
-            seen = observed[early_cells - 1] + (seen - entered[early_cells - 1]) * uncensored[early_cells - 1]
+        s, seen = 1.0, _seen_at_start(entered, observed, uncensored, early_cells)
         for c in range(early_cells, size):
             s *= surviving[c]
             seen += ((entered[c + 1] if c + 1 < size else 1.0) - entered[c]) * s * uncensored[c]
@@ -149,6 +166,15 @@ def _enrolled_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: 
                 terms.least_observed[i] = min(terms.least_observed[i], followed)
             if c == subjects.exit_cell[i] and subjects.event[i]:
                 terms.own_jump[i] = 1 / max(followed, trim)
+
+
+def terms_of(inputs: Inputs, tables: Tables, subjects: Subjects, early_cells: int, trim: float) -> Terms:
+    size = len(subjects.event)
+    terms = Terms(np.empty((size, tables.surviving.shape[1] - early_cells)), *np.empty((6, size)))
+    if inputs.enrolled:
+        _enrolled_terms(tables, subjects, early_cells, trim, terms)
+    else:
+        _subject_terms(tables, subjects, early_cells, trim, inputs.restores, terms)
     return terms
 
 
@@ -179,6 +205,8 @@ class DoublyRobust(RatioScores):
     trim: float
     unseen: Floats
     least_chance: Floats
+    restoring: Floats
+    alive_if_thinned: Floats
 
     def __init__(self, inputs: Inputs) -> None:
         outcome, start, self.parts = inputs.outcome, inputs.start, inputs.parts()
@@ -201,12 +229,9 @@ class DoublyRobust(RatioScores):
         uncensored = pooled(self.parts, len(entry), lambda rows, nuisance: nuisance.uncensored_at_entry(entry[rows]))
 
         chances = chances_at_entry(hazard, uncensored, inputs.copies, inputs.size, inputs.enrolled)
-        self.to_start, self.at_entry, self.automatic = chances
-        self.terms_of, self.keys, self.cause = (
-            _enrolled_terms if inputs.enrolled else _subject_terms,
-            inputs.keys,
-            inputs.cause,
-        )
+        self.to_start, self.at_entry, automatic = chances
+        self.automatic, self.keys, self.cause = min(automatic * inputs.trim_factor, 1.0), inputs.keys, inputs.cause
+        self.seen = float(inputs.copies @ self.to_start)
         self.trim = self.automatic if inputs.trim is None else inputs.trim
         # Where hardly anybody at all is at risk, the standard error already shows it.
         at_risk = sum_at_risk(
@@ -242,7 +267,7 @@ class DoublyRobust(RatioScores):
             surviving, by_cause = (surviving_of(block), None) if causes_of is None else causes_of(block)
             entered, subjects = entered_of(block), self.subjects.take(rows)
             tables = Tables(surviving, entered, observed_of(block, entered), uncensored_of(block), self.rare)
-            terms = self.terms_of(tables, subjects, cells.early, self.trim)
+            terms = terms_of(self.inputs, tables, subjects, cells.early, self.trim)
             if by_cause is None or self.cause is None:
                 return terms, terms.numerators[:, None, cells.reported]
             own = OwnEvents(subjects.exit_cell - cells.early, self.cause[rows], terms.own_jump)
@@ -252,13 +277,14 @@ class DoublyRobust(RatioScores):
         return read
 
     def blocks(self) -> Iterator[Block]:
-        jumps, least, unseen = np.empty((3, len(self.at_entry)))
+        jumps, least, unseen, self.restoring, self.alive_if_thinned = np.empty((5, len(self.at_entry)))
         for members, nuisance in self.parts:
             read = self.reader(nuisance)
             for block in blocks(len(members), len(self.cells.ends)):
                 rows = members[block]
                 terms, numerators = read(block, rows)
                 jumps[rows], least[rows], unseen[rows] = terms.own_jump, terms.least_observed, terms.unseen
+                self.restoring[rows], self.alive_if_thinned[rows] = terms.restoring, terms.alive_if_thinned
                 yield Block(rows, numerators, terms.weight)
         self.least_chance, self.unseen = np.minimum(least, self.at_entry), unseen
         sizes = [jumps if key.cause is None else jumps * (self.cause == key.cause) for key in self.keys]

@@ -35,6 +35,8 @@ class Inputs:
     enrolled: bool = False  # whether the population is that of the people who enrolled
     knots: Ints | None = None  # of a stored curve, whose scores must be found on the same cells
     sketch: Sketch | None = None  # of a resample that may be evaluated on few cells
+    restores: bool = True  # whether dr restores the people whom its trim thins out
+    trim_factor: float = 1.0  # by which the automatic trim is raised
     _shared: dict[Any, Any] = field(default_factory=dict)
 
     @property

@@ -3,20 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..learners.curves import chebyshev, proportional_table
+from ..nuisance.protocol import Part
 from ..nuisance.refitting import NotQuick, Refitted
 from ..nuisance.reweighted import Drawn, Reweighted
 from ..support.arrays import Floats, Ints, blocks, kernel, totals_by
 from .causes import OwnEvents, with_incidence
-from .doubly_robust import DoublyRobust, Subjects, Tables, chances_at_entry
+from .doubly_robust import DoublyRobust, Subjects, Tables, chances_at_entry, terms_of
 from .scores import Block
 from .treatment import free_and_incidence
 
 _DIGITS = 6  # to which R is interpolated between relative risks
+
+
+def _no_parts(published: bool) -> list[Part]:
+    """A resample has models of its own, and the cohort's need not be sent to a worker."""
+    return []
 
 
 def _rough_table(log_risks: Floats, hazards: Floats) -> Floats:
@@ -51,9 +58,9 @@ class Resampled(NamedTuple):
 class Replicator:
     """`layout` is the cohort's own estimator on the cells to use."""
 
-    def __init__(self, models: Reweighted, layout: DoublyRobust, trim: float | None, enrolled: bool) -> None:
-        self.models, self.trim, self.enrolled = models, trim, enrolled
-        self.cells, self.times, self.keys, self.terms_of = layout.cells, layout.times, layout.keys, layout.terms_of
+    def __init__(self, models: Reweighted, layout: DoublyRobust) -> None:
+        self.models, self.inputs = models, replace(layout.inputs, parts_of=_no_parts)
+        self.cells, self.times, self.keys = layout.cells, layout.times, layout.keys
         self.entry_cell, self.exit_cell, self.event_step = *layout.subjects[:2], layout.event_step
         self.knots = np.arange(len(self.times)) if layout.knots is None else layout.knots
         cells, outcome, start = self.cells, models.sample.outcome, models.plan.start
@@ -67,10 +74,11 @@ class Replicator:
             self.lost_before_middles = np.searchsorted(models.lost.times, cells.middles)
         elif models.lost is not None:
             assert cells.entry_marks is not None
-            marks = models.entries_from(cells.entry_marks)
+            marks = models.entries_from(np.append(cells.entry_marks, models.plan.entry_groups))
             self.cuts = np.unique(np.concatenate(([0, len(models.entries)], self.entered_steps, marks, marks - 1)))
-            since = cells.middles - models.entries[::-1][(self.cuts[:-1] + self.cuts[1:] - 1) // 2, None]
-            self.lost_since = np.where(since > 0, np.searchsorted(models.lost.times, since - outcome.tolerance), -1)
+            entries = models.entries[::-1][(self.cuts[:-1] + self.cuts[1:] - 1) // 2, None]
+            since = cells.middles - entries
+            self.lost_since = np.where(since > 0, models.place_in_uncensored(entries, since), -1)
 
     def _surviving(self, events: list[Refitted], rows: slice) -> list[Floats]:
         steps = self.cell_steps
@@ -93,9 +101,9 @@ class Replicator:
         steps = self.own_steps.take(rows, axis=1)
         hazard = np.asarray(sum(np.exp(model.log_risk) * model.hazard[steps] for model in events))
         to_start, seen, trim = chances_at_entry(
-            hazard, at_entry, drawn.weights * drawn.counts, int(drawn.counts.sum()), self.enrolled
+            hazard, at_entry, drawn.weights * drawn.counts, int(drawn.counts.sum()), self.inputs.enrolled
         )
-        trim = trim if self.trim is None else self.trim
+        trim = trim if self.inputs.trim is None else self.inputs.trim
         after = np.exp(hazard[[0, 2]] - hazard[[1, 3]])
         event, first_term = models.sample.outcome.event[rows], to_start / np.maximum(seen, trim)
         subjects = Subjects(self.entry_cell[rows], self.exit_cell[rows], after[0], after[1], event, first_term)
@@ -107,7 +115,8 @@ class Replicator:
                 observed = loadings(block) @ spanning if after_entry else entered * uncensored[self.lost_before_middles]
             surviving = by_cause[0] if len(by_cause) == 1 else np.prod(by_cause, axis=0)
             part = Subjects._make(values[block] for values in subjects)
-            terms = self.terms_of(Tables(surviving, entered, observed, at_ends, self.rare), part, cells.early, trim)
+            tables = Tables(surviving, entered, observed, at_ends, self.rare)
+            terms = terms_of(self.inputs, tables, part, cells.early, trim)
             jumps[block], numerators = terms.own_jump, terms.numerators[:, None]
             if models.sample.cause is not None:
                 died = OwnEvents(part.exit_cell - cells.early, models.sample.cause[rows[block]], terms.own_jump)

@@ -26,13 +26,17 @@ SURVIVAL = Key()
 class Scores:
     """The curves named by `keys` jump at `times`.
 
-    `trimmed` marks the subjects whom the `trim` touched. It may be set only once the scores have been read.
+    `trimmed` marks the subjects whom the `trim` touched, and `restoring` is the factor in each one's weight that makes
+    up for it. Both may be set only once the scores have been read. `seen` is how many of the people alive at the start
+    were seen, for a method whose weights also stand for those who were censored before then.
     """
 
     times: Floats
     keys: tuple[Key, ...] = (SURVIVAL,)
     trim: float | None = None
     trimmed: Bools | None = None
+    restoring: Floats | None = None
+    seen: float | None = None
 
 
 @dataclass

@@ -61,7 +61,7 @@ def _fitted(state: dict[str, Any]) -> Fitted:
     steps = estimation.Estimation(
         sample=cohort.sample,
         methods=tuple(DR if name == DR.name else METHODS[name] for name in readings),
-        plan=ModelPlan(plan.learners, plan.censoring, plan.impute),
+        plan=ModelPlan(plan.learners, plan.censoring, plan.impute, rules=1),
         trim=plan.trim,
         exact=plan.exact,
         folds=analysis.folds,

@@ -22,6 +22,9 @@ class Estimate:
     weights: Floats
     trim: float | None = None
     trimmed: Bools | None = None
+    restored: float = 0.0  # the share of the population that the trim thinned out, and that was restored
+    seen: float | None = None  # as in `Scores`
+    trim_factor: float = 1.0  # by which the automatic trim had to be raised
 
     @property
     def first(self) -> Curve:
@@ -37,7 +40,11 @@ class Estimate:
 
     @property
     def effective_sample_size(self) -> float:
-        return float(self.weights.sum() ** 2 / (self.weights @ self.weights))
+        return effective_size(self.weights)
+
+
+def effective_size(weights: Floats) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
 
 
 def _of_ratio(scores: RatioScores, design: SamplingDesign, with_errors: bool) -> tuple[dict[Key, Curve], Floats]:
@@ -82,7 +89,8 @@ def estimate_from(scores: Scores, design: SamplingDesign, with_errors: bool = Tr
                 if isinstance(scores, PlainScores) and scores.knots is not None:
                     spread = Spread.by_mass(scores.knots, np.abs(np.diff(scores.values[k], prepend=key.initial)))
                 curves[key] = Curve(scores.times, scores.values[k], key.initial, se, spread)
-    return Estimate(curves, weights, scores.trim, scores.trimmed)
+        restored = 0.0 if scores.restoring is None else float(weights @ (1 - 1 / scores.restoring) / weights.sum())
+    return Estimate(curves, weights, scores.trim, scores.trimmed, restored, scores.seen)
 
 
 def influence_of(scores: Scores, estimate: Estimate, design: SamplingDesign) -> Influence | None:

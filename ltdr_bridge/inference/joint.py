@@ -71,12 +71,6 @@ def independent_difference(own: Estimates, base: Estimates) -> Estimates:
         return Estimates(gap, np.hypot(own.se, base.se), gap - below, gap + above)
 
 
-def two_sided_p(found: Estimates) -> Floats:
-    """Of the hypothesis that the estimand is 0."""
-    with np.errstate(all="ignore"):
-        return np.asarray(special.erfc(np.abs(found.estimate / found.se) / np.sqrt(2)))
-
-
 def wald_test(groups: Sequence[Linearised], joint: bool) -> tuple[float, int, float]:
     """Chi-square, degrees of freedom and p of the hypothesis that all the groups have the same estimands.
 

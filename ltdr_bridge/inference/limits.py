@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from math import inf
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..support.arrays import Floats
 
@@ -29,14 +31,25 @@ def logit_limits(estimate: Floats, margin: Floats, low: Floats | float, high: Fl
 
 
 class Intervals(NamedTuple):
-    """The `kind` of interval, and its coverage."""
+    """The `kind` of interval, and its coverage. An error from few replicates has finite degrees of `freedom`."""
 
     kind: str
     level: float
+    freedom: float = inf
 
     @property
     def z(self) -> float:
-        return NormalDist().inv_cdf((1 + self.level) / 2)
+        return self.widened(NormalDist().inv_cdf((1 + self.level) / 2))
+
+    def widened(self, z: float) -> float:
+        """The quantile of t that has the tail of this normal one."""
+        return z if self.freedom == inf else float(-special.stdtrit(self.freedom, special.ndtr(-z)))
+
+    def p(self, found: Estimates) -> Floats:
+        """Two-sided, of the hypothesis that the estimand is 0."""
+        with np.errstate(all="ignore"):
+            z = -np.abs(found.estimate / found.se)
+            return np.asarray(2 * (special.ndtr(z) if self.freedom == inf else special.stdtr(self.freedom, z)))
 
     def around(
         self, estimate: Floats, se: Floats, draws: Floats | None, low: Floats | float, high: Floats | float

@@ -59,7 +59,7 @@ class Reading:
         return Estimates(*result)
 
     def without_replicates(self) -> Reading:
-        return replace(self, replicates=None, numbers=None)
+        return replace(self, replicates=None, numbers=None, intervals=self.intervals._replace(freedom=np.inf))
 
     def influences(self, functionals: Iterable[Functional]) -> Floats | None:
         """As (subjects, functionals)."""
@@ -139,6 +139,8 @@ class Reading:
         knots = knots[evenly_spaced(len(knots), _MOST_BAND_TIMES)]
         if self.replicates is not None:
             deviations = self.replicates[:, knots] - self.replicates[:, knots].mean(axis=0)
+            if np.isfinite(self.intervals.freedom):  # too few to show the tail of the largest deviation
+                deviations = rng.standard_normal((draws, len(deviations))) @ deviations
         elif (influence := self.find_influence()) is not None:
             with one_thread():
                 deviations = influence.draws(self.index, rng, draws, knots)
@@ -150,4 +152,4 @@ class Reading:
 def band_width(deviations: Floats, intervals: Intervals) -> float:
     """In standard errors: the quantile of the largest standardised deviation, and at least the pointwise width."""
     largest = np.abs(deviations / np.maximum(deviations.std(axis=0, ddof=1), 1e-12)).max(axis=1)
-    return max(float(np.quantile(largest, intervals.level, method="higher")), intervals.z)
+    return max(intervals.widened(float(np.quantile(largest, intervals.level, method="higher"))), intervals.z)

@@ -22,7 +22,7 @@ from .scoring import BrierScore
 Self = TypeVar("Self", bound="BaseLearner")
 
 # The layout of pickled learners and fits. It names public classes only, and holds plain values otherwise.
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
 TAGS = ("flexible", "takes_weights", "uses_covariates")
 Class = TypeVar("Class", bound=type)
 

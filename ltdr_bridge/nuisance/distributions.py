@@ -11,7 +11,7 @@ import numpy as np
 from ..learners.curves import Curves, SharedCurve
 from ..support.arrays import Floats
 from .competing import CompetingCurves
-from .observation import AfterEntry
+from .observation import AfterEntry, ByEntry
 from .protocol import Table
 
 NO_JUMPS = SharedCurve(np.empty(0), np.empty(0))
@@ -31,6 +31,7 @@ class Distributions:
     before_entry: bool
     tolerance: float
     earliest: float | None = None
+    by_entry: ByEntry | None = None  # takes the place of the values of `censoring`
 
     @property
     def jump_times(self) -> Floats:
@@ -59,7 +60,10 @@ class Distributions:
 
     def uncensored_before_exit(self, entry: Floats, exit: Floats) -> Floats:
         times = exit if self.before_entry else exit - entry - self.tolerance
-        return self.censoring.each(self.censoring.steps_before(times)[:, None])[:, 0]
+        steps = self.censoring.steps_before(times)
+        if self.by_entry is not None:
+            return self.by_entry.values[self.by_entry.group_of(entry), steps]
+        return self.censoring.each(steps[:, None])[:, 0]
 
     def survival_table(self, grid: Floats, start: float | None = None) -> Table:
         if start is None:
@@ -95,6 +99,6 @@ class Distributions:
         if not len(self.censoring.times):
             return lambda rows, entry_cdf: entry_cdf
         if not self.before_entry:
-            return AfterEntry(self.entry, self.censoring, grid, self.tolerance, entry_marks, self.earliest)
+            return AfterEntry(self.entry, self.censoring, grid, self.tolerance, entry_marks, self.earliest, self.by_entry)
         steps = self.censoring.steps_before(grid)
         return lambda rows, entry_cdf: entry_cdf * self.censoring.table(rows, steps)

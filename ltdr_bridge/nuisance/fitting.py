@@ -18,12 +18,12 @@ from ..support.arrays import Floats, Ints
 from ..support.streams import child_seed, stream
 from .competing import CompetingCurves
 from .distributions import NO_JUMPS, Distributions
-from .plan import ModelPlan, model_names, role_of
+from .imputation import points_of
+from .observation import ByEntry
+from .plan import ModelPlan, group_names, model_names, role_of
 
 Models = dict[str, BaseLearner]
 Training = tuple[Ints | None, Outcome, Floats | None]
-
-IMPUTED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 def curves_of(models: Mapping[str, BaseLearner], name: str, sample: Sample) -> Curves:
@@ -53,6 +53,14 @@ def _require_survivors(role: str, curves: Curves, sample: Sample, start: float) 
         )
 
 
+def _by_entry(models: Mapping[str, BaseLearner], sample: Sample, plan: ModelPlan) -> ByEntry | None:
+    if not plan.entry_groups or "censoring" not in models:
+        return None
+    times = np.append(-np.inf, curves_of(models, "censoring", sample).times + sample.outcome.tolerance / 2)
+    curves = (curves_of(models, name, sample) for name in group_names(plan))
+    return ByEntry(np.array(plan.entry_groups), np.vstack([k.table(slice(0, 1), k.steps_at(times)) for k in curves]))
+
+
 def distributions(
     models: Mapping[str, BaseLearner], sample: Sample, plan: ModelPlan, earliest: float, published: bool = False
 ) -> Distributions:
@@ -66,13 +74,15 @@ def distributions(
             uncensored = uncensored.restarted(plan.start)
         else:
             _require_survivors("censoring", uncensored, sample, plan.start)
-    return Distributions(event, entry, uncensored, before_entry, sample.outcome.tolerance, earliest)
+    by_entry = None if published else _by_entry(models, sample, plan)
+    return Distributions(event, entry, uncensored, before_entry, sample.outcome.tolerance, earliest, by_entry)
 
 
-def uncensored_weights(models: Mapping[str, BaseLearner], sample: Sample) -> Floats:
+def uncensored_weights(models: Mapping[str, BaseLearner], sample: Sample, plan: ModelPlan) -> Floats:
     """Under censoring after entry: 1 / K((exit - entry)-) for an event, and 0 otherwise."""
     outcome = sample.outcome
-    known = Distributions(NO_JUMPS, NO_JUMPS, curves_of(models, "censoring", sample), False, outcome.tolerance)
+    uncensored, by_entry = curves_of(models, "censoring", sample), _by_entry(models, sample, plan)
+    known = Distributions(NO_JUMPS, NO_JUMPS, uncensored, False, outcome.tolerance, by_entry=by_entry)
     return outcome.event / np.maximum(known.uncensored_before_exit(outcome.entry, outcome.exit), 1 / len(outcome))
 
 
@@ -81,7 +91,8 @@ def _imputed(models: Models, sample: Sample, plan: ModelPlan, rng: np.random.Gen
     outcome = sample.outcome
     censored, complete = np.flatnonzero(~outcome.event), np.flatnonzero(outcome.event)
     curves = event_curves(models, sample.take(censored), replace(plan, start=None))
-    shares = np.tile(IMPUTED_SHARES, (len(censored), 1)) if rng is None else 1 - rng.random((len(censored), 1))
+    points = points_of(plan)
+    shares = np.tile(points.shares, (len(censored), 1)) if rng is None else 1 - rng.random((len(censored), 1))
     steps = curves.crossings(curves.steps_at(outcome.exit[censored]), shares)
     beyond = len(outcome.clock)
     clock = np.append(outcome.clock, outcome.clock[-1] + 0.01 * np.ptp(outcome.clock))
@@ -89,25 +100,28 @@ def _imputed(models: Models, sample: Sample, plan: ModelPlan, rng: np.random.Gen
     rows = np.concatenate((complete, np.repeat(censored, shares.shape[1])))
     exit_rank = np.concatenate((outcome.exit_rank[complete], exits))
     filled = replace(outcome.take(rows), clock=clock, exit_rank=exit_rank, subject=rows)
-    weights = np.where(outcome.event[rows], 1.0, 1 / shares.shape[1])
+    weights = np.concatenate((np.ones(len(complete)), np.tile(points.weights, len(censored))))
     return rows, filled.reversed(), weights if rng is None else None
 
 
 def _own_rows(name: str, plan: ModelPlan, models: Models, sample: Sample, seed: int) -> Training:
-    outcome, cause = sample.outcome, name.partition("/")[2]
-    if name == "censoring":
+    outcome, number = sample.outcome, name.partition("/")[2]
+    if role_of(name) == "censoring":
         assert sample.censoring is not None
-        return None, sample.censoring, None
-    if cause:
-        return None, replace(outcome, event=np.asarray(sample.cause == int(cause))), None
+        if not number:
+            return None, sample.censoring, None
+        rows = np.flatnonzero(np.searchsorted(plan.entry_groups, outcome.entry) == int(number))
+        return rows, sample.censoring.take(rows), None
+    if number:
+        return None, replace(outcome, event=np.asarray(sample.cause == int(number))), None
     if role_of(name) == "event":
         return None, outcome if name == "event" else outcome.all_events(), None
     if plan.censoring != "after_entry" or outcome.event.all():
         return None, outcome.reversed(), None
     if name == "entry" and plan.impute:
         return _imputed(models, sample, plan, None if plan.learners[name].takes_weights else stream(seed, "imputation"))
-    rows = np.flatnonzero(outcome.event)
-    return rows, outcome.take(rows).reversed(), uncensored_weights(models, sample)[rows]
+    rows, plan = np.flatnonzero(outcome.event), plan if name == "entry" else replace(plan, entry_groups=())
+    return rows, outcome.take(rows).reversed(), uncensored_weights(models, sample, plan)[rows]
 
 
 def training_rows(name: str, plan: ModelPlan, models: Models, sample: Sample, seed: int) -> Training:
@@ -133,7 +147,7 @@ def _ordinal(number: int) -> str:
 
 
 def _title(name: str) -> str:
-    cause = name.partition("/")[2]
+    cause = name.partition("/")[2] * (role_of(name) == "event")
     return f"The {role_of(name)} model" + (cause and f" of the {_ordinal(int(cause) + 1)} cause")
 
 
@@ -141,13 +155,15 @@ def fit_models(plan: ModelPlan, sample: Sample, seed: int) -> Models:
     if not sample.outcome.event.any():
         raise DataError("There are no events among the rows that the models are fitted to. Use fewer folds.")
     models: Models = {}
-    for name, learner in [(n, own) for key, own in plan.learners.items() for n in model_names(key, sample.n_causes)]:
+    names = [(name, key) for key in plan.learners for name in model_names(key, sample.n_causes)]
+    names[1:1] = [(name, "censoring") for name in group_names(plan)]
+    for name, key in names:
         with labelled(_title(name)):
             rows, outcome, weights = training_rows(name, plan, models, sample, seed)
             if outcome.event.any():
                 design = sample.designs[role_of(name)]
                 design = design if rows is None else design.take(rows)
-                fresh = _seeded(plan.warm.get(name, learner), seed, name)
+                fresh = _seeded(plan.warm.get(name, plan.learners[key]), seed, name)
                 if not plan.exact:
                     fresh.allow_approximation()
                 models[name] = fresh.train_on(design, outcome, weights)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,16 @@ from ..support.arrays import Floats, Ints, blocks, kernel
 
 _LARGEST_KEPT = 1 << 22
 _LAST_JUMPS = 40
+
+
+class ByEntry(NamedTuple):
+    """K within groups of entry times, each of which ends at its bound. `values` is (groups, steps of the overall K)."""
+
+    bounds: Floats
+    values: Floats
+
+    def group_of(self, entry: Floats) -> Ints:
+        return np.searchsorted(self.bounds, entry)
 
 
 @kernel
@@ -47,17 +57,18 @@ def _follow_up_steps(time: float, entries: Floats, jumps: Floats, index: Ints, t
 
 @kernel
 def _shared_matrix(
-    times: Floats, entries: Floats, jumps: Floats, index: Ints, tolerance: float, curve: Floats
+    times: Floats, entries: Floats, jumps: Floats, index: Ints, tolerance: float, values: Floats, offsets: Any
 ) -> Floats:
-    """K((t - q)-) with a row a time and a column an entry; 0 unless q < t."""
+    """K((t - q)-) with a row a time and a column an entry; 0 unless q < t. Each entry's K begins at its offset."""
     matrix = np.empty((len(times), len(entries)))
     steps = np.empty(len(entries), dtype=np.uint32)
     for t in range(len(times)):
         begin = _follow_up_steps(times[t], entries, jumps, index, tolerance, steps)
         matrix[t, :begin] = 0.0
         row, found = matrix[t, begin:], steps[begin:]
+        own = offsets[begin:]
         for q in range(len(row)):
-            row[q] = curve[found[q]]
+            row[q] = values[own[q] + found[q]]
     return matrix
 
 
@@ -92,13 +103,14 @@ class AfterEntry:
 
     def __init__(
         self, entry: Curves, follow_up: Curves, times: Floats, tolerance: float, marks: Floats | None,
-        earliest: float | None,
+        earliest: float | None, by_entry: ByEntry | None = None,
     ) -> None:  # fmt: skip
         self.entry, self.follow_up, self.times = entry, follow_up, times
         size = len(entry.times)
         self.cuts = np.arange(size + 1)
         self.steps = np.arange(len(follow_up.times) + 1)
         if marks is not None:
+            marks = marks if by_entry is None else np.append(marks, by_entry.bounds)
             inner = (entry.steps_at(-times), entry.steps_at(-marks), entry.steps_before(-marks))
             self.cuts = np.unique(np.concatenate(([0, size], *inner)))
             if not follow_up.shared:
@@ -110,7 +122,12 @@ class AfterEntry:
             self.cuts, self.entries = np.append(self.cuts, size), np.append(self.entries, earliest)
         jumps = np.maximum(follow_up.times[(self.steps[:-1] + self.steps[1:] - 1) // 2], 1e-300)
         self.lookup = self.entries, np.append(jumps, np.inf), _index_jumps(jumps), tolerance
-        if not follow_up.shared:
+        if by_entry is not None:
+            offsets = by_entry.group_of(self.entries - tolerance / 2) * len(self.steps)
+            self.shared = by_entry.values.ravel(), offsets.astype(np.uint32)
+        elif follow_up.shared:
+            self.shared = follow_up.table(slice(0, 1), self.steps)[0], np.zeros(len(self.entries), dtype=np.uint32)
+        else:
             self.origin = self.entries[-1] - tolerance
             since = self.entries[::-1] - self.origin
             self.by_parts = np.append(jumps[::-1], 0.0), np.append(since, np.inf), _index_jumps(since), tolerance
@@ -142,8 +159,7 @@ class AfterEntry:
         return cdf[:, :-1] - cdf[:, 1:]
 
     def _with_shared(self, masses: Floats) -> Floats:
-        curve = self.follow_up.table(slice(0, 1), self.steps)[0]
-        arguments = *self.lookup, curve
+        arguments = *self.lookup, *self.shared
         if self.basis is None and len(self.times) * len(self.entries) <= _LARGEST_KEPT:
             if self.matrix is None:
                 self.matrix = _shared_matrix(self.times, *arguments)

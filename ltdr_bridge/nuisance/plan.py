@@ -11,6 +11,9 @@ from ..support.arrays import Floats
 
 # Below this share of events that follow-up could have seen, weighting the uncensored cannot work.
 ENOUGH_REACH = 0.95
+# The edition of the rules by which fits are made. A stored fit goes on with its own. Before the third, dr did not
+# restore what its trim thins out, imputed exits left out the tail, and the effective size counted other rows.
+RULES = 3
 FITTING_ORDER = ("censoring", "event", "entry", "event_published", "entry_published")
 
 
@@ -35,11 +38,22 @@ class ModelPlan:
     exact: bool = True
     warm: Mapping[str, BaseLearner] = field(default_factory=dict)  # for resamples, by the name of the fitted model
     sketch: Sketch | None = None
+    entry_groups: tuple[float, ...] = ()  # if K is fitted within groups: the last entry of each but the last
+    rules: int = RULES
+
+    @property
+    def corrected(self) -> bool:
+        return self.rules >= 3
 
 
 def role_of(model: str) -> str:
     """Whose covariates and learner a model uses."""
     return model.partition("/")[0].removesuffix("_published")
+
+
+def group_names(plan: ModelPlan) -> list[str]:
+    """The censoring models of the groups of entry times. They are fitted beside the one for everybody."""
+    return [f"censoring/{group}" for group in range(len(plan.entry_groups) + 1) if plan.entry_groups]
 
 
 def model_names(name: str, n_causes: int) -> list[str]:

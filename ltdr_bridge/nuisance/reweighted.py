@@ -17,11 +17,10 @@ from ..learners.cox_refit import RiskRows
 from ..learners.product_limit import ProductLimit
 from ..support.arrays import Floats, Ints
 from .competing import first_reaching
-from .fitting import IMPUTED_SHARES, Models
+from .fitting import Models
+from .imputation import points_of
 from .plan import ModelPlan, model_names
 from .refitting import Refitted, Refitter
-
-_RISES = -np.log(IMPUTED_SHARES)
 
 
 class Drawn(NamedTuple):
@@ -67,7 +66,8 @@ class Reweighted:
         self.after_event = self.entries_from(np.append(outcome.intervals.times, np.inf))
         self.lost = None if plan.censoring == "none" or sample.censoring is None else sample.censoring.intervals
         if self.lost is not None:
-            self.lost_before_exit = np.searchsorted(self.lost.times, outcome.exit - outcome.entry - outcome.tolerance)
+            self.lost_before_exit = self.place_in_uncensored(outcome.entry, outcome.exit - outcome.entry)
+        self.entry_group, self.points = np.searchsorted(plan.entry_groups, outcome.entry), points_of(plan)
 
     def covariates_of(self, others: Sample) -> list[Floats]:
         """Other subjects' covariates, as the coefficients of each refitted event model take them."""
@@ -77,15 +77,24 @@ class Reweighted:
         """The number of distinct entries at or after each time."""
         return len(self.entries) - np.searchsorted(self.entries, times)
 
+    def place_in_uncensored(self, entry: Floats, follow_up: Floats) -> Ints:
+        """Where `uncensored` has the chance that somebody with this entry is followed for so long."""
+        assert self.lost is not None
+        steps = np.searchsorted(self.lost.times, follow_up - self.sample.outcome.tolerance)
+        return np.searchsorted(self.plan.entry_groups, entry) * (len(self.lost.times) + 1) + steps
+
     def uncensored(self, drawn: Drawn) -> Floats:
-        """K after each number of its jumps."""
+        """K after each number of its jumps; for one group of entries after another."""
         if self.lost is None:
             return np.ones(1)
         (times, first, last), rows = self.lost, drawn.rows
         censored, weights = ~self.sample.outcome.event[rows], drawn.weights * drawn.counts
-        curve = np.ones(len(times) + 1)
-        np.cumprod(1 - product_limit_hazard(first[rows], last[rows], censored, weights, len(times))[0], out=curve[1:])
-        return curve
+        curves = np.ones((len(self.plan.entry_groups) + 1, len(times) + 1))
+        for group, curve in enumerate(curves):
+            own = slice(None) if len(curves) == 1 else self.entry_group[rows] == group
+            hazard, _ = product_limit_hazard(first[rows[own]], last[rows[own]], censored[own], weights[own], len(times))
+            np.cumprod(1 - hazard, out=curve[1:])
+        return curves.ravel()
 
     def event_models(self, drawn: Drawn) -> list[Refitted]:
         sample, rows = self.sample, drawn.rows
@@ -99,15 +108,15 @@ class Reweighted:
         return [m.refitted(rows, at_risk._replace(event=cause == j), len(times)) for j, m in enumerate(self.events)]
 
     def _imputed_firsts(self, drawn: Drawn, censored: Ints, events: list[Refitted]) -> Ints:
-        steps = self.sample.outcome.intervals.last[drawn.rows[censored]]
+        steps, rises = self.sample.outcome.intervals.last[drawn.rows[censored]], -np.log(self.points.shares)
         if len(events) == 1:
             (log_risk, hazard, _), later = events[0], steps[:, None] + 1
             found = np.maximum(
-                np.searchsorted(hazard, hazard[steps] + _RISES[:, None] * np.exp(-log_risk[censored])).T, later
+                np.searchsorted(hazard, hazard[steps] + rises[:, None] * np.exp(-log_risk[censored])).T, later
             )
         else:
             risks, hazards = np.exp([m.log_risk[censored] for m in events]).T, np.array([m.hazard for m in events]).T
-            untied, rises = np.zeros(len(hazards), dtype=np.int64), np.tile(_RISES, (len(steps), 1))
+            untied, rises = np.zeros(len(hazards), dtype=np.int64), np.tile(rises, (len(steps), 1))
             found = first_reaching(risks.copy(), hazards.copy(), np.zeros((1, 1)), untied, steps, rises)
         return np.asarray(self.after_event[found.ravel() - 1])
 
@@ -121,11 +130,11 @@ class Reweighted:
             subject, censored = np.flatnonzero(event), np.flatnonzero(~event)
             first, weights = first[subject], weights[subject]
             if self.plan.impute:
-                filled = np.repeat(censored, len(_RISES))
+                filled = np.repeat(censored, len(self.points.weights))
                 first = np.concatenate((first, self._imputed_firsts(drawn, censored, events)))
                 subject, weights = (
                     np.concatenate((subject, filled)),
-                    np.concatenate((weights, drawn.weights[filled] / len(_RISES))),
+                    np.concatenate((weights, np.outer(drawn.weights[censored], self.points.weights).ravel())),
                 )
             else:
                 weights = weights / np.maximum(uncensored[self.lost_before_exit[rows[subject]]], 1 / drawn.counts.sum())

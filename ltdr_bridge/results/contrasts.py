@@ -10,7 +10,7 @@ import pandas as pd
 from ..data.columns import listing
 from ..errors import DataError
 from ..estimands.linear import area_between
-from ..inference.joint import Linearised, independent_difference, joint_difference, two_sided_p, wald_test
+from ..inference.joint import Linearised, independent_difference, joint_difference, wald_test
 from ..inference.limits import Estimates
 from ..inference.reading import Reading
 from ..support.arrays import Floats
@@ -84,7 +84,7 @@ def contrasts(
             with side.named():
                 at = question.arguments(side, reading)
         found = compared([(view, own), (base, theirs)], question, at, ratio)
-        p = two_sided_p(found)
+        p = min(own.intervals, theirs.intervals).p(found)
         if ratio:
             estimate, lower, upper = np.exp([found.estimate, found.lower, found.upper])
             found = Estimates(estimate, estimate * found.se, lower, upper)

@@ -61,13 +61,13 @@ def band_of(sides: Sides, times: Floats, draws: int) -> Estimates:
         covariance = np.sum([rows.T @ rows for rows in (part.deviations() for part in parts)], axis=0)
         se, width = np.sqrt(np.diag(covariance)), 0.0
         if (varies := se > 1e-7).any():
-            if joint and parts[0].numbers is not None:
+            if joint and parts[0].numbers is not None and np.isinf(readings[0].intervals.freedom):
                 deviations = parts[0].deviations()[:, varies]
             else:
                 values, axes = np.linalg.eigh(covariance[np.ix_(varies, varies)])
                 normal = stream(sides[0][0].fitted.estimation.seed, "bands").standard_normal((draws, len(values)))
                 deviations = normal @ (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
-            width = band_width(deviations, readings[0].intervals)
+            width = band_width(deviations, min(reading.intervals for reading in readings))
     return Estimates(estimate, se, *np.clip([estimate - width * se, estimate + width * se], -1, 1))
 
 

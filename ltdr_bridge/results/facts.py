@@ -10,15 +10,15 @@ import pandas as pd
 from ..data.columns import listing
 from ..diagnostics.warnings import followed_weights
 from ..engine.fitted import Fitted
+from ..inference.estimate import effective_size
 from ..learners.stack import Stack
 from ..nuisance.plan import role_of
-from ..options import Options
 from ..report.text import Block, Facts
 from .adjustment import treatment_facts
 from .views import View
 
 _IN_GROUP_TABLE = ("Subjects", "Events", "Share truncated", "Effective sample size")
-_COUNTED = ("Events by cause", "Sampling", "Rows dropped", "Trimmed")
+_COUNTED = ("Events by cause", "Sampling", "Rows dropped", "Trimmed", "Share restored")
 
 
 def counts(fitted: Fitted) -> dict[str, int]:
@@ -44,10 +44,19 @@ def share_truncated(cohorts: Sequence[Fitted]) -> float:
     """NaN for the enrolled population, whose weights say nothing of the people who were not seen."""
     if cohorts[0].options.population == "enrolled":
         return np.nan
-    seen, everybody = np.dot(
-        relative_scales(cohorts), [(followed_weights(f).sum(), f.lead.weights.sum()) for f in cohorts]
-    )
+    each = [(f.lead.seen or followed_weights(f).sum(), f.lead.weights.sum()) for f in cohorts]
+    seen, everybody = np.dot(relative_scales(cohorts), each)
     return max(0.0, float(1 - seen / everybody))
+
+
+def share_restored(cohorts: Sequence[Fitted]) -> float:
+    people = np.multiply(relative_scales(cohorts), [fitted.lead.weights.sum() for fitted in cohorts])
+    return float(np.average([fitted.lead.restored for fitted in cohorts], weights=people))
+
+
+def effective_sample_size(cohorts: Sequence[Fitted]) -> float:
+    scaled = (scale * fitted.counted_weights for fitted, scale in zip(cohorts, relative_scales(cohorts), strict=True))
+    return effective_size(np.concatenate(list(scaled)))
 
 
 def interval_kind(fitted: Fitted) -> str:
@@ -55,13 +64,16 @@ def interval_kind(fitted: Fitted) -> str:
     if resampled is None or not resampled.curves:
         return f"{level} {kind.replace('percentile', 'normal')}, from the influence curve"
     failed = f" ({resampled.failed} more failed)" if resampled.failed else ""
+    kind = kind.replace("normal", "t").replace("logit", "logit t") if resampled.few else kind
     return f"{level} {kind}, from {resampled.requested - resampled.failed} bootstrap replicates{failed}"
 
 
-def public_name(model: str, options: Options) -> str:
-    """A cause's model goes by the name of the cause, and not by its number."""
-    role, _, cause = model.partition("/")
-    return f"{role}/{options.cause_names[int(cause)]}" if cause else role
+def public_name(model: str, fitted: Fitted) -> str:
+    """A cause's model goes by the name of the cause, and that of a group of entries by its place, from 1."""
+    role, _, number = model.partition("/")
+    if not number:
+        return role
+    return f"{role}/{fitted.options.cause_names[int(number)] if role == 'event' else int(number) + 1}"
 
 
 def stack_weights(fitted: Fitted) -> dict[str, dict[str, float]]:
@@ -70,7 +82,7 @@ def stack_weights(fitted: Fitted) -> dict[str, dict[str, float]]:
     for fold in fitted.folds:
         for name, model in fold.models.items():
             if isinstance(stack := model.underlying(), Stack):
-                found.setdefault(public_name(name, fitted.options), []).append(stack.weights_)
+                found.setdefault(public_name(name, fitted), []).append(stack.weights_)
     return {name: {k: float(np.mean([own[k] for own in folds])) for k in folds[0]} for name, folds in found.items()}
 
 
@@ -86,6 +98,8 @@ def _models(fitted: Fitted) -> list[tuple[str, str]]:
     for name, learner in fitted.estimation.plan.learners.items():
         names = fitted.cohort.sample.designs[role_of(name)].names
         rows[f"{role_of(name).capitalize()} model"] = f"{learner!r}" + (f" on {listing(names, 12)}" if names else "")
+    if groups := fitted.estimation.plan.entry_groups:
+        rows["Censoring model"] += f" within {len(groups) + 1} groups of entry time"
     rows.update(_weights_rows(fitted))
     if fitted.estimation.folds is not None and rows:
         rows["Cross-fitting"] = f"{len(fitted.folds)} folds"
@@ -132,8 +146,11 @@ def _facts(fitted: Fitted) -> dict[str, str]:
     ]
     if fitted.options.population != "enrolled":
         rows.append(("Share truncated", f"{share_truncated([fitted]):.1%}{by}"))
-    rows.append(("Effective sample size", f"{fitted.lead.effective_sample_size:,.0f}{by}"))
-    if fitted.lead.trim is not None:
+    rows.append(("Effective sample size", f"{effective_sample_size([fitted]):,.0f}{by}"))
+    if fitted.methods[0] == "dr" and fitted.estimation.plan.corrected and fitted.options.population == "source":
+        trim = "" if fitted.lead.trim is None else f", after a trim at {fitted.lead.trim:.3g}"
+        rows.append(("Share restored", f"{fitted.lead.restored:.1%}{trim}{by}"))
+    elif fitted.lead.trim is not None:
         rows.append(("Trimmed", f"{n['n_trimmed']:,} subjects, at {fitted.lead.trim:.3g}{by}"))
     reach = f"; follow-up could have seen {min(fitted.reach, 1):.0%} of events" if censoring != "none" else ""
     rows += [("Censoring", censoring.replace("_", " ") + reach), *_models(fitted), ("Intervals", interval_kind(fitted))]
@@ -160,6 +177,11 @@ def notes(fitted: Fitted) -> list[str]:
         found.append(
             "Note: to fit the entry model, the event times of the censored were imputed from the event model. dr is "
             "therefore only partly protected against a wrong event model."
+        )
+    if fitted.estimation.plan.entry_groups:
+        found.append(
+            "Note: the length of follow-up depends on the time of entry, so dr uses a censoring curve for each group "
+            "of entry times."
         )
     if fitted.options.population == "enrolled" and fitted.estimation.plan.learners:
         found.append(

@@ -21,7 +21,7 @@ from ..support.checks import check_flag, check_number
 from . import questions, storage
 from .contrasts import contrasts, equality, reference_of
 from .differences import difference_band
-from .facts import counts, public_name, relative_scales, share_truncated
+from .facts import counts, effective_sample_size, public_name, relative_scales, share_restored, share_truncated
 from .page import checks_of, page_of
 from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .prediction import predict
@@ -50,12 +50,16 @@ class Fit(Summarised):
     conditional_on : float
         The curves give survival among those alive at this time: the start, or else the earliest entry.
     weights : Series
-        How many people of the population each subject stands for, by row label. These weights, and the three
+        How many people of the population each subject stands for, by row label. These weights, and the four
         attributes below, are those of the first method.
     share_truncated : float
         The estimated share of the population that was never seen; NaN with population="enrolled".
+    share_restored : float
+        The share of the population who would have entered too late to have a fair chance of being seen. dr counts
+        them through earlier entrants with the same covariates.
     effective_sample_size : float
-        The number of equally weighted subjects that the weighted ones are worth.
+        The number of equally weighted subjects that the weighted ones are worth. With a treatment, the weights
+        include the propensity.
     n_trimmed : int
         The subjects for whom the trim raised a small probability.
     reach : float
@@ -67,7 +71,8 @@ class Fit(Summarised):
     models : dict
         Lists of fitted learners, one per fold, under "event", "entry" and "censoring"; also under
         "event_published" or "entry_published" where the published methods fit their own. With causes, each has
-        its own event model, under a name such as "event/dementia".
+        its own event model, under a name such as "event/dementia". Censoring curves for groups of entry
+        times are under "censoring/1" and so on.
     groups : dict
         With `by` or `treatment`, each one's own Fit. The counts here are then totals, and `models` is empty.
     seed : int
@@ -96,9 +101,8 @@ class Fit(Summarised):
         self.n_bootstrap = max(0 if fitted.bootstrap is None else fitted.bootstrap.requested for fitted in cohorts)
         self.conditional_on = max(fitted.span.origin for fitted in cohorts)
         self.reach, self.approximate = min(f.reach for f in cohorts), any(f.approximate for f in cohorts)
-        weights = np.concatenate([f.lead.weights * c for f, c in zip(cohorts, relative_scales(cohorts), strict=True)])
-        self.share_truncated = share_truncated(cohorts)
-        self.effective_sample_size = float(weights.sum() ** 2 / (weights @ weights))
+        self.share_truncated, self.share_restored = share_truncated(cohorts), share_restored(cohorts)
+        self.effective_sample_size = effective_sample_size(cohorts)
         self.warnings: list[str] = []
         self.groups: dict[Hashable, Fit] = {
             view.label: Fit([view._replace(title="")], view.fitted.options) for view in views if view.title
@@ -106,7 +110,7 @@ class Fit(Summarised):
         self.models: dict[str, list[Any]] = {}
         for fold in () if self.groups else cohorts[0].folds:
             for name, model in fold.models.items():
-                self.models.setdefault(public_name(name, options), []).append(model.as_given())
+                self.models.setdefault(public_name(name, cohorts[0]), []).append(model.as_given())
 
     @property
     def weights(self) -> pd.Series:

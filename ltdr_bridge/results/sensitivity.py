@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..engine.sensitivity import shifted
 from ..errors import DataError, warn
-from ..inference.joint import Linearised, joint_difference, two_sided_p
+from ..inference.joint import Linearised, joint_difference
 from ..inference.limits import Estimates, Intervals
 from ..inference.parallel import Executor, one_thread
 from ..support.arrays import Floats
@@ -118,7 +118,7 @@ class Sensitivity(NamedTuple):
             if len(self.views) > 2 and np.ptp(self.ratios, axis=1).any():  # a third arm's ratio matters too
                 ratios["scenario"] = np.arange(len(self.ratios)) + 1  # type: ignore[assignment]
             table = self._rows({"group": self.views[k].label, "reference": chosen.label, "method": "dr"}, ratios, found)
-            table["p"] = two_sided_p(found)
+            table["p"] = self.intervals.p(found)
             if path is not None:
                 lower, upper = (limits.reshape(len(self.ratios), -1).T for limits in (found.lower, found.upper))
                 tipping = [tipping_ratio(path[::-1], a[::-1], b[::-1]) for a, b in zip(lower, upper, strict=True)]

@@ -50,7 +50,7 @@ def test_sandwich_error_of_ipw_matches_truncaipw():
 
 def test_channing():
     fit = quick_fit(ltdr.load_channing(), **CHANNING, methods=["dr", "product_limit"], trim=1e-9)
-    close(estimates(fit, [900, 1000, 1100]), [0.849550, 0.581076, 0.199604, 0.848992, 0.582457, 0.197406], 5e-7)
+    close(estimates(fit, [900, 1000, 1100]), [0.849596, 0.581102, 0.199585, 0.848992, 0.582457, 0.197406], 5e-7)
     assert (fit.n_subjects, fit.n_dropped, fit.n_before_start, fit.conditional_on) == (451, 5, 6, 816)
 
 

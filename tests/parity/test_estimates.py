@@ -57,7 +57,7 @@ def test_simulated_cohorts(name):
 def test_channing_in_plain_r(tmp_path):
     real_cohort("channing")[0].to_csv(tmp_path / "cohort.csv", index=False)
     table = in_plain_r(tmp_path / "cohort.csv", [900, 1000, 1100], covariates="sex", start=816, trim=1e-9)
-    close(table.estimate[:3], [0.849550, 0.581076, 0.199604], 1e-6)
+    close(table.estimate[:3], [0.849596, 0.581102, 0.199585], 1e-6)
 
 
 def test_a_trim_that_binds_beside_a_start_and_censoring_before_entry():
