@@ -65,3 +65,13 @@ class Fixed:
 
     def predict_survival(self, X, times):
         return np.broadcast_to(self.curve(X, np.asarray(times)), (len(X), len(times)))
+
+
+def registry(n, seed=0):
+    """Open for six years, to new cases and to those of the six years before. Neither kind of censoring holds."""
+    rng = np.random.default_rng(seed)
+    z1, z2 = rng.uniform(-1, 1, 3 * n), rng.integers(2, size=3 * n) - 0.5
+    before_opening = 12 * rng.random(3 * n) ** np.exp(-0.3 * z1) - 6
+    time, closed = rng.exponential(8 * np.exp(-0.5 * (z1 + z2))), before_opening + 6
+    data = pd.DataFrame({"entry": np.maximum(before_opening, 0), "exit": np.minimum(time, closed)})
+    return data.assign(event=1 * (time <= closed), z1=z1, z2=z2).query("entry + 1e-6 < exit").head(n)

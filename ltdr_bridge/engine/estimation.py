@@ -26,6 +26,7 @@ from ..support.streams import child_seed
 
 _SMALLEST_TRIM = 1e-50  # stands for trim=0, and keeps 0 / 0 at 0
 _TRIM_FACTORS = (1.0, 4.0, 16.0)
+_FEWEST_TO_OUTWEIGH = 100  # among fewer subjects, one weight can be half of the sum with nothing amiss
 
 
 class Fold(NamedTuple):
@@ -116,7 +117,8 @@ class Estimation:
             scores = self.score(method, inputs if factor == 1 else replace(inputs, trim_factor=factor))
             found = estimate_from(scores, self.design, self.counts is None)
             automatic = isinstance(scores, DoublyRobust) and self.trim is None and self.plan.corrected
-            if not automatic or found.weights.sum() > 0:
+            held_out = self.folds is not None and inputs.size >= _FEWEST_TO_OUTWEIGH
+            if not automatic or found.weights.sum() > held_out * 2 * np.abs(found.weights / self.design.copies).max():
                 break
         return replace(found, trim_factor=factor), scores
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..diagnostics.restoring import MOST_RESTORED
 from ..engine.sensitivity import shifted
 from ..errors import DataError, warn
 from ..inference.joint import Linearised, joint_difference
@@ -152,6 +153,11 @@ def sensitivity(views: Sequence[View], times: Any, hazard_ratios: Any, replicate
     for view in views:
         with view.named():
             questions.values(at).arguments(view, view.fitted.reading("dr"))  # warns of times outside the data
+            if (restored := view.fitted.estimates["dr"].restored) > MOST_RESTORED:
+                warn(
+                    f"The shift is rough, because the data do not show when {restored:.0%} of the population would "
+                    "have entered. It tends to be too small for ratios below 1."
+                )
     with one_thread():
         if views[0].fitted.adjusted is not None:
             return Sensitivity(views, at, ratios, shifted([v.fitted for v in views], at, ratios, replicates, executor))
