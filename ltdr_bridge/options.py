@@ -68,6 +68,7 @@ class Options:
     interval: Interval = "normal"
     level: float = 0.95
     start: float | None = None
+    automatic_start: bool = False  # start="auto"; `start` is None until the data have been read, and then the choice
     trim: float | Auto = "auto"
     monotone: bool = True
     exact: bool | Auto = "auto"
@@ -133,6 +134,14 @@ def _replicates(bootstrap: object, interval: str) -> int | Auto:
     return count
 
 
+def _start(start: object) -> float | None:
+    if start is None or is_auto(start):
+        return None
+    if isinstance(start, str):
+        raise DataError(f'start must be a finite number or "auto"; not {start!r}.')
+    return check_number("start", start)
+
+
 def _folds(folds: Any) -> Any:
     if isinstance(folds, pd.Series):
         return folds.copy()
@@ -185,7 +194,8 @@ def checked_options(**given: Any) -> Options:
         folds=_folds(raw.folds),
         bootstrap=_replicates(raw.bootstrap, raw.interval),
         level=float(raw.level),
-        start=None if raw.start is None else check_number("start", raw.start),
+        start=_start(raw.start),
+        automatic_start=is_auto(raw.start),
         trim="auto" if is_auto(raw.trim) else check_number("trim", 0 if raw.trim is None else raw.trim, 0, 1),
         monotone=check_flag("monotone", raw.monotone),
         exact="auto" if is_auto(raw.exact) else check_flag("exact", raw.exact),

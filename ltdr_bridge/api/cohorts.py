@@ -12,8 +12,9 @@ import pandas as pd
 from ..data.cohort import Cohort, no_events
 from ..data.columns import listing
 from ..data.design import Design, dependent_columns
+from ..diagnostics.start import Starts, automatic_start
 from ..diagnostics.treatment import about_treatment
-from ..diagnostics.warnings import about_fit, about_unequal_starts
+from ..diagnostics.warnings import about_fit
 from ..engine.arms import fit_arms
 from ..engine.fitted import Fitted
 from ..engine.run import fit_cohort
@@ -23,7 +24,7 @@ from ..options import ROLES, Options
 from ..results.contrasts import position_of
 from ..results.fit import Fit
 from ..results.views import View, group_title
-from ..support.arrays import Bools, Floats
+from ..support.arrays import Bools, Floats, Ints
 from ..support.streams import child_seed
 from .models import resolve_learner
 from .table import Learners, Table, cohort_of, labelled_rows, read_table
@@ -42,20 +43,36 @@ def _check_support(cohort: Cohort, options: Options) -> None:
             )
 
 
+def _started(table: Table, cohorts: Iterator[Cohort]) -> Table:
+    """With any automatic start chosen. Only then are the `cohorts` built; the fit itself repeats their warnings."""
+    if not table.options.automatic_start:
+        return table
+    with collected_warnings():
+        return table._replace(options=replace(table.options, start=automatic_start(list(cohorts))))
+
+
 def _fit_rows(table: Table, learners: Learners, executor: Executor) -> Fitted:
     data, options, cohort = table.data, table.options, cohort_of(table, learners)
     if cohort.followed.event.any():
         _check_support(cohort, options)
     fitted = fit_cohort(data, cohort, options, learners, executor)
+    for message in Starts([cohort], options.start).about_risk_set(0) if options.by is None else ():
+        warn(message)
     about_fit(fitted)
     return fitted
 
 
 def _result(views: Sequence[View], options: Options, codes: Floats, warnings: Mapping[Hashable, list[str]]) -> Fit:
-    about_unequal_starts([view.fitted for view in views])
+    """The groups' starts are judged together, so that the advice suits them all."""
+    starts = Starts([view.fitted.cohort for view in views], options.start)
     result = Fit(views, options, int(np.isnan(codes).sum()))
-    for label, group in result.groups.items():
-        group.warnings = warnings[label]
+    for number, view in enumerate(views):
+        with _about(view.title) as doubts:
+            for message in starts.about_risk_set(number):
+                warn(message)
+        result.groups[view.label].warnings = doubts + warnings[view.label]
+    for message in starts.about_unequal_starts():
+        warn(message)
     return result
 
 
@@ -69,13 +86,34 @@ def _about(title: str) -> Iterator[list[str]]:
             warn(message)
 
 
+def _whole(table: Table, learners: Learners) -> Iterator[Cohort]:
+    yield cohort_of(table, learners)
+
+
+def _each_group(table: Table, learners: Learners, codes: Floats, titles: Sequence[str]) -> Iterator[Cohort]:
+    for number, title in enumerate(titles):
+        with labelled(title):
+            cohort = cohort_of(table.take(np.flatnonzero(codes == number)), learners)
+        yield cohort
+
+
+def _each_arm(table: Table, learners: Learners, arm: Ints) -> Iterator[Cohort]:
+    cohort = cohort_of(table, learners)
+    used = arm[cohort.positions]
+    for number in np.unique(used):
+        yield cohort.part(np.flatnonzero(used == number), 0)
+
+
 def _fit_groups(table: Table, learners: Learners, executor: Executor) -> Fit:
     if not (table.times.event == 1).any():
         raise no_events(table.times, len(table.data))
-    (name, codes, labels), options, views = labelled_rows(table, "by"), table.options, []
+    name, codes, labels = labelled_rows(table, "by")
+    titles = [group_title(name, label) for label in labels]
+    table = _started(table, _each_group(table, learners, codes, titles))
+    options, views = table.options, []
     warnings: dict[Hashable, list[str]] = {}
     for number, label in enumerate(labels):
-        part, title = table.take(np.flatnonzero(codes == number)), group_title(name, label)
+        part, title = table.take(np.flatnonzero(codes == number)), titles[number]
         own = replace(part.options, by=name, random_state=child_seed(options.random_state, "groups", number))
         with _about(title) as warnings[label]:
             views.append(View(label, title, _fit_rows(part._replace(options=own), learners, executor)))
@@ -110,6 +148,7 @@ def _fit_treatment(table: Table, learners: Learners, executor: Executor) -> Fit:
     rows, wanted = np.flatnonzero(~np.isnan(codes)), table.options.target
     target = None if wanted is None else position_of(labels, wanted, "target", "arms")
     known, arm = table if len(rows) == len(codes) else table.take(rows), codes[rows].astype(np.int64)
+    known = _started(known, _each_arm(known, learners, arm))
     cohort, options = cohort_of(known, learners), replace(known.options, treatment=name)
     cohort = replace(cohort, sample=cohort.sample._replace(arm=arm[cohort.positions]))
     invalid = np.bincount(arm) - np.bincount(arm[cohort.positions], minlength=len(labels))
@@ -135,4 +174,5 @@ def fit_table(data: pd.DataFrame, options: Options, executor: Executor) -> Fit:
         return _fit_treatment(table, learners, executor)
     if options.by is not None:
         return _fit_groups(table, learners, executor)
+    table = _started(table, _whole(table, learners))
     return Fit([View(None, "", _fit_rows(table, learners, executor))], table.options)

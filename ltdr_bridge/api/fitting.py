@@ -63,7 +63,7 @@ def fit(
     bootstrap: int | str = "auto",
     interval: str = "normal",
     level: float = 0.95,
-    start: float | None = None,
+    start: float | str | None = None,
     trim: float | str = "auto",
     monotone: bool = True,
     exact: bool | str = "auto",
@@ -152,8 +152,9 @@ def fit(
         "logit" is normal on the logit scale. "percentile" needs the bootstrap.
     level : float
         The coverage of the intervals.
-    start : float
-        Estimate survival among those alive at this time.
+    start : float or "auto"
+        Estimate survival among those alive at this time. "auto" is the earliest time with enough subjects at risk in
+        every group or arm, and the result's `conditional_on` gives it.
     trim : "auto" or a number in [0, 1)
         People whose chance of being seen is below this count for less, which bounds the weights.
     monotone : bool

@@ -131,7 +131,12 @@ def _add_estimation(parser: argparse.ArgumentParser) -> None:
     for role, default in (("event", "cox"), ("entry", "cox"), ("censoring", "product_limit")):
         add(f"--{role}-model", metavar="NAME", help=f"a name, such as cox, forest or stack (default: {default})")
     add("--folds", type=_number_or_word(int), metavar="K", help="auto, none, a number, or a column of labels")
-    add("--start", type=float, metavar="TIME", help="estimate survival among those alive at this time")
+    add(
+        "--start",
+        type=_number_or_word(float),
+        metavar="TIME",
+        help="estimate survival among those alive at this time; auto: the earliest with enough at risk",
+    )
     add("--trim", type=_number_or_word(float), metavar="FLOOR", help="auto, or the floor for denominators")
     add("--monotone", action=argparse.BooleanOptionalAction, help="make curves non-increasing (default: yes)")
     add(

@@ -10,7 +10,6 @@ import pandas as pd
 from ..data.design import Design
 from ..engine.fitted import Fitted
 from ..engine.overlap import TRIM_FACTOR, probe_times
-from ..errors import collected_warnings
 from ..estimands.curve import read_steps, reported
 from ..estimands.linear import area_to
 from ..estimators.builtin import SHORT_FOLLOW_UP
@@ -20,7 +19,8 @@ from ..learners.product_limit import ProductLimit
 from ..nuisance.plan import ENOUGH_REACH, role_of
 from ..support.arrays import round_times
 from .finding import Finding, Picture
-from .warnings import about_risk_set, has_heavy_weights, overlap_text, safer_start, weights_remedy
+from .start import Starts
+from .warnings import has_heavy_weights, overlap_text, weights_remedy
 
 _RARE = 0.01
 _QUANTILES = {"min": 0, "1%": 0.01, "25%": 0.25, "median": 0.5, "75%": 0.75, "99%": 0.99, "max": 1}
@@ -126,7 +126,8 @@ def influence(fitted: Fitted) -> Finding | None:
     return replace(finding(f"row {table['row'].tolist()[0]!r}", table), anonymous=anonymous)
 
 
-def at_risk(fitted: Fitted) -> Finding:
+def at_risk(fitted: Fitted, doubts: list[str] | None = None) -> Finding:
+    """`doubts` are the warnings about its risk set, if it is one of several curves that need a common start."""
     outcome = fitted.cohort.followed
     times = round_times(fitted.span.origin, fitted.span.horizon, 10)
     so_far = {"entered": outcome.entry, "events": outcome.exit[outcome.event], "censored": outcome.exit[~outcome.event]}
@@ -134,15 +135,11 @@ def at_risk(fitted: Fitted) -> Finding:
     table = table.assign(**{name: np.searchsorted(np.sort(values), times) for name, values in so_far.items()})
     counts, first = outcome.at_risk_after(), outcome.intervals.times[:1]
     at_first = int(outcome.at_risk(first)[0])
-    with collected_warnings() as gaps:
-        about_risk_set(outcome)
+    if doubts is None:
+        doubts = Starts([fitted.cohort], fitted.cohort.start).about_risk_set(0)
     reading = f"{at_first:,} were at risk at the first event (time {first[0]:g}), and at most {counts.max():,} at once."
-    start = safer_start(outcome, first[0])
-    thin = at_first < 10 and start is not None
-    if thin:
-        reading += f" Events among so few swing the whole curve; compare with start={start:g}."
     draw = Picture.of("steps", outcome.clock, counts * 1.0, (fitted.cohort.time_label, "Number at risk"))
-    return Finding("Number at risk", gaps[0] if gaps else reading, bool(gaps) or thin, table, draw, bool(gaps))
+    return Finding("Number at risk", doubts[0] if doubts else reading, bool(doubts), table, draw, bool(doubts))
 
 
 def follow_up(fitted: Fitted) -> Finding:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..data.cohort import Sample
@@ -16,38 +14,6 @@ from ..estimators.product_limit import ProductLimitScores
 from ..inference.estimate import Estimate
 from ..learners.proportional import ProportionalHazards
 from ..nuisance.plan import ModelPlan
-
-
-def safer_start(outcome: Outcome, after: float = -np.inf) -> float | None:
-    """The first entry from `after` on with a fair number at risk."""
-    at_risk = outcome.at_risk_after()
-    enough = (at_risk >= min(max(10, np.sqrt(len(outcome))), at_risk.max() / 2)) & (outcome.clock >= after)
-    return float(outcome.clock[enough][0]) if enough.any() else None
-
-
-def about_risk_set(outcome: Outcome) -> None:
-    """Warn if everybody at risk leaves while others have yet to enter."""
-    entering = np.bincount(outcome.entry_rank, minlength=len(outcome.clock))
-    staying = outcome.at_risk_after() - entering
-    dying = np.bincount(outcome.exit_rank[outcome.event], minlength=len(outcome.clock))
-    leaving = np.bincount(outcome.exit_rank, minlength=len(outcome.clock))
-    empty = (leaving > 0) & (staying == 0) & ((entering == 0) | (dying == leaving))
-    gaps = np.flatnonzero(empty[: outcome.entry_rank.max() + 1])
-    early = [gap for gap in gaps if np.mean(outcome.entry_rank >= gap) > 0.25]
-    if early:
-        start = safer_start(outcome, outcome.clock[early[-1]])
-        later = int((outcome.entry_rank >= early[0]).sum())
-        warn(
-            f"The risk set empties at time {outcome.clock[early[0]]:g}, before {later:,} of the subjects enter. "
-            "The curve cannot be carried across that point, and may fall to 0 there. Estimate survival from a "
-            f"later time, such as start={outcome.clock[early[-1]] if start is None else start:g}."
-        )
-    elif len(gaps):
-        later = int((outcome.entry_rank >= gaps[0]).sum())
-        warn(
-            f"The risk set empties at time {outcome.clock[gaps[0]]:g}, before the last {later:,} to enter. The "
-            "curve is not reliable beyond that time. Leave out those late entrants, or use a later start."
-        )
 
 
 def about_tied_entries(sample: Sample, plan: ModelPlan) -> None:
@@ -217,25 +183,14 @@ def about_design(fitted: Fitted) -> None:
 
 
 def about_fit(fitted: Fitted) -> None:
-    """Every warning that follows from the fitted state."""
+    """Every warning that follows from the fitted state, but for those of `start.py`."""
     if fitted.estimation.eventless:
         warn("There are no events, so the curve is flat. It has no interval, since the data cannot give one.")
         return
     about_design(fitted)
-    about_risk_set(fitted.cohort.followed)
     about_tied_entries(fitted.cohort.sample, fitted.estimation.plan)
     about_assumptions(fitted)
     about_weights(fitted)
     if fitted.overlap:
         about_overlap(fitted, fitted.overlap)
     about_errors(fitted)
-
-
-def about_unequal_starts(groups: Sequence[Fitted]) -> None:
-    latest = max(fitted.span.origin for fitted in groups)
-    first_event = min(fitted.cohort.followed.intervals.times.min(initial=np.inf) for fitted in groups)
-    if first_event <= latest:
-        warn(
-            "The groups' curves are conditional on survival to different times: one begins at "
-            f"{latest:g}, but another has events from {first_event:g}. To compare them, use start={latest:g} or later."
-        )

@@ -16,7 +16,9 @@ import pandas as pd
 
 from ..backends.r.session import call, require
 from ..diagnostics.finding import Finding
+from ..diagnostics.overlap import at_risk
 from ..diagnostics.run import diagnose
+from ..diagnostics.start import Starts
 from ..diagnostics.treatment import treatment_checks
 from ..errors import BackendError
 from ..options import Options
@@ -37,8 +39,12 @@ def _of_group(finding: Finding, title: str) -> Finding:
 
 def checks_of(views: Sequence[View], strata: Any, draws: int) -> Diagnostics:
     checks = treatment_checks(views[0].fitted)
-    for view in views:
-        for name, finding in diagnose(view.fitted, strata, draws).items():
+    starts = Starts([view.fitted.cohort for view in views], views[0].fitted.cohort.start)
+    for number, view in enumerate(views):
+        findings = diagnose(view.fitted, strata, draws)
+        if len(views) > 1 and "at_risk" in findings:
+            findings["at_risk"] = at_risk(view.fitted, starts.about_risk_set(number))
+        for name, finding in findings.items():
             checks[f"{view.label}/{name}" if view.title else name] = (
                 _of_group(finding, view.title) if view.title else finding
             )
@@ -72,9 +78,12 @@ def _recipe(views: Sequence[View], options: Options, source: Mapping[str, Any]) 
         for array in (outcome.entry, outcome.exit, outcome.event, *(d.values for d in sample.designs.values())):
             digest.update(array.tobytes())
     given = {**source, **vars(options)}
-    shown = [(name, _option(value)) for name, value in given.items() if value is not None or name in ("event", "folds")]
+    chosen = given.pop("automatic_start", False)
+    shown = {name: _option(value) for name, value in given.items() if value is not None or name in ("event", "folds")}
+    if chosen:
+        shown["start"] += " (chosen automatically)"
     versions = [*_versions(views), ("SHA-256 of the values used", digest.hexdigest())]
-    return [Heading("Options"), Facts(shown), Heading("Versions"), Facts(versions)]
+    return [Heading("Options"), Facts(list(shown.items())), Heading("Versions"), Facts(versions)]
 
 
 def page_of(

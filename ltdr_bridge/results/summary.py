@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..diagnostics.start import as_typed
 from ..errors import DataError
 from ..report.text import Block, Heading
 from ..support.arrays import Floats
@@ -104,12 +105,20 @@ def _round_times(views: Sequence[View]) -> Floats:
     return times[::-step][::-1]
 
 
+def _chosen_start(views: Sequence[View]) -> list[Block]:
+    options = views[0].fitted.options
+    if not options.automatic_start or options.start is None:
+        return []
+    shared = " for every group" * (len(views) > 1 or options.by is not None or options.treatment is not None)
+    return [f"The start, {as_typed(options.start)}, was chosen automatically as the earliest that is sound{shared}."]
+
+
 def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
     """All but the warnings, which belong under TITLE, the first block."""
     times = _round_times(views) if request.times is None else check_times(request.times)
     survival, grouped, competing = questions.values(times), len(views) > 1, bool(views[0].fitted.options.causes)
     kind = kind_of_difference(views[0].fitted)
-    blocks: list[Block] = [TITLE, *fact_blocks(views), *treatment_notes(views[0].fitted)]
+    blocks: list[Block] = [TITLE, *fact_blocks(views), *_chosen_start(views), *treatment_notes(views[0].fitted)]
     if competing:
         blocks += [Heading("Cumulative incidence"), table_of(views, survival.of_incidence())]
         blocks += _compared(views, survival.of_incidence(), f"incidence {kind}", request)
