@@ -11,6 +11,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..errors import DataError
 from ..support.arrays import Bools, Floats, Ints
 
 FEW = 10
+_AMPLE = 30  # intervals from a start with barely more than a few at risk are still too narrow
 _EVENTS_FOR_RATE = 20
 _EARLY_SHARE = 0.25  # a gap in the risk set belongs to the start if more than this share enter after it
 
@@ -127,10 +129,11 @@ class RiskSet:
     def faulty(self, starts: Floats) -> Bools:
         return self.thin(starts) | self.gap(starts)[2]
 
-    def suits(self, starts: Floats) -> Bools:
+    def suits(self, starts: Floats, wanted: int) -> Bools:
         """Whether a start can be advised: it has no fault, enough at risk, and events after it if there are any."""
         at, events = self.position(starts), np.cumsum(self.events)
-        enough = (self.size[at] >= FEW) & (starts >= self.first_entry - self.tolerance)
+        needed = np.clip(self.size.max() / 2, FEW, wanted)
+        enough = (self.size[at] >= needed) & (starts >= self.first_entry - self.tolerance)
         return enough & ((events[at] < events[-1]) | (events[-1] == 0)) & ~self.faulty(starts)
 
 
@@ -147,10 +150,10 @@ def safer_start(sets: Sequence[RiskSet], after: float = -np.inf) -> float | None
         return None
     exits = np.concatenate([own.clock[own.leaving > 0] for own in sets])
     magnitude = int(np.floor(np.log10(np.median(exits) - min(own.first_entry for own in sets))))
-    for digits in (3, 6):
+    for wanted, digits in product((_AMPLE, FEW), (3, 6)):
         starts = _rounded_up(times, digits - magnitude, min(own.tolerance for own in sets))
         for own in sets:
-            starts = starts[own.suits(starts)]
+            starts = starts[own.suits(starts, wanted)]
         if len(starts):
             return float(starts[np.argmax(starts > after)]) + 0.0
     return None

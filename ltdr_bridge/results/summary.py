@@ -110,7 +110,7 @@ def _chosen_start(views: Sequence[View]) -> list[Block]:
     if not options.automatic_start or options.start is None:
         return []
     shared = " for every group" * (len(views) > 1 or options.by is not None or options.treatment is not None)
-    return [f"The start, {as_typed(options.start)}, was chosen automatically as the earliest that is sound{shared}."]
+    return [f"The start, {as_typed(options.start)}, was chosen automatically, to be early but sound{shared}."]
 
 
 def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:

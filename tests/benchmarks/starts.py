@@ -27,22 +27,21 @@ def before_and_after(data, **options):
 
 
 def warning_rates():
-    """The share of 400 cohorts that are warned of their start, which does not depend on the method"""
+    """The share of 200 cohorts that are warned of their start, which does not depend on the method"""
     sizes = {"thin_start": [500], "three_early": [500], "cox": [300, 1000], "short_follow_up": [300, 1000]}
     for design, ns in (sizes | {"length_biased": [2000], "one_closing_date": [500, 2000]}).items():
         for n in ns:
-            fits = (ltdr.fit(draw(design, n, seed), methods="product_limit", **OPTIONS) for seed in range(400))
-            print(f"{design}, n = {n}: {sum(bool(about_starts(fit)) for fit in fits) / 400:.3f}", flush=True)
+            fits = (ltdr.fit(draw(design, n, seed), methods="product_limit", **OPTIONS) for seed in range(200))
+            print(f"{design}, n = {n}: {sum(bool(about_starts(fit)) for fit in fits) / 200:.3f}", flush=True)
 
 
 def advice():
-    """dr at time 3 in 300 cohorts of 500. The truth is survival from 0 before, and from the advised start after"""
+    """dr at time 3 in 300 cohorts of 500. The truth is conditional on the time at which each curve begins"""
     for design in ("thin_start", "three_early"):
         rows = []
         for seed in range(300):
-            fits = before_and_after(draw(design, 500, seed))
-            for when, fit in fits.items():
-                start = 0.0 if fit is fits["before"] else fit.conditional_on
+            for when, fit in before_and_after(draw(design, 500, seed)).items():
+                start = fit.conditional_on
                 truth = true_survival("thin_start", TIME) / true_survival("thin_start", start)
                 row = fit.survival(TIME).iloc[0]
                 rows.append(

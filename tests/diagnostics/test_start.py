@@ -82,7 +82,16 @@ def test_the_one_printed_start_mends_every_curve_and_is_the_automatic_one(scale,
         pd.testing.assert_frame_equal(automatic.survival(), pasted.survival())
         groups = [rows for _, rows in data.groupby("z2")] if grouping else [data]
         fewest = [min(((g.entry <= t) & (g.exit > t)).sum() for g in groups) for t in (start - 0.011 * scale, start)]
-        assert fewest[0] < 10 <= fewest[1]
+        assert fewest[0] < 30 <= fewest[1]
+
+
+def test_ten_at_risk_will_do_where_the_groups_never_have_thirty_together():
+    exits = np.append(np.linspace(1, 4, 88), np.linspace(6, 9, 12))
+    data = pd.DataFrame({"entry": np.repeat([0.0, 5.0], 100), "exit": np.append(exits, exits + 5), "event": 1})
+    assert quick_fit(data.assign(g=data.entry), by="g", start="auto", **PLAIN).conditional_on == 5
+    data.loc[100:104, "entry"] = 4.5
+    fit = quick_fit(data.assign(g=data.index // 100), by="g", **PLAIN)
+    assert advised(fit.warnings) == {5}
 
 
 def test_a_start_of_ones_own_can_be_thin_too():
