@@ -134,7 +134,8 @@ def fit(
     treatment_model : "logistic" or a scikit-learn classifier
         A classifier must take `sample_weight`, and is cross-fitted unless `folds` says otherwise.
     censoring : "after_entry" or "before_entry"
-        Whether follow-up can be lost only once a subject has entered, or earlier too.
+        Whether follow-up can be lost only once a subject has entered, or earlier too. The fit warns if the data
+        support the other kind.
     methods : a name, a list of names, or "all"
         From dr, dr_published, ipw_q, reg_t1, reg_t2, cw, product_limit and naive.
     event_model, entry_model, censoring_model : a name or a learner
@@ -146,8 +147,8 @@ def fit(
         Cross-fitting, in which each subject is evaluated with models fitted to the other folds. "auto" is 10 folds
         with a flexible learner such as a forest, and none otherwise.
     bootstrap : "auto" or a number of replicates
-        0 gives intervals from the influence curve. "auto" is 200, but 0 when cross-fitting or above 20,000 rows
-        (50 there if the overlap is poor).
+        0 gives intervals from the influence curve. "auto" is 200, but 0 when cross-fitting, and 30 with t limits
+        above 20,000 rows. Above 100,000 rows it is 0 for models whose replicates are slow.
     interval : "normal", "logit" or "percentile"
         "logit" is normal on the logit scale. "percentile" needs the bootstrap.
     level : float
@@ -156,7 +157,7 @@ def fit(
         Estimate survival among those alive at this time. "auto" is the earliest time with enough subjects at risk in
         every group or arm, and the result's `conditional_on` gives it.
     trim : "auto" or a number in [0, 1)
-        People whose chance of being seen is below this count for less, which bounds the weights.
+        A lower bound on the chances that dr divides by, which bounds the weights.
     monotone : bool
         Replace each curve by the nearest one that never rises and stays within [0, 1].
     exact : "auto" or bool

@@ -45,7 +45,9 @@ def _evidence(fitted: Fitted, kind: str) -> Evidence:
         model = Cox(max_iter=8).train_on(design, lost, sample.weights)
     row = model.coefficients().iloc[-1]
     # Where entry fixes the follow-up, its coefficient grows without bound and has no Wald test.
-    return Evidence(z, p_of(z), float(row["p"]) if row["se"] > 0 and abs(row["coef"]) * design.values[:, -1].std() < 5 else 0.0)
+    return Evidence(
+        z, p_of(z), float(row["p"]) if row["se"] > 0 and abs(row["coef"]) * design.values[:, -1].std() < 5 else 0.0
+    )
 
 
 def _applies(fitted: Fitted) -> bool:
@@ -101,7 +103,10 @@ def kind_of_censoring(fitted: Fitted) -> Finding | None:
         if not fitted.cohort.sample.designs["censoring"].names:
             reading += ' censoring_model="cox" allows for them.'
     else:
-        reading = problem or "The length of follow-up depends on entry, so dr has a censoring curve for each group of entries."
+        reading = (
+            problem
+            or "The length of follow-up depends on entry, so dr has a censoring curve for each group of entries."
+        )
     table = pd.DataFrame([{"censoring": kind, **evidence._asdict()} for kind, evidence in found.items()])
     draw = Picture.of("intervals", list(found), table["z"].to_numpy(), np.ones(2), "Effect of entry on censoring (z)")
     return Finding("Kind of censoring", reading, bool(problem), table, draw, bool(problem))

@@ -14,7 +14,7 @@ from ..estimands.curve import read_steps, reported
 from ..estimands.linear import area_to
 from ..estimators.builtin import SHORT_FOLLOW_UP
 from ..estimators.doubly_robust import DoublyRobust
-from ..inference.estimate import estimate_from
+from ..inference.estimate import effective_size, estimate_from
 from ..learners.product_limit import ProductLimit
 from ..nuisance.plan import ENOUGH_REACH, role_of
 from ..support.arrays import round_times
@@ -61,11 +61,14 @@ def overlap(fitted: Fitted) -> Finding:
 
 def weights(fitted: Fitted) -> Finding:
     name, estimate, cohort = fitted.methods[0], fitted.lead, fitted.cohort
-    values, size = estimate.weights[cohort.sample.outcome.beyond(cohort.start)], estimate.effective_sample_size
+    values = estimate.weights[cohort.sample.outcome.beyond(cohort.start)]
+    size = effective_size(fitted.unadjusted().counted_weights)
     trimmed = estimate.n_trimmed
     table = pd.DataFrame([{label: np.quantile(values, q) for label, q in _QUANTILES.items()}])
     table = table.assign(effective_size=size, trimmed=trimmed)
     reading = f"The {len(values):,} subjects count for {size:,.0f} of equal weight; {trimmed:,} were trimmed."
+    if estimate.restored >= 0.0005:
+        reading += f" That thinned out {estimate.restored:.1%} of the population, who were restored."
     own_check = fitted.overlap is not None and fitted.overlap.method == name
     heavy = fitted.overlap.unstable if fitted.overlap and own_check else has_heavy_weights(fitted, estimate)
     if heavy:

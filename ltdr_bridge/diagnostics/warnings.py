@@ -11,9 +11,11 @@ from ..engine.fitted import Fitted
 from ..engine.overlap import TRIM_FACTOR, Overlap
 from ..errors import warn
 from ..estimators.product_limit import ProductLimitScores
-from ..inference.estimate import Estimate
+from ..inference.estimate import Estimate, effective_size
 from ..learners.proportional import ProportionalHazards
 from ..nuisance.plan import ModelPlan
+from .censoring import about_censoring
+from .restoring import about_restoring
 
 
 def about_tied_entries(sample: Sample, plan: ModelPlan) -> None:
@@ -111,8 +113,8 @@ def about_overlap(fitted: Fitted, found: Overlap) -> None:
     if found.shift_from_automatic > 1:
         warn(
             f"The trim of {fitted.options.trim} moves the dr curve by {found.shift_from_automatic:.1f} standard "
-            "errors from where the automatic trim puts it. A larger trim leaves out more of the people who are rarely "
-            "seen, so the curve describes another population, and its intervals do not allow for that."
+            "errors from where the automatic trim puts it. A larger trim leans more on the entry model, and "
+            "leaves out people who are rarely seen. The intervals do not allow for that."
         )
 
 
@@ -136,9 +138,9 @@ def has_heavy_weights(fitted: Fitted, estimate: Estimate) -> bool:
 
 def about_weights(fitted: Fitted) -> None:
     cohort, size = fitted.cohort, len(fitted.cohort.followed)
-    if size < 100 and fitted.lead.effective_sample_size < 20:
+    if size < 100 and (worth := effective_size(fitted.counted_weights)) < 20:
         warn(
-            f"The effective sample size is small: {fitted.lead.effective_sample_size:.0f}, of {size} subjects. The "
+            f"The effective sample size is small: {worth:.0f}, of {size} subjects. The "
             "curve is unstable and its intervals may be too narrow."
         )
     others = {
@@ -190,7 +192,9 @@ def about_fit(fitted: Fitted) -> None:
     about_design(fitted)
     about_tied_entries(fitted.cohort.sample, fitted.estimation.plan)
     about_assumptions(fitted)
+    about_censoring(fitted)
     about_weights(fitted)
+    about_restoring(fitted)
     if fitted.overlap:
         about_overlap(fitted, fitted.overlap)
     about_errors(fitted)

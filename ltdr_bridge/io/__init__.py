@@ -78,7 +78,7 @@ def read_cohort(
     event: Hashable | None = None,
     event_value: object = None,
     follow_up_unit: str | None = None,
-    start: float | None = None,
+    start: float | str | None = None,
 ) -> pd.DataFrame:
     """Read delimited text, Excel, Parquet, Feather, or a file of SAS, Stata, SPSS or R. "-" is standard input.
 
@@ -159,7 +159,9 @@ def read_cohort(
         raise DataError("event_value needs an event column: give event= too.")
     if any(option is not None for option in (origin, follow_up, follow_up_unit, unit, date_order)):
         clock = (entry, exit, follow_up, origin, unit, date_order)
-        times = read_clock(frame, *clock, follow_up_unit=follow_up_unit, start=start)
+        times = read_clock(
+            frame, *clock, follow_up_unit=follow_up_unit, start=None if isinstance(start, str) else start
+        )
         if follow_up is not None and "exit" in frame and times.exit_name != "exit":
             raise DataError("follow_up would replace the file's own column 'exit'. Give follow_up= to fit instead.")
         frame[times.entry_name], frame["exit" if follow_up is not None else times.exit_name] = times.entry, times.exit

@@ -99,6 +99,8 @@ class Distributions:
         if not len(self.censoring.times):
             return lambda rows, entry_cdf: entry_cdf
         if not self.before_entry:
-            return AfterEntry(self.entry, self.censoring, grid, self.tolerance, entry_marks, self.earliest, self.by_entry)
+            return AfterEntry(
+                self.entry, self.censoring, grid, self.tolerance, entry_marks, self.earliest, self.by_entry
+            )
         steps = self.censoring.steps_before(grid)
         return lambda rows, entry_cdf: entry_cdf * self.censoring.table(rows, steps)

@@ -80,7 +80,9 @@ def test_replicates_and_pooled_times_use_the_groups(options):
 def test_the_score_test_is_that_of_coxph(r):
     from rpy2 import robjects
 
-    data = ltdr.simulate("early_dropout", 400, 0).observed.assign(w=np.arange(400) % 3 + 1.0, family=np.arange(400) % 70)
+    data = ltdr.simulate("early_dropout", 400, 0).observed.assign(
+        w=np.arange(400) % 3 + 1.0, family=np.arange(400) % 70
+    )
     robjects.globalenv["cohort"] = ltdr.r.to_r(data)
     test = """survival::coxph(survival::Surv({}, 1 - event) ~ entry, cohort, weights = w, cluster = family,
                               ties = "breslow", iter.max = 0)$rscore"""
@@ -90,7 +92,11 @@ def test_the_score_test_is_that_of_coxph(r):
 
 def test_the_crosscheck_covers_the_groups(r):
     check = ltdr.crosscheck(registry(300), event="event", covariates=Z)
-    assert check.passed and "censoring/5" in check.r.models and type(check.r.models["censoring/1"][0]).__module__.endswith(".r")
+    assert (
+        check.passed
+        and "censoring/5" in check.r.models
+        and type(check.r.models["censoring/1"][0]).__module__.endswith(".r")
+    )
 
 
 def test_the_danish_diabetes_register(r):

@@ -91,13 +91,14 @@ def test_pooled_times_restore_the_same_share():
     close((estimates(near) - estimates(exact)) / estimates(exact, column="se"), 0, 0.03)
 
 
+def curve(X, times):
+    return np.where(X[["z"]] == 1, 0.04, 1.0) * np.ones(len(times))
+
+
 def test_an_automatic_trim_is_raised_when_one_subject_outweighs_the_rest():
     """The first subject outlives a time at which the models give them almost no chance of being alive or observed."""
     data = pd.DataFrame({"entry": [0] + [1.5] * 399, "exit": np.linspace(5, 6, 400), "event": 1})
     data["z"] = 1.0 * (data.index == 0)
-
-    def curve(X, times):
-        return np.where(X[["z"]] == 1, 0.04, 1.0) * np.ones(len(times))
 
     models = {"event_model": Fixed([1], curve), "entry_model": Fixed([-1.5], curve), "covariates": ["z"]}
     fit = quick_fit(data, **models)
