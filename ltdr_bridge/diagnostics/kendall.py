@@ -32,13 +32,14 @@ def _count_below(tree: Floats, rank: int) -> float:
 
 @kernel
 def _pair_counts(
-    entry: Ints, exit: Ints, event: Bools, weights: Floats, bounds: Ints, size: int
-) -> tuple[Floats, Floats, float]:
-    """The weight of each subject's concordant and discordant partners, and that of all comparable pairs.
+    entry: Ints, exit: Ints, event: Bools, weights: Floats, bounds: Ints, size: int, concordant: Floats,
+    discordant: Floats,
+) -> float:  # fmt: skip
+    """Add up the weight of each subject's `concordant` and `discordant` partners. Returns that of all comparable pairs.
 
     Rows are sorted by exit; `bounds` delimits the runs of one exit.
     """
-    concordant, discordant, pairs = np.zeros(len(entry)), np.zeros(len(entry)), 0.0
+    pairs = 0.0
     later = np.zeros(size + 1)  # entries of those who leave later
     for run in range(len(bounds) - 2, -1, -1):
         rows = range(bounds[run], bounds[run + 1])
@@ -62,7 +63,7 @@ def _pair_counts(
         for i in range(bounds[run], bounds[run + 1]):
             if event[i]:
                 _insert(earlier, entry[i], weights[i])
-    return concordant, discordant, pairs
+    return pairs
 
 
 class Tau(NamedTuple):
@@ -86,7 +87,8 @@ def conditional_tau(outcome: Outcome, weights: Floats | None = None) -> tuple[Ta
     rows, sorted_weights = outcome.take(order), np.ones(n) if weights is None else weights[order]
     clock, rank = np.unique(np.concatenate((rows.entry_rank, rows.exit_rank)), return_inverse=True)
     bounds = np.append(np.flatnonzero(np.diff(rows.exit_rank, prepend=-1)), n)
-    concordant, discordant, pairs = _pair_counts(rank[:n], rank[n:], rows.event, sorted_weights, bounds, len(clock))
+    concordant, discordant = np.zeros((2, n))
+    pairs = _pair_counts(rank[:n], rank[n:], rows.event, sorted_weights, bounds, len(clock), concordant, discordant)
     own = np.empty(n)
     own[order] = sorted_weights * (concordant - discordant)
     triples = float(own @ own - concordant.sum() - discordant.sum())

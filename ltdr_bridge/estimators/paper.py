@@ -134,15 +134,14 @@ class _Forms:
                 masses = np.zeros((len(rows) * keep, size))
                 subjects = Subjects._make(values[rows] for values in self.subjects)
                 if self.knots is None:
-                    terms = add_masses(tables, subjects, self.floors, sums, masses)
+                    table = add_masses(tables, subjects, self.floors, sums, masses)
                 else:
                     edges = Edges._make(values[rows] for values in self.edges)
-                    terms = add_cell_masses(tables, subjects, edges, knots, self.floors, sums, masses)
-                everybody[:, rows] = np.array(terms) * self.factor[rows]
+                    table = add_cell_masses(tables, subjects, edges, knots, self.floors, sums, masses)
+                everybody[:, rows] = table * self.factor[rows]
                 if keep:
-                    yield Block(
-                        rows, (_beyond(masses) * self.factor[rows, None])[:, None], terms.robust * self.factor[rows]
-                    )
+                    weights = Terms(*table).robust * self.factor[rows]
+                    yield Block(rows, (_beyond(masses) * self.factor[rows, None])[:, None], weights)
         terms = Terms(*everybody)
         self.found = sums if self.knots is None else self._at_every_time(sums, terms), terms
 

@@ -53,10 +53,14 @@ class Terms(NamedTuple):
 
 
 @kernel
-def add_masses(tables: Tables, subjects: Subjects, floors: Floors, sums: Masses, keep: Floats) -> Terms:
-    """Add each subject's masses to `sums`. `keep`, unless it is empty, receives each one's masses of dr_published."""
+def add_masses(tables: Tables, subjects: Subjects, floors: Floors, sums: Masses, keep: Floats) -> Floats:
+    """Add each subject's masses to `sums`, and return a row for each of the `Terms`.
+
+    `keep`, unless it is empty, receives each subject's masses of dr_published.
+    """
     n, size = len(subjects.first), tables.survival.shape[1]
-    terms = Terms(np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n))
+    table = np.zeros((6, n))
+    terms = Terms(table[0], table[1], table[2], table[3], table[4], table[5])
     mass, robust = np.empty(size), np.empty(size)
     for i in range(n):
         if subjects.share[i] == 0:
@@ -102,7 +106,7 @@ def add_masses(tables: Tables, subjects: Subjects, floors: Floors, sums: Masses,
             keep[i, : exit + 1] = robust[: exit + 1]
         terms.robust[i], terms.inverse_survival[i], terms.inverse_entered[i] = total + unseen * early, odds, at_exit
         terms.floored[i] = (exit > 0 and survival[exit - 1] < floors.survival) or entered[entry] < floors.entry_cdf
-    return terms
+    return table
 
 
 class Edges(NamedTuple):
@@ -119,14 +123,15 @@ class Edges(NamedTuple):
 @kernel
 def add_cell_masses(
     tables: Tables, subjects: Subjects, edges: Edges, knots: Ints, floors: Floors, sums: Masses, keep: Floats
-) -> Terms:
+) -> Floats:
     """As `add_masses`, with S at the end of each cell, G at its first time and 1 / K at its middle.
 
     `sums` does not receive the mass at a subject's own exit, whose time is known. Over the part of a cell in which
     a subject is at risk, S and 1 / G are taken to move in equal steps, so a cell of one time is exact.
     """
     n, size = len(subjects.first), len(knots)
-    terms = Terms(np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n))
+    table = np.zeros((6, n))
+    terms = Terms(table[0], table[1], table[2], table[3], table[4], table[5])
     mass, robust = np.empty(size), np.empty(size)
     for i in range(n):
         if subjects.share[i] == 0:
@@ -180,4 +185,4 @@ def add_cell_masses(
         terms.floored[i] = (
             edges.survival_before_exit[i] < floors.survival or edges.entered_at_entry[i] < floors.entry_cdf
         )
-    return terms
+    return table

@@ -18,17 +18,17 @@ _POOLED_DIGITS = 7
 
 
 @kernel
-def _negated_outer(rows: Floats, columns: Floats, result: Floats) -> Floats:
+def _negated_outer(rows: Floats, columns: Floats, result: Floats) -> None:
     """Several times faster than numpy's broadcasting. The exp that follows is numpy's, which beats numba's."""
     for i in range(len(rows)):
         for j in range(len(columns)):
             result[i, j] = -rows[i] * columns[j]
-    return result
 
 
 def proportional_table(risks: Floats, hazards: Floats, precision: type = np.float64) -> Floats:
     """exp(-risk * hazard), as (risks, hazards). The exp is taken in `precision`, and the result is always double."""
-    values = _negated_outer(risks, hazards, np.empty((len(risks), len(hazards)), precision))
+    values: Floats = np.empty((len(risks), len(hazards)), precision)
+    _negated_outer(risks, hazards, values)
     return np.exp(values, out=values).astype(np.float64, copy=False)
 
 

@@ -1,7 +1,9 @@
 """Array types, the compiler decorator, and the block size that bounds memory."""
 
+import signal
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -39,8 +41,40 @@ class _ForgivingCache:
             self._cache.save_overload(*arguments)
 
 
+@contextmanager
+def _interrupt_held() -> Iterator[None]:
+    """Ctrl-C takes effect at the end, or at once if it is pressed again.
+
+    While LLVM loads or compiles a kernel it calls back into Python, where a KeyboardInterrupt would be lost.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is not signal.default_int_handler or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held = False
+
+    def hold(number: int, frame: Any) -> None:
+        nonlocal held
+        if held:
+            raise KeyboardInterrupt
+        held = True
+
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            raise KeyboardInterrupt
+
+
 def kernel(function: Function) -> Function:
-    """Compile with numba: cached on disk, free of the GIL, with IEEE division."""
+    """Compile with numba: cached on disk, free of the GIL, with IEEE division.
+
+    A kernel returns nothing, numbers, or one array that it made itself. With Ctrl-C pending, numba crashes on
+    anything else, so further results go into arrays that are passed in. It uses no constant or kernel of another
+    file, because the cache watches only its own.
+    """
     import numba
 
     try:
@@ -49,6 +83,7 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(nogil=True, error_model="numpy")(function)
     if hasattr(compiled, "_cache"):
         compiled._cache = _ForgivingCache(compiled._cache)
+        compiled.compile = _interrupt_held()(compiled.compile)
     return cast(Function, compiled)
 
 

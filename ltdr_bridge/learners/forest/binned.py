@@ -87,7 +87,7 @@ def _tally(starts: Ints, members: Ints, packed: Floats, size: int) -> Floats:
 
 
 @kernel
-def _chances(leaves: Ints, table: Floats, widths: Floats, baseline: Floats, smoothing: float) -> Floats:
+def _chances(leaves: Ints, table: Floats, widths: Floats, baseline: Floats, smoothing: float, least: float) -> Floats:
     """The chance of surviving one event time of each bin, by the rule of `Leaves` for "hazard"."""
     size = len(widths)
     result, sums = np.empty((len(leaves), size)), np.empty(table.shape[1], dtype=np.float32)
@@ -104,7 +104,7 @@ def _chances(leaves: Ints, table: Floats, widths: Floats, baseline: Floats, smoo
             whole = max(1 - baseline[b] + risk * baseline[b], 1e-100)
             dying = events[b] / widths[b] * whole + extra * risk * baseline[b]
             chance = 1 - dying / (max(at_risk[b] + extra, 1e-100) * whole)
-            chances[b] = chance if chance > 1e-6 else LEAST_CHANCE  # less is the rounding of single precision
+            chances[b] = chance if chance > 1e-6 else least  # less is the rounding of single precision
         if sums[_PRIOR] == 0:
             chances[:] = np.nan
     return result
@@ -117,7 +117,7 @@ class BinnedLeaves(NamedTuple):
 
     def hazards(self, leaves: Ints) -> Floats:
         """The cumulative hazard at the bins' edges, for rows with a leaf in each tree (-1 to skip it)."""
-        chances = _chances(leaves, self.table, self.bins.widths, self.bins.baseline, self.smoothing)
+        chances = _chances(leaves, self.table, self.bins.widths, self.bins.baseline, self.smoothing, LEAST_CHANCE)
         hazards = np.zeros((len(leaves), len(self.bins.widths) + 1))
         np.cumsum(np.log(chances, out=chances) * -self.bins.widths, axis=1, out=hazards[:, 1:])
         return hazards

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...support.arrays import Floats, Ints, kernel
+from ...support.arrays import Bools, Floats, Ints, kernel
 
 
 @kernel
@@ -119,21 +119,13 @@ def _partition(
 
 
 @kernel
-def grow_tree(
-    seed: int, x: Floats, n_levels: Ints, outcomes: Floats, subject: Ints, n_subjects: int, sample_size: int,
-    replace: bool, n_features: int, n_cuts: int, least_to_split: float, least: float, max_depth: int,
-) -> tuple[Ints, Floats, Any, Ints, Ints]:  # fmt: skip
-    """`x` is (covariates, rows) and `outcomes` is (rows, 3): size, weighted events and weighted exposure.
-
-    Returns the nodes, their thresholds, the category flags, the leaf boundaries and the sampled
-    rows in leaf order. A node is (covariate, right child), its left child following it, or
-    (-1, leaf number). A category's threshold is the position of its flags.
-    """
-    state = np.array([seed], dtype=np.uint64)
-    rows = _sample(state, subject, n_subjects, sample_size, replace)
+def _grow(
+    state: Any, x: Floats, n_levels: Ints, outcomes: Floats, rows: Ints, n_features: int, n_cuts: int,
+    least_to_split: float, least: float, max_depth: int, nodes: Ints, thresholds: Floats, starts: Ints,
+) -> Bools:  # fmt: skip
+    """Put `rows` in leaf order, fill the first of `nodes`, `thresholds` and `starts`, and return the category flags."""
     size, widest = len(rows), max(n_levels.max() if len(x) else 0, 1)
-    nodes, thresholds = np.empty((2 * size, 2), dtype=np.int32), np.zeros(2 * size)
-    starts, spare = np.zeros(size + 1, dtype=np.int64), np.empty(size, dtype=np.int32)
+    spare = np.empty(size, dtype=np.int32)
     flags, n_flags = np.empty(16 * widest, dtype=np.bool_), 0
     trial, chosen = np.empty(widest, dtype=np.bool_), np.empty(widest, dtype=np.bool_)
     features, cuts, bins = np.arange(len(x)), np.empty(n_cuts), np.empty((max(n_cuts + 1, widest), 3))
@@ -193,10 +185,25 @@ def grow_tree(
         n_flags += levels
         waiting.append((middle, end, depth + 1, n_nodes - 1))
         waiting.append((begin, middle, depth + 1, -1))
-    return (
-        nodes[:n_nodes].copy(),
-        thresholds[:n_nodes].copy(),
-        flags[:n_flags].copy(),
-        starts[: n_leaves + 1].copy(),
-        rows,
-    )
+    return flags[:n_flags].copy()
+
+
+def grow_tree(
+    seed: int, x: Floats, n_levels: Ints, outcomes: Floats, subject: Ints, n_subjects: int, sample_size: int,
+    replace: bool, n_features: int, n_cuts: int, least_to_split: float, least: float, max_depth: int,
+) -> tuple[Ints, Floats, Any, Ints, Ints]:  # fmt: skip
+    """`x` is (covariates, rows) and `outcomes` is (rows, 3): size, weighted events and weighted exposure.
+
+    Returns the nodes, their thresholds, the category flags, the leaf boundaries and the sampled
+    rows in leaf order. A node is (covariate, right child), its left child following it, or
+    (-1, leaf number). A category's threshold is the position of its flags.
+    """
+    state = np.array([seed], dtype=np.uint64)
+    rows = _sample(state, subject, n_subjects, sample_size, replace)
+    nodes, thresholds = np.empty((2 * len(rows), 2), dtype=np.int32), np.zeros(2 * len(rows))
+    starts = np.zeros(len(rows) + 1, dtype=np.int64)
+    limits = n_features, n_cuts, least_to_split, least, max_depth
+    flags = _grow(state, x, n_levels, outcomes, rows, *limits, nodes, thresholds, starts)
+    n_leaves = int(starts.argmax())
+    n_nodes = 2 * n_leaves - 1
+    return nodes[:n_nodes].copy(), thresholds[:n_nodes].copy(), flags, starts[: n_leaves + 1].copy(), rows

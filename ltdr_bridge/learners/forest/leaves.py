@@ -18,10 +18,11 @@ from ..curves import LEAST_CHANCE, Curves
 
 @kernel
 def _leaf_drops(
-    starts: Ints, members: Ints, first: Ints, last: Ints, event: Bools, weights: Floats
-) -> tuple[Floats, Floats]:
-    """How far each member's event lowers its leaf's product-limit curve, and where that curve ends."""
-    drops, remaining = np.zeros(len(members)), np.ones(len(starts) - 1)
+    starts: Ints, members: Ints, first: Ints, last: Ints, event: Bools, weights: Floats, remaining: Floats
+) -> Floats:
+    """How far each member's event lowers its leaf's product-limit curve. `remaining` receives where each curve ends."""
+    drops = np.zeros(len(members))
+    remaining[:] = 1.0
     for leaf in range(len(starts) - 1):
         rows = members[starts[leaf] : starts[leaf + 1]]
         leaving, entering = np.argsort(2 * last[rows] - event[rows]), np.argsort(first[rows])
@@ -42,7 +43,7 @@ def _leaf_drops(
                     drops[starts[leaf] + leaving[j]] = remaining[leaf] * weights[rows[leaving[j]]] / at_risk
                 remaining[leaf] *= 1 - gone / at_risk
             at_risk, k = at_risk - gone, end
-    return drops, remaining
+    return drops
 
 
 @kernel
@@ -69,7 +70,7 @@ def _averaged(
 @kernel
 def _pooled(
     leaves: Ints, starts: Ints, members: Ints, first: Ints, last: Ints, event: Bools, weights: Floats,
-    sums: Floats, baseline: Floats, smoothing: float, steps: Ints, as_hazard: bool,
+    sums: Floats, baseline: Floats, smoothing: float, steps: Ints, as_hazard: bool, least_chance: float,
 ) -> Floats:  # fmt: skip
     size = len(baseline)
     result = np.empty((len(leaves), len(steps)))
@@ -102,10 +103,10 @@ def _pooled(
         # After a fall to 0 the product starts afresh, and `falls` counts how often it has.
         for t in range(size):
             product = curve[t] * curve[t + 1]
-            curve[t + 1], falls[t + 1] = (product, falls[t]) if product > LEAST_CHANCE else (1.0, falls[t] + 1)
+            curve[t + 1], falls[t + 1] = (product, falls[t]) if product > least_chance else (1.0, falls[t] + 1)
         for j in range(len(steps)):
             value, count = curve[steps[j]], falls[steps[j]]
-            value = -np.log(value) - count * np.log(LEAST_CHANCE) if as_hazard else value * (count == 0)
+            value = -np.log(value) - count * np.log(least_chance) if as_hazard else value * (count == 0)
             result[i, j] = value if prior else np.nan
     return result
 
@@ -167,7 +168,8 @@ class Leaves:
         self.rows, self.starts, self.members = rows, starts, members
         self.aggregate, self.smoothing = aggregate, smoothing
         if aggregate == "survival":
-            self.drops, self.remaining = _leaf_drops(starts, members, *rows[:4])
+            self.remaining = np.empty(len(starts) - 1)
+            self.drops = _leaf_drops(starts, members, *rows[:4], self.remaining)
         else:
             self.sums = _leaf_sums(starts, members, rows.for_leaves())
 
@@ -195,7 +197,16 @@ class Leaves:
         if self.aggregate == "hazard":
             spans = rows.first, rows.last, rows.event, rows.weights
             return _pooled(
-                leaves, self.starts, self.members, *spans, self.sums, rows.baseline, self.smoothing, steps, as_hazard
+                leaves,
+                self.starts,
+                self.members,
+                *spans,
+                self.sums,
+                rows.baseline,
+                self.smoothing,
+                steps,
+                as_hazard,
+                LEAST_CHANCE,
             )
         values = _averaged(leaves, *held, rows.last, self.drops, self.remaining, len(rows.baseline), steps)
         return -np.log(np.maximum(values, LEAST_CHANCE)) if as_hazard else values
