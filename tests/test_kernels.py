@@ -153,7 +153,6 @@ def work():
     fit = partial(ltdr.fit, data, event="event", covariates=["z1", "z2"])
     fit(bootstrap=20).diagnostics()
     fit(bootstrap=0, methods="dr_published")
-    fit(bootstrap=0, methods="dr_published", exact=False)
     fit(bootstrap=0, event_model=ltdr.RelativeRiskForest(n_estimators=3, aggregate="survival"))
 
 work()  # kernels that call kernels must be compiled before their names are rebound

@@ -231,7 +231,9 @@ class ProportionalCurves(Curves):
 
     def hazard_table(self, rows: slice, steps: Ints) -> Floats:
         risks = self.risk[rows]
-        return _negated_outer(risks, -self.hazard[steps], np.empty((len(risks), len(steps))))
+        hazards = np.empty((len(risks), len(steps)))
+        _negated_outer(risks, -self.hazard[steps], hazards)
+        return hazards
 
     def hazard_each(self, steps: Ints) -> Floats:
         return self.risk[:, None] * self.hazard[steps]
