@@ -31,7 +31,7 @@ def work(kind, n_jobs):
         "published": {"methods": ["dr_published", "reg_t1", "reg_t2"]},
         "diagnostics": {"bootstrap": 0},
     }.get(kind, {})
-    fit = ltdr.fit(drawn.observed, n_jobs=n_jobs, **options)
+    fit = ltdr.fit(drawn.observed, n_jobs=n_jobs, random_state=0, **options)
     if kind == "diagnostics":
         fit.diagnostics()
     return fit.survival(drawn.time).to_csv()
