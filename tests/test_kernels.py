@@ -207,3 +207,28 @@ except KeyboardInterrupt:
 def test_an_interrupt_while_a_kernel_is_compiled_or_loaded_is_not_lost(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     assert [printed(tmp_path / "a.py", LOADING) for _ in range(2)] == [["42 0 True"], ["42 1 True"]]
+
+
+IMPORTING = """
+import operator, os, signal, sys
+sys.path.insert(0, os.getcwd())
+from ltdr_bridge.inference.parallel import Executor
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+waiting = [True]
+
+def half_way(event, arguments):
+    if event == "import" and arguments[0] == "asyncio.queues" and waiting:
+        waiting.clear()
+        signal.raise_signal(signal.SIGINT)
+
+sys.addaudithook(half_way)
+try:
+    Executor(2).map(operator.add, 1, [1, 2], "")
+except KeyboardInterrupt:
+    print(Executor(2).map(operator.add, 1, [1, 2], ""))
+"""
+
+
+def test_workers_can_be_used_after_an_interrupt_while_their_library_is_imported(tmp_path):
+    assert printed(tmp_path / "a.py", IMPORTING) == ["[2, 3]"]

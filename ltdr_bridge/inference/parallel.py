@@ -15,6 +15,7 @@ from typing import Any, TypeVar
 from threadpoolctl import ThreadpoolController
 
 from ..errors import BackendError
+from ..support.arrays import interrupt_held
 from .cluster import run_on_cluster
 
 Shared = TypeVar("Shared")
@@ -115,7 +116,8 @@ class Executor:
             finally:
                 pool.shutdown(cancel_futures=True)
             return
-        import joblib
+        with interrupt_held():
+            import joblib
 
         # loky starts fresh interpreters; a fork of a process that has embedded R is not safe.
         with joblib.parallel_config("loky", initializer=_leave_interrupts_to_the_parent):

@@ -42,10 +42,11 @@ class _ForgivingCache:
 
 
 @contextmanager
-def _interrupt_held() -> Iterator[None]:
+def interrupt_held() -> Iterator[None]:
     """Ctrl-C takes effect at the end, or at once if it is pressed again.
 
-    While LLVM loads or compiles a kernel it calls back into Python, where a KeyboardInterrupt would be lost.
+    A KeyboardInterrupt is lost in the calls that LLVM makes back into Python while it loads or compiles a kernel.
+    In an import, it can leave the library unusable until Python is restarted.
     """
     handler = signal.getsignal(signal.SIGINT)
     if handler is not signal.default_int_handler or threading.current_thread() is not threading.main_thread():
@@ -83,7 +84,7 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(nogil=True, error_model="numpy")(function)
     if hasattr(compiled, "_cache"):
         compiled._cache = _ForgivingCache(compiled._cache)
-        compiled.compile = _interrupt_held()(compiled.compile)
+        compiled.compile = interrupt_held()(compiled.compile)
     return cast(Function, compiled)
 
 

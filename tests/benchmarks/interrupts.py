@@ -12,6 +12,7 @@ import signal
 import subprocess
 import sys
 import time
+import traceback
 import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
@@ -48,6 +49,8 @@ def child(kind):
             while True:
                 work(kind, int(line))
         except BaseException as error:
+            if not isinstance(error, KeyboardInterrupt):
+                traceback.print_exc()
             print(type(error).__name__, flush=True)
     print("same" if work(kind, 2) == first else "different", flush=True)
 
