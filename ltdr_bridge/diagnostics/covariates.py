@@ -27,9 +27,12 @@ GAP = 1.5
 # It matters if it moves a model's coefficients by so many standard errors, and the other subjects' log hazards or
 # log odds by so much, as a standard deviation. More is allowed for a value that may be the tail of a skewed covariate.
 LEAST_ERRORS, LEAST_CHANGE, LEAST_CHANGE_BY_TAIL = 2.0, 0.1, 0.25
-# Below these the simulated bias passes 0.02 for strata, and 0.03 for coefficients. The bias of strata comes from their
-# small risk sets, so large strata with rare events are let be. With only a few strata it is small beside the error.
-EVENTS_PER_STRATUM, EVENTS_PER_COEFFICIENT = 25, 10
+# Below this the simulated bias passes 0.02. It comes from the small risk sets, so large strata with rare events are
+# let be. With only a few strata it is small beside the error.
+EVENTS_PER_STRATUM = 25
+# The bias of many coefficients passes half a standard error when each has fewer events than there are coefficients.
+# These are the least and the most events that are asked for.
+EVENTS_PER_COEFFICIENT = 10, 25
 LARGE_STRATUM, FEWEST_STRATA = 100, 5
 
 
@@ -177,7 +180,7 @@ def _events_of(fitted: Fitted, role: str) -> Bools:
 
 def _about_few_events(fitted: Fitted) -> None:
     learners = {role_of(name): learner for name, learner in _regressions(fitted).items()}
-    thin, crowded = dict[str, list[str]](), dict[str, list[str]]()
+    thin, crowded = dict[str, list[str]](), dict[tuple[int, str], list[str]]()
     for role in (role for role in ("event", "entry") if role in learners):
         design, events = fitted.estimation.sample.designs[role], _events_of(fitted, role)
         strata = _strata(learners[role], design)
@@ -190,17 +193,18 @@ def _about_few_events(fitted: Fitted) -> None:
         terms = zip(design.names, design.levels, strict=True)
         size = sum(1 if levels is None else len(levels) - 1 for name, levels in terms if name not in strata)
         # A ridge penalty on standardised terms informs each coefficient about as much as that many events.
-        if events.sum() + getattr(learners[role].underlying(), "penalty", 0) < EVENTS_PER_COEFFICIENT * size:
-            crowded.setdefault(f"{size:,} coefficient{'s' * (size > 1)}", []).append(role)
+        needed = int(np.clip(size, *EVENTS_PER_COEFFICIENT))
+        if events.sum() + getattr(learners[role].underlying(), "penalty", 0) < needed * size:
+            crowded.setdefault((needed, f"{size:,} coefficient{'s' * (size > 1)}"), []).append(role)
     for count, roles in thin.items():
         warn(
             f"Many subjects are in strata with fewer than {EVENTS_PER_STRATUM} events, among the {count} in "
             f"{_models(roles)}. Such small strata bias the curve, and its intervals do not allow for "
             "that. Merge strata, or leave them out."
         )
-    for count, roles in crowded.items():
+    for (needed, count), roles in crowded.items():
         warn(
-            f"There are fewer than {EVENTS_PER_COEFFICIENT} events for each coefficient of {_models(roles)} ({count}). "
+            f"There are fewer than {needed} events for each coefficient of {_models(roles)} ({count}). "
             "That can bias the curve, and its intervals do not allow for it. Use fewer covariates, or merge categories."
         )
 

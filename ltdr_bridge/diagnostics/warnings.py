@@ -15,6 +15,7 @@ from ..inference.estimate import Estimate, effective_size
 from ..learners.proportional import ProportionalHazards
 from ..nuisance.plan import ModelPlan
 from .censoring import about_censoring
+from .covariates import about_covariates
 from .restoring import about_restoring
 
 
@@ -192,6 +193,7 @@ def about_fit(fitted: Fitted) -> None:
     about_design(fitted)
     about_tied_entries(fitted.cohort.sample, fitted.estimation.plan)
     about_assumptions(fitted)
+    about_covariates(fitted)
     about_censoring(fitted)
     about_weights(fitted)
     about_restoring(fitted)

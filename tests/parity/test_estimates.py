@@ -10,7 +10,7 @@ import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
 from ltdr_bridge.backends.r.requirements import SCRIPTS
 from tests.r.support import need, real_cohort
-from tests.support import DATA, EXPECTED, Z, close, cohort, estimates, quick_fit
+from tests.support import DATA, EXPECTED, Z, close, cohort, estimates, quick_fit, registry
 
 pytestmark = pytest.mark.usefixtures("r")
 
@@ -52,6 +52,14 @@ def test_simulated_cohorts(name):
     )
     if expected["censoring"] == "after_entry":
         close(later.estimate["dr"], expected["dr_start_2_trim_1e-9_at_3_4"], 1e-7)
+
+
+@pytest.mark.parametrize("options", [{}, {"start": 1, "trim": 0.2}])
+@pytest.mark.parametrize("design", ["length_biased", "registry"])
+def test_restoring_and_groups_of_entry_times(design, options, tmp_path):
+    data = registry(200) if design == "registry" else ltdr.simulate(design, 200, 0).observed
+    data.round(10).to_csv(tmp_path / "cohort.csv", index=False)
+    assert_all_agree(data.round(10), tmp_path / "cohort.csv", [2, 3, 5], covariates=Z, **options)
 
 
 def test_channing_in_plain_r(tmp_path):

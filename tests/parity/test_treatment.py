@@ -127,6 +127,14 @@ def test_the_shift_of_one_cohort_with_weights_and_a_start(tmp_path):
     assert_same(ours, theirs, ["estimate"])
 
 
+@pytest.mark.parametrize(("name", "censoring"), [("short_follow_up", "after_entry"), ("early_dropout", "before_entry")])
+def test_the_shift_where_the_trim_binds(name, censoring, tmp_path):
+    data, options = cohort(name).head(150), {"trim": 0.4, "censoring": censoring}
+    fit, theirs = quick_fit(data, **options), tables(output(data, tmp_path, hazard_ratios=[0.5, 2], **options))
+    assert fit.share_restored > 0.03
+    close(fit.sensitivity(TIMES, [0.5, 2], bootstrap=0).estimate, theirs["sensitivity"].estimate, 1e-7)
+
+
 def test_the_propensities_are_those_of_multinom():
     need("nnet")
     data = with_arms("dropout", "abc")
