@@ -73,7 +73,7 @@ class _Cox(ProportionalHazards):
         x, stratum = self.centred_rows(design, training=True)
         self.coef_, self.covariance_ = np.empty(0), np.empty((0, 0))
         if x.shape[1]:
-            frame, columns = _training(x + self.centre, outcome, weights)
+            frame, columns = _training(x.columns() + self.centre, outcome, weights)
             if stratum is not None:
                 frame["stratum"], self.fitter.strata = stratum, ["stratum"]
             with _translated():

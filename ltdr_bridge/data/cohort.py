@@ -47,9 +47,14 @@ class Sample(NamedTuple):
         )
 
     def sampled(self, sampling: Sampling) -> Sample:
+        strata = None if sampling.clusters is None else sampling.clusters.strata
+
+        def clustered(outcome: Outcome) -> Outcome:
+            return replace(outcome, cluster=sampling.cluster, cluster_strata=strata)
+
         return self._replace(
-            outcome=replace(self.outcome, cluster=sampling.cluster),
-            censoring=None if self.censoring is None else replace(self.censoring, cluster=sampling.cluster),
+            outcome=clustered(self.outcome),
+            censoring=None if self.censoring is None else clustered(self.censoring),
             weights=None if sampling.weights is None else sampling.weights / sampling.weights.mean(),
             clusters=sampling.clusters,
             mean_weight=1.0 if sampling.weights is None else float(sampling.weights.mean()),

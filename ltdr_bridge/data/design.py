@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..errors import DataError
-from ..support.arrays import Bools, Floats, Ints
+from ..support.arrays import Bools, Floats, Ints, totals_by
+from .model_matrix import FEWEST_SPARSE_TERMS, ModelMatrix
 
 Levels = tuple[Hashable, ...] | None
 
@@ -29,6 +31,8 @@ class Design:
         return len(self.values)
 
     def take(self, rows: Ints | Bools | slice) -> Design:
+        if isinstance(rows, np.ndarray) and len(rows) > len(self) and len(self.names) >= FEWEST_SPARSE_TERMS:
+            return _Repeated(self, rows)
         return Design(self.values[rows], self.names, self.levels)
 
     def select(self, names: Sequence[Hashable]) -> Design:
@@ -43,20 +47,41 @@ class Design:
         values = np.hstack((self.values, other.values))
         return Design(values, self.names + other.names, self.levels + other.levels)
 
+    def term_names(self) -> list[Hashable]:
+        """Each category but the first is a term, named like `sex[Male]`."""
+        names: list[Hashable] = []
+        for name, levels in zip(self.names, self.levels, strict=True):
+            names.extend([name] if levels is None else (f"{name}[{level}]" for level in levels[1:]))
+        return names
+
+    def term_means(self) -> Floats:
+        return self._term_totals(np.ones(len(self))) / len(self)
+
+    def _term_totals(self, counts: Floats) -> Floats:
+        parts = [
+            np.array([total]) if levels is None else totals_by(column.astype(np.int64), counts, len(levels))[1:]
+            for total, levels, column in zip(counts @ self.values, self.levels, self.values.T, strict=True)
+        ]
+        return np.concatenate([np.empty(0), *parts])
+
     def numeric(self) -> Design:
-        """Each category but the first becomes an indicator column, named like `sex[Male]`."""
+        """With a column for each term."""
         if all(levels is None for levels in self.levels):
             return self
-        names: list[Hashable] = []
-        parts = []
-        for name, levels, column in zip(self.names, self.levels, self.values.T, strict=True):
-            if levels is None:
-                names.append(name)
-                parts.append(column[:, None])
-            else:
-                names.extend(f"{name}[{level}]" for level in levels[1:])
-                parts.append(column[:, None] == np.arange(1, len(levels)))
+        parts = [
+            column[:, None] if levels is None else column[:, None] == np.arange(1, len(levels))
+            for levels, column in zip(self.levels, self.values.T, strict=True)
+        ]
+        names = self.term_names()
         return Design(np.hstack(parts, dtype=np.float64), tuple(names), (None,) * len(names))
+
+    def centred(self, centre: Floats) -> ModelMatrix:
+        """The terms, less their `centre`."""
+        if len(centre) >= FEWEST_SPARSE_TERMS:
+            counts = np.array([len(levels or ()) for levels in self.levels])
+            if (found := ModelMatrix.compressed(self.values, counts, centre)) is not None:
+                return found
+        return ModelMatrix.plain(self.numeric().values - centre)
 
     def constant_columns(self) -> list[Hashable]:
         """Columns that vary by rounding noise at most."""
@@ -67,28 +92,61 @@ class Design:
         ]
 
     def require_variation(self) -> None:
-        for name in self.constant_columns():
+        self._refuse_constants(self.constant_columns())
+
+    def _refuse_constants(self, names: Sequence[Hashable]) -> None:
+        for name in names:
             raise DataError(
                 f"Covariate {name!r} is constant: it has the same value in all {len(self)} rows used. "
                 "Remove it from the covariates."
             )
 
     def require_full_rank(self) -> None:
-        """Refuse a column that is a linear combination of the ones before it."""
-        design = self.numeric()
-        design.require_variation()
-        if len(design.names) < 2:
+        """Refuse a term that is a linear combination of the ones before it."""
+        names, x = self.term_names(), self.centred(self.term_means())
+        constant, squares = set(self.constant_columns()), x.squares()
+        self._refuse_constants([name for name, own in zip(names, squares, strict=True) if name in constant or not own])
+        if len(names) < 2:
             return
-        centred = design.values - design.values.mean(axis=0)
-        centred /= np.linalg.norm(centred, axis=0)
-        correlation = centred.T @ centred
+        products = x.stored_products(np.ones(len(x))) - len(x) * np.outer(x.offset, x.offset)
+        lengths = np.sqrt(squares)
+        correlation = products / np.outer(lengths, lengths)
         for column in dependent_columns(correlation, 1e-11):
             loadings = np.linalg.solve(correlation[:column, :column], correlation[:column, column])
-            others = ", ".join(repr(design.names[j]) for j in np.flatnonzero(np.abs(loadings) > 1e-5))
+            others = ", ".join(repr(names[j]) for j in np.flatnonzero(np.abs(loadings) > 1e-5))
             raise DataError(
-                f"Covariate {design.names[column]!r} is collinear with {others} in the {len(self)} rows "
+                f"Covariate {names[column]!r} is collinear with {others} in the {len(self)} rows "
                 "used. Remove one of them, or use Cox(penalty=...)."
             )
+
+
+class _Repeated(Design):
+    """Rows of a wide design, some of them several times. A regression reads them without a copy of the `values`."""
+
+    _source: Design
+    _rows: Ints
+
+    def __init__(self, source: Design, rows: Ints | Bools) -> None:
+        vars(self).update(_source=source, _rows=np.arange(len(source))[rows], names=source.names, levels=source.levels)
+
+    @cached_property
+    def values(self) -> Floats:
+        return self._source.values[self._rows]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def take(self, rows: Ints | Bools | slice) -> Design:
+        return self._source.take(self._rows[rows])
+
+    def select(self, names: Sequence[Hashable]) -> Design:
+        return self._source.select(names).take(self._rows)
+
+    def term_means(self) -> Floats:
+        return self._source._term_totals(1.0 * np.bincount(self._rows, minlength=len(self._source))) / len(self)
+
+    def centred(self, centre: Floats) -> ModelMatrix:
+        return self._source.centred(centre).take(self._rows)
 
 
 def dependent_columns(gram: Floats, threshold: float) -> list[int]:

@@ -198,4 +198,7 @@ class FittedFormula:
         return pd.DataFrame(columns, index=pd.RangeIndex(len(data)))
 
     def _design(self, matrix: Any) -> Design:
-        return design_from_frame(pd.DataFrame(matrix).drop(columns="Intercept").rename(columns=self._spelling.restore))
+        frame = pd.DataFrame(matrix, copy=False)
+        del frame["Intercept"]  # unlike drop and rename, these steps copy nothing
+        frame.columns = [self._spelling.restore(name) for name in frame.columns]
+        return design_from_frame(frame)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Bools, Floats, Ints
+from ..support.arrays import Bools, Floats, Ints, blocks
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -49,7 +49,8 @@ class RiskIntervals(NamedTuple):
 class Outcome:
     """Rows at risk on (entry, exit]. Rows that share a `subject` belong to one person.
 
-    Rows that share a `cluster` were sampled together.
+    Rows that share a `cluster` were sampled together. `cluster_strata` is the sampling stratum of every cluster of
+    the survey, also of those that have no row here.
     """
 
     clock: Floats
@@ -59,6 +60,7 @@ class Outcome:
     tolerance: float
     subject: Ints | None = None
     cluster: Ints | None = None
+    cluster_strata: Ints | None = None
 
     @classmethod
     def from_times(cls, entry: Floats, exit: Floats, event: Bools, tolerance: float | None = None) -> Outcome:
@@ -87,6 +89,24 @@ class Outcome:
     def unit_numbers(self) -> Ints:
         """As `subject_numbers`, but of the clusters if there are any: the units that are independent."""
         return self.subject_numbers() if self.cluster is None else np.unique(self.cluster, return_inverse=True)[1]
+
+    def sampling_covariance(self, influences: Floats) -> Floats:
+        """Of estimates on which the units of `unit_numbers` have these `influences`, as (units, estimates).
+
+        Only differences within a sampling stratum count, and m clusters in one have the factor m / (m - 1).
+        """
+        if self.cluster is None or self.cluster_strata is None:
+            return influences.T @ influences
+        sizes, stratum = np.bincount(self.cluster_strata), self.cluster_strata[np.unique(self.cluster)]
+        totals = np.zeros((len(sizes), influences.shape[1]))
+        np.add.at(totals, stratum, influences)
+        means, factors = totals / sizes[:, None], sizes / (sizes - 1)
+        absent = sizes - np.bincount(stratum, minlength=len(sizes))  # their influence is 0
+        covariance = (means.T * (absent * factors)) @ means
+        for units in blocks(len(influences), influences.shape[1], 1 << 20):
+            centred = influences[units] - means[stratum[units]]
+            covariance += (centred.T * factors[stratum[units]]) @ centred
+        return np.asarray(covariance)
 
     def dealt(self, count: int, rng: np.random.Generator) -> Ints:
         """Each row's fold. Whole units are dealt out in turn, events first, so that every fold has its share."""
@@ -119,7 +139,7 @@ class Outcome:
     def take(self, rows: Ints | Bools) -> Outcome:
         subject, cluster = (None if ids is None else ids[rows] for ids in (self.subject, self.cluster))
         ranks = self.entry_rank[rows], self.exit_rank[rows]
-        return Outcome(self.clock, *ranks, self.event[rows], self.tolerance, subject, cluster)
+        return Outcome(self.clock, *ranks, self.event[rows], self.tolerance, subject, cluster, self.cluster_strata)
 
     def all_events(self) -> Outcome:
         return replace(self, event=np.ones(len(self), dtype=bool))

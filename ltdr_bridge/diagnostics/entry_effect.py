@@ -48,7 +48,7 @@ def _coefficient(fitted: Fitted, model: Cox, outcome: Outcome) -> tuple[float, f
         return np.nan, np.nan, "the Cox model with entry in it separates or does not converge"
     if weights is not None or outcome.cluster is not None:
         likelihood = model.likelihood_of(design, outcome, weights)
-        covariance = robust_covariance(likelihood, model.coef_, covariance, outcome.unit_numbers())
+        covariance = robust_covariance(likelihood, model.coef_, covariance, outcome)
     return float(model.coef_[-1]), float(np.sqrt(covariance[-1, -1])), ""
 
 

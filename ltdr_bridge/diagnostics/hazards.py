@@ -15,6 +15,7 @@ from ..engine.fitted import Fitted
 from ..errors import collected_warnings
 from ..learners.base import BaseLearner
 from ..learners.cox import Cox
+from ..learners.cox_robust import needs_robust, robust_covariance
 from ..learners.proportional import ProportionalHazards
 from ..nuisance.fitting import Models, fit_models, training_rows
 from ..nuisance.plan import role_of
@@ -22,6 +23,9 @@ from ..support.arrays import Floats, Ints
 from ..support.streams import stream
 from .finding import LEVEL, Finding, Picture, p_text
 from .residuals import Residuals
+
+# With more rows than this, the simulated paths are pooled even if the events are too few for the fit to approximate.
+_POOLED_ABOVE = 10_000
 
 
 def _as_cox(learner: BaseLearner) -> Cox | None:
@@ -34,18 +38,24 @@ def _as_cox(learner: BaseLearner) -> Cox | None:
     )
 
 
-def _groups(model: Cox, design: Design, estimated: np.ndarray) -> dict[str, Ints]:
-    """The positions, among the estimated terms, of each covariate's terms."""
+def _groups(model: Cox, design: Design, tested: np.ndarray) -> dict[str, Ints]:
+    """The positions, among the tested terms, of each covariate's terms."""
     covariates = design.without(model.strata_columns(design))
     sizes = [1 if levels is None else len(levels) - 1 for levels in covariates.levels]
-    owner = np.repeat(np.arange(len(sizes)), sizes)[estimated]
+    owner = np.repeat(np.arange(len(sizes)), sizes)[tested]
     return {str(covariates.names[k]): np.flatnonzero(owner == k) for k in np.unique(owner)}
 
 
 def _coefficients(role: str, label: str, model: Cox, residuals: Residuals) -> Finding:
     table = model.coefficients()[residuals.estimated].reset_index(drop=True)
-    if residuals.weighted:
-        table["se"] = np.linalg.norm(residuals.coefficient_moves(), axis=0)
+    if residuals.weighted and not (
+        residuals.left_out and needs_robust(residuals.outcome, residuals.likelihood.weights)
+    ):
+        if residuals.left_out:
+            covariance = robust_covariance(residuals.likelihood, model.coef_, model.covariance_, residuals.outcome)
+            table["se"] = np.sqrt(np.diag(covariance)[residuals.estimated])
+        else:
+            table["se"] = np.sqrt(np.diag(residuals.outcome.sampling_covariance(residuals.coefficient_moves())))
         table["z"] = table["coef"] / table["se"]
         table["p"] = special.erfc(table["z"].abs() / np.sqrt(2))
     clear = ", ".join(map(str, table.loc[table["p"] < LEVEL, "term"]))
@@ -78,19 +88,27 @@ def _verdict(fitted: Fitted, role: str, of_cause: str, table: pd.DataFrame) -> t
 def _tests(
     fitted: Fitted, role: str, of_cause: str, model: Cox, design: Design, residuals: Residuals, draws: int
 ) -> Iterator[tuple[str, Finding]]:
-    terms = [term for term, estimated in zip(model.terms_, residuals.estimated, strict=True) if estimated]
+    terms = [term for term, tested in zip(model.terms_, residuals.tested, strict=True) if tested]
     title = f"{role.capitalize()} model{of_cause}"
     sign, label = (1 if role == "event" else -1), fitted.cohort.time_label
     rng = stream(fitted.estimation.seed, "diagnostics", role == "entry")
-    paths = residuals.cumulative_tests(rng, draws, exact=not fitted.approximate)
+    exact = fitted.options.exact is True or not (fitted.approximate or len(design) > _POOLED_ABOVE)
+    paths = residuals.cumulative_tests(rng, draws, exact=exact)
+
+    def verdict(table: pd.DataFrame) -> tuple[str, bool]:
+        reading, flagged = _verdict(fitted, role, of_cause, table)
+        if residuals.left_out:
+            reading += f" The model is large, so its {residuals.left_out:,} terms for rare categories were not tested."
+        return reading, flagged
+
     table = pd.DataFrame({"term": [*terms, "GLOBAL"], "supremum": paths.largest, "p": paths.p})
     draw = Picture.of("score_paths", paths, terms, (sign, label))
     yield (
         f"{role}_residuals",
-        Finding(f"{title}: cumulative residuals", *_verdict(fitted, role, of_cause, table), table, draw),
+        Finding(f"{title}: cumulative residuals", *verdict(table), table, draw),
     )
 
-    groups = _groups(model, design, residuals.estimated)
+    groups = _groups(model, design, residuals.tested)
     table = pd.DataFrame(
         residuals.schoenfeld_tests([*groups.values(), np.arange(len(terms))]), columns=["chisq", "df", "p"]
     )
@@ -107,13 +125,12 @@ def _tests(
     )
     yield (
         f"{role}_schoenfeld",
-        Finding(f"{title}: Schoenfeld test", *_verdict(fitted, role, of_cause, table), table, draw),
+        Finding(f"{title}: Schoenfeld test", *verdict(table), table, draw),
     )
 
 
 def _allow_for_imputation(
     entry: Residuals,
-    entry_model: Cox,
     events: Mapping[str, tuple[Cox, Residuals]],
     models: Models,
     estimation: Estimation,
@@ -122,21 +139,19 @@ def _allow_for_imputation(
 
     The slopes are central differences over one standard error, wide enough to smooth the jumps of the imputation.
     """
-    sample, slopes = estimation.sample, []
 
-    def score(name: str, coefficients: Floats) -> Floats:
+    def expected(name: str, coefficients: Floats) -> Floats:
         moved, fitted = copy.copy(events[name][0]), events[name][1].likelihood
         moved.coef_ = coefficients
-        moved.set_baselines(fitted.times, fitted.time_stratum, fitted.at(coefficients).hazard)
-        rows, outcome, weights = training_rows(
-            "entry", estimation.plan, {**models, name: moved}, sample, estimation.seed
-        )
-        assert rows is not None
-        return Residuals(entry_model, sample.designs["entry"].take(rows), outcome, weights).by_time()
+        moved.set_baselines(fitted.times, fitted.time_stratum, fitted.risk_sums(fitted.risks(coefficients)).hazard)
+        imputed = training_rows("entry", estimation.plan, {**models, name: moved}, estimation.sample, estimation.seed)
+        return entry.expected_by_time(imputed[1])
 
-    for name, (model, event) in events.items():
-        for step in np.diag(np.sqrt(np.diag(model.covariance_)))[event.estimated]:
-            slopes.append((score(name, model.coef_ + step) - score(name, model.coef_ - step)) / (2 * step.sum()))
+    slopes = [
+        (expected(name, model.coef_ - step) - expected(name, model.coef_ + step)) / (2 * step.sum())
+        for name, (model, event) in events.items()
+        for step in np.diag(np.sqrt(np.diag(model.covariance_)))[event.tested]
+    ]
     entry.allow_for(np.hstack([event.coefficient_moves() for _, event in events.values()]), np.stack(slopes, axis=2))
 
 
@@ -160,7 +175,7 @@ def cox_checks(fitted: Fitted, draws: int) -> Iterator[tuple[str, Finding]]:
             if role == "event" and model.converged_:
                 events[name] = model, residuals
             if name == "entry" and estimation.plan.impute and events:
-                _allow_for_imputation(residuals, model, events, models, estimation)
+                _allow_for_imputation(residuals, events, models, estimation)
             role, cause = role_of(role), fitted.options.cause_names[int(number)] if number else None
             of_cause, suffix = f" for cause {cause!r}" * bool(number), f"/{cause}" * bool(number)
             title = f"{role.capitalize()} model{of_cause}"

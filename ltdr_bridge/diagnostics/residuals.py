@@ -13,10 +13,13 @@ from ..data.design import Design
 from ..data.outcome import Outcome
 from ..data.risk_sets import product_limit_hazard
 from ..learners.cox import Cox
-from ..support.arrays import Floats, Ints, blocks, evenly_spaced, kernel, totals_by
+from ..learners.cox_likelihood import PartialLikelihood
+from ..support.arrays import Bools, Floats, Ints, blocks, evenly_spaced, kernel, totals_by
 
 _MOST_TIMES = 2000
 PATHS_SHOWN = 40
+# The tests take time and memory in proportion to rows * terms ** 2. Beyond this, they leave out rare indicators.
+_MOST_WORK, _RARE = 1 << 27, 0.1
 # The approximate supremum test reads its paths at this many times, and has this many multipliers.
 _FEW_TIMES, _POOLS = 200, 2048
 
@@ -57,30 +60,43 @@ class ScorePaths(NamedTuple):
     p: Floats
 
 
+def _affordable(fitted: PartialLikelihood, estimated: Bools) -> Bools:
+    """The terms to test. The commonest is always among them."""
+    rows, terms = fitted.x.shape
+    if not fitted.x.is_sparse or rows * terms**2 <= _MOST_WORK:
+        return estimated
+    filled = fitted.x.filled() * estimated
+    return (filled > _RARE * rows) | (np.arange(terms) == filled.argmax())
+
+
 class Residuals:
     """Of a native Cox `model` on its training rows, for the terms that it could estimate.
 
+    In a large model only the common terms are `tested`, and the effects of the others count as known.
     With case weights or clusters the rows are not independent, so variances are sandwiches by subject or cluster.
     """
 
     def __init__(self, model: Cox, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         self.outcome, self.weighted = outcome, weights is not None or outcome.cluster is not None
-        self.likelihood = fitted = model.likelihood_of(design, outcome, weights)
-        at = fitted.at(model.coef_)
+        terms, self._stratum = model.centred_rows(design)
+        self.likelihood = fitted = PartialLikelihood.of(terms, outcome, weights, self._stratum, model.uses_efron())
         self.estimated = np.diag(model.covariance_) > 0
-        spread = fitted.x[:, self.estimated].std(axis=0)
-        self.x, means = fitted.x[:, self.estimated] / spread, at.means[:, self.estimated] / spread
-        self.spread, self.risk = spread, fitted.weights * np.exp(fitted.x @ model.coef_)
+        self.tested = _affordable(fitted, self.estimated)
+        self.left_out = int(self.estimated.sum() - self.tested.sum())
+        x = terms.columns(np.flatnonzero(self.tested))
+        self.spread, self.risk = x.std(axis=0), fitted.risks(model.coef_)
+        self.x = x / self.spread
+        at = fitted.risk_sums(self.risk, self.x)
 
         # Efron's rule gives each of a time's tied events a risk set of its own.
         size, self.own_time = len(fitted.times), np.maximum(fitted.last - 1, 0)
         counts = np.bincount(self.own_time[fitted.event], minlength=size)
         time = np.repeat(np.arange(size), counts)
         gone = fitted.efron * (np.arange(len(time)) - (np.cumsum(counts) - counts)[time]) / counts[time]
-        by_time, terms = _tally(time, size), np.column_stack((np.ones(len(time)), means))
-        terms *= (at.shares / at.totals)[:, None]
-        self.hazard, self.relief = by_time @ terms, by_time @ (terms * gone[:, None])
-        mean = by_time @ means / counts[:, None]
+        by_time, steps = _tally(time, size), np.column_stack((np.ones(len(time)), at.means))
+        steps *= (at.shares / at.totals)[:, None]
+        self.hazard, self.relief = by_time @ steps, by_time @ (steps * gone[:, None])
+        mean, self._events_by_time = by_time @ at.means / counts[:, None], by_time
         self.schoenfeld = (self.x - mean[self.own_time]) * (fitted.weights * fitted.event)[:, None]
         subject = outcome.unit_numbers()
         self.subject, self.by_subject = subject, _tally(subject, subject.max() + 1)
@@ -89,6 +105,13 @@ class Residuals:
     def by_time(self) -> Floats:
         """The score's increments, as (times, terms)."""
         return _tally(self.own_time, len(self.hazard)) @ self.schoenfeld
+
+    def expected_by_time(self, outcome: Outcome) -> Floats:
+        """What `by_time` takes from the events' own terms, had the rows joined the risk sets as in `outcome`."""
+        fitted = self.likelihood
+        moved = PartialLikelihood.of(fitted.x, outcome, fitted.weights, self._stratum, fitted.efron)
+        sums = moved.risk_sums(self.risk, self.x)
+        return self._events_by_time @ (sums.means * sums.shares[:, None])
 
     def allow_for(self, moves: Floats, slopes: Floats) -> None:
         """Add the variance from other parameters that the rows depend on.
@@ -99,7 +122,7 @@ class Residuals:
         self.moves, self.slopes = moves, slopes
 
     def coefficient_moves(self) -> Floats:
-        """Each subject's influence on the estimated coefficients."""
+        """Each subject's influence on the tested coefficients."""
         flat = np.ones(len(self.hazard))
         return self.scores(flat) @ np.linalg.inv(self.information(flat)) / self.spread
 

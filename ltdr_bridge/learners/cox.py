@@ -84,9 +84,9 @@ class Cox(ProportionalHazards):
         penalty = check_number("penalty", self.penalty, 0)
         max_iter = check_count("max_iter", self.max_iter, 1)
         x, stratum = self.centred_rows(design, training=True)
-        scale = np.sqrt(np.einsum("ij,ij->j", x, x) / max(len(x) - 1, 1))
+        scale = np.sqrt(x.squares() / max(len(x) - 1, 1))
         scale[scale <= 1e-14 * np.abs(self._centre)] = 1.0
-        x /= scale
+        x = x.divided(scale)
         likelihood = PartialLikelihood.of(x, outcome, weights, stratum, self.uses_efron())
         start, self._start = self._start, None
         start = None if start is None else start * scale

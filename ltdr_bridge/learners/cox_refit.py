@@ -1,4 +1,4 @@
-"""Fitting a Cox model again with other case weights, from the fitted coefficients, in one compiled call.
+"""Fitting a Cox model again with other case weights, from the fitted coefficients.
 
 The rows keep their places on the original event times, so nothing is sorted. It gives up on anything difficult.
 """
@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.model_matrix import ModelMatrix
 from ..support.arrays import Bools, Floats, Ints, kernel
 from .cox_solver import SHORT_STEP
 
 # The sums over risk sets are plain differences, which lose one digit for each factor of 10 between the risks.
 WIDEST_LOG_RISK = 18.0
+# A step that borrows its information leaves an error in proportion to its length, so the last one must be shorter.
+_SHORT_BORROWED_STEP = 0.02
 
 
 class RiskRows(NamedTuple):
@@ -104,12 +107,9 @@ def _newton_step(x: Floats, risk: Floats, rows: RiskRows, efron: bool, hazard: F
 
 
 @kernel
-def refit(x: Floats, rows: RiskRows, size: int, start: Floats, efron: bool) -> tuple[bool, Floats, Floats]:
-    """Whether it worked, the coefficients of the standardised `x`, and the cumulative hazard after each of 0 to
-    `size` times. It stops as `nearly_maximise` does.
-    """
-    n, p = x.shape
-    coefficients, risk, hazard, slopes = start.copy(), np.empty(n), np.zeros(size + 1), np.empty((size, p))
+def _newton(x: Floats, rows: RiskRows, efron: bool, short_step: float, coefficients: Floats, hazard: Floats) -> bool:
+    (n, p), size = x.shape, len(hazard) - 1
+    risk, slopes = np.empty(n), np.empty((size, p))
     for _ in range(5):
         widest = longest = 0.0
         for i in range(n):
@@ -127,11 +127,92 @@ def refit(x: Floats, rows: RiskRows, size: int, start: Floats, efron: bool) -> t
             for j in range(p):
                 value += x[i, j] * step[j]
             longest = max(longest, abs(value))
-        if longest < SHORT_STEP:
+        if longest < short_step:
             for t in range(size):
                 value = 0.0
                 for j in range(p):
                     value += slopes[t, j] * step[j]
                 hazard[t + 1] = hazard[t] + hazard[t + 1] * (1 - value * (1 - value / 2))
-            return True, coefficients, hazard
-    return False, coefficients, hazard
+            return True
+    return False
+
+
+def refit(x: Floats, rows: RiskRows, size: int, start: Floats, efron: bool) -> tuple[bool, Floats, Floats]:
+    """Whether it worked, the coefficients of the standardised `x`, and the cumulative hazard after each of 0 to
+    `size` times. It stops as `nearly_maximise` does.
+    """
+    coefficients, hazard = start.copy(), np.zeros(size + 1)
+    return _newton(x, rows, efron, SHORT_STEP, coefficients, hazard), coefficients, hazard
+
+
+@kernel
+def _tally_events(rows: RiskRows, observed: Floats, weights: Floats, counts: Ints) -> None:
+    """Each subject's weight of events, and the weight and number of those that end each number of times."""
+    for r in range(len(rows.subject)):
+        if rows.event[r]:
+            observed[rows.subject[r]] += rows.weight[r] * rows.copies[r]
+            weights[rows.last[r]] += rows.weight[r] * rows.copies[r]
+            counts[rows.last[r]] += rows.copies[r]
+
+
+@kernel
+def _fill_hazard(risk: Floats, rows: RiskRows, weights: Floats, counts: Ints, efron: bool, sums: Floats) -> None:
+    """Leaves in the two columns of `sums` the cumulative hazard, and what of its last step an event is spared."""
+    sums[:] = 0.0  # at first the change in the risk total, and the risk of the events
+    for r in range(len(rows.subject)):
+        own = rows.weight[r] * rows.copies[r] * risk[rows.subject[r]]
+        sums[rows.first[r], 0] += own
+        sums[rows.last[r], 0] -= own
+        sums[rows.last[r], 1] += own * rows.event[r]
+    at_risk = cumulative = 0.0
+    for t in range(len(sums)):
+        change, dying, relief = sums[t, 0], sums[t, 1], 0.0
+        if counts[t]:
+            share, each = weights[t] / counts[t], efron / counts[t]
+            for k in range(counts[t]):
+                step = share / (at_risk - k * each * dying)
+                cumulative, relief = cumulative + step, relief + k * each * step
+        at_risk += change
+        sums[t, 0], sums[t, 1] = cumulative, relief
+
+
+@kernel
+def _exposures(rows: RiskRows, sums: Floats, subjects: int) -> Floats:
+    exposures = np.zeros(subjects)
+    for r in range(len(rows.subject)):
+        passed = sums[rows.last[r], 0] - sums[rows.first[r], 0] - rows.event[r] * sums[rows.last[r], 1]
+        exposures[rows.subject[r]] += rows.weight[r] * rows.copies[r] * passed
+    return exposures
+
+
+def refit_by_scores(
+    x: ModelMatrix, rows: RiskRows, size: int, start: Floats, efron: bool, covariance: Floats
+) -> tuple[bool, Floats, Floats]:
+    """As `refit`, for many rows or terms. A step costs only a score, since it borrows the cohort's own `covariance`.
+
+    Each further step corrects that by the change in the score, as in the BFGS method.
+    """
+    observed, weights, counts = np.zeros(len(x)), np.zeros(size + 1), np.zeros(size + 1, dtype=np.int64)
+    _tally_events(rows, observed, weights, counts)
+    coefficients, log_risk, sums = start, x @ start, np.empty((size + 1, 2))
+    step: Floats = np.zeros(len(start))
+    score, done = step, False
+    for _ in range(30):
+        if not 2 * np.abs(log_risk).max() <= WIDEST_LOG_RISK:
+            break
+        risk = np.exp(log_risk)
+        _fill_hazard(risk, rows, weights, counts, efron, sums)
+        if done:
+            return True, coefficients, sums[:, 0].copy()
+        before, score = score, x.sums(observed - risk * _exposures(rows, sums, len(x)))
+        if (curvature := step @ (fall := before - score)) > 0:
+            moved = covariance @ fall
+            half = np.outer(step, (1 + fall @ moved / curvature) / 2 * step - moved) / curvature
+            covariance = covariance + half + half.T
+        step = covariance @ score
+        moves = x @ step
+        longest = np.abs(moves).max()
+        if longest > 1:
+            step, moves = step / longest, moves / longest
+        coefficients, log_risk, done = coefficients + step, log_risk + moves, longest < _SHORT_BORROWED_STEP
+    return False, coefficients, np.zeros(size + 1)

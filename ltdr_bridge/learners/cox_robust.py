@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.outcome import Outcome
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Bools, Floats, Ints, blocks, kernel
 from .cox_likelihood import PartialLikelihood
 
 
@@ -16,27 +16,52 @@ def needs_robust(outcome: Outcome, weights: Floats | None) -> bool:
     return outcome.subject is not None and bool((np.bincount(outcome.subject[outcome.event]) > 1).any())
 
 
-def _scores(likelihood: PartialLikelihood, coefficients: Floats) -> Floats:
-    """Each row's weighted score residual, of shape (rows, terms)."""
-    x, event, size = likelihood.x, likelihood.event, len(likelihood.times)
-    found = likelihood.at(coefficients)
-    own_time = likelihood.last[event] - 1
-    counts = np.bincount(own_time, minlength=size)
-    starts, time = np.cumsum(counts) - counts, np.repeat(np.arange(size), counts)
-    # Column 0 is the hazard; the others are the hazard times the mean covariates of those at risk.
-    steps = (found.shares / found.totals)[:, None] * np.column_stack((np.ones(len(time)), found.means))
-    passed = np.vstack((np.zeros(steps.shape[1]), np.cumsum(np.add.reduceat(steps, starts), axis=0)))
-    exposure = passed[likelihood.last] - passed[likelihood.first]
-    if likelihood.efron:
-        gone = (np.arange(len(time)) - starts[time]) / counts[time]
-        exposure[event] -= np.add.reduceat(gone[:, None] * steps, starts)[own_time]
-    scores = np.exp(x @ coefficients)[:, None] * (exposure[:, 1:] - x * exposure[:, :1])
-    scores[event] += x[event] - (np.add.reduceat(found.means, starts) / counts[:, None])[own_time]
-    return likelihood.weights[:, None] * scores
+@kernel
+def _add_scores(
+    scores: Floats, unit: Ints, x: Floats, risk: Floats, weights: Floats, first: Ints, last: Ints, event: Bools,
+    counts: Ints, steps: Floats, means: Floats, efron: bool,
+) -> None:  # fmt: skip
+    """Add each row's weighted score residual for the columns `x` to its unit's `scores`.
+
+    Each time has `counts` events, and each event a step of the hazard and the `means` of its risk set.
+    """
+    size, p = len(counts), x.shape[1]
+    # The last column is the hazard; the others are the hazard times the means.
+    passed, relief, mean = np.zeros((size + 1, p + 1)), np.zeros((size, p + 1)), np.zeros((size, p))
+    row = 0
+    for t in range(size):
+        for j in range(p + 1):
+            passed[t + 1, j] = passed[t, j]
+        for k in range(counts[t]):
+            gone = k / counts[t] if efron else 0.0
+            passed[t + 1, p] += steps[row]
+            relief[t, p] += gone * steps[row]
+            for j in range(p):
+                passed[t + 1, j] += steps[row] * means[row, j]
+                relief[t, j] += gone * steps[row] * means[row, j]
+                mean[t, j] += means[row, j] / counts[t]
+            row += 1
+    for i in range(len(x)):
+        a, b = first[i], last[i]
+        for j in range(p):
+            score = risk[i] * (passed[b, j] - passed[a, j] - x[i, j] * (passed[b, p] - passed[a, p]))
+            if event[i]:
+                score += weights[i] * (x[i, j] - mean[b - 1, j])
+                score -= risk[i] * (relief[b - 1, j] - x[i, j] * relief[b - 1, p])
+            scores[unit[i], j] += score
 
 
-def robust_covariance(likelihood: PartialLikelihood, coefficients: Floats, covariance: Floats, subject: Ints) -> Floats:
-    """`covariance` is the inverse information. Rows that share a `subject` form one cluster."""
-    moves = np.zeros((subject.max() + 1, len(coefficients)))
-    np.add.at(moves, subject, _scores(likelihood, coefficients) @ covariance)
-    return moves.T @ moves
+def robust_covariance(fitted: PartialLikelihood, coefficients: Floats, covariance: Floats, outcome: Outcome) -> Floats:
+    """`covariance` is the inverse information. The `outcome` has the clusters and the sampling strata."""
+    unit, risk = outcome.unit_numbers(), fitted.risks(coefficients)
+    counts = np.bincount(fitted.last[fitted.event] - 1, minlength=len(fitted.times))
+    moves, width = np.empty((unit.max() + 1, len(coefficients))), max(1, (1 << 23) // len(unit))
+    for begin in range(0, len(coefficients), width):
+        x = fitted.x.columns(slice(begin, begin + width))
+        sums, scores = fitted.risk_sums(risk, x), np.zeros((len(moves), x.shape[1]))
+        rows = fitted.weights, fitted.first, fitted.last, fitted.event
+        _add_scores(scores, unit, x, risk, *rows, counts, sums.shares / sums.totals, sums.means, fitted.efron)
+        moves[:, begin : begin + width] = scores
+    for units in blocks(len(moves), len(coefficients), 1 << 20):
+        moves[units] = moves[units] @ covariance
+    return outcome.sampling_covariance(moves)

@@ -36,7 +36,7 @@ def maximise(likelihood: PartialLikelihood, penalty: float, max_iter: int, start
     ridge = penalty * np.eye(size)
     coefficients = np.zeros(size) if start is None else start
     current = likelihood.at(coefficients)
-    events = float(current.shares.sum())
+    events = float(likelihood.event_weights.sum())
     free = np.ones(size, dtype=bool)
     free[dependent_columns(current.information + ridge, 1e-12 * events)] = False
     if start is not None and not (free.all() and np.isfinite(current.log_likelihood)):
@@ -88,16 +88,19 @@ def nearly_maximise(likelihood: PartialLikelihood, penalty: float, start: Floats
         if not np.isfinite(current.information).all():
             return None
         values, axes = np.linalg.eigh(current.information)
-        if values[0] + penalty < 1e-6 * current.shares.sum():
+        if values[0] + penalty < 1e-6 * likelihood.event_weights.sum():
             return None
         covariance = (axes / (values + penalty)) @ axes.T
         step = covariance @ (current.score - penalty * coefficients)
-        coefficients, longest = coefficients + step, np.abs(likelihood.x @ step).max()
-        if longest < SHORT_STEP:
+        before, coefficients, moves = coefficients, coefficients + step, likelihood.x @ step
+        if np.abs(moves).max() < SHORT_STEP:
+            if likelihood.x.is_sparse:
+                sums = likelihood.risk_sums(likelihood.risks(before), moves[:, None])
+                shifts = sums.means[:, 0]
+            else:
+                sums, shifts = current.sums, current.sums.means @ step
             counts = np.bincount(likelihood.last[likelihood.event] - 1)
-            hazard = np.add.reduceat(
-                current.shares / current.totals * np.exp(-current.means @ step), counts.cumsum() - counts
-            )
+            hazard = np.add.reduceat(sums.shares / sums.totals * np.exp(-shifts), counts.cumsum() - counts)
             none = np.zeros(size, dtype=bool)
             return Solution(coefficients, covariance, current._replace(hazard=hazard), iterations, True, none, none)
     return None

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..data.columns import matching_columns
 from ..data.design import Design
+from ..data.model_matrix import ModelMatrix
 from ..data.outcome import Outcome
 from ..errors import DataError
 from ..support.arrays import Floats, Ints
@@ -44,8 +45,7 @@ class ProportionalHazards(BaseLearner):
     def _settle_robust(self) -> None:
         if (rows := self._robust_rows) is not None:
             with np.errstate(all="ignore"):
-                subject = rows[1].unit_numbers()
-                self._robust = robust_covariance(self.likelihood_of(*rows), self.coef_, self.covariance_, subject)
+                self._robust = robust_covariance(self.likelihood_of(*rows), self.coef_, self.covariance_, rows[1])
             self._robust_rows = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -72,14 +72,13 @@ class ProportionalHazards(BaseLearner):
         if not getattr(self, "penalty", 0):
             covariates.require_full_rank()
 
-    def centred_rows(self, design: Design, training: bool = False) -> tuple[Floats, Ints | None]:
+    def centred_rows(self, design: Design, training: bool = False) -> tuple[ModelMatrix, Ints | None]:
         """The centred model matrix, and each row's stratum."""
         strata = self.strata_columns(design)
-        covariates = design.without(strata).numeric()
+        covariates = design.without(strata)
         if training:
-            self.terms_ = list(covariates.names)
-            self._centre = np.ones(len(design)) @ covariates.values / len(design)
-        x = covariates.values - self._centre
+            self.terms_, self._centre = covariates.term_names(), covariates.term_means()
+        x = covariates.centred(self._centre)
         if not strata:
             return x, None
         layers = design.select(strata)
@@ -137,7 +136,7 @@ class ProportionalHazards(BaseLearner):
 
         As in R, the error is the robust one if a weight is not a whole number or an `id` has several
         events; the rows of one `id` then form a cluster. Whole weights count as repeated rows. A model fitted by
-        `fit` with `cluster` has the robust error too.
+        `fit` with `cluster` has the robust error too, and with `sample_strata` that of R's `svycoxph`.
         """
         self.require_fitted()
         self._settle_robust()

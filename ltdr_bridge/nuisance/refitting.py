@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.design import Design
+from ..data.model_matrix import ModelMatrix
 from ..learners.cox import Cox
-from ..learners.cox_refit import RiskRows, refit
+from ..learners.cox_refit import RiskRows, refit, refit_by_scores
 from ..support.arrays import Floats, Ints
+
+# With more subjects than this, a resample's information is near enough to the cohort's own.
+_BORROWS_ABOVE = 20_000
 
 
 class NotQuick(Exception):
@@ -27,16 +31,22 @@ class Refitted(NamedTuple):
 class Refitter:
     def __init__(self, model: Cox, design: Design) -> None:
         x = model.centred_rows(design)[0]
-        self.model, self.scale = model, np.maximum(x.std(axis=0), 1e-300)
-        self.x, self.start = np.ascontiguousarray(x / self.scale), model.coef_ * self.scale
+        self.model, self.scale = model, np.maximum(np.sqrt(x.squares() / len(x)), 1e-300)
+        self.x, self.start = x.divided(self.scale), model.coef_ * self.scale
+        self.covariance = model.covariance_ * np.outer(self.scale, self.scale)
 
-    def standardised(self, design: Design) -> Floats:
+    def standardised(self, design: Design) -> ModelMatrix:
         """Other subjects' covariates, as the refitted coefficients take them."""
-        return self.model.centred_rows(design)[0] / self.scale
+        return self.model.centred_rows(design)[0].divided(self.scale)
 
     def refitted(self, subjects: Ints, rows: RiskRows, size: int) -> Refitted:
-        x = self.x.take(subjects, axis=0)
-        worked, coefficients, hazard = refit(x, rows, size, self.start, self.model.uses_efron())
+        x, efron = self.x.take(subjects), self.model.uses_efron()
+        if not x.is_sparse and len(self.x) <= _BORROWS_ABOVE:
+            worked, coefficients, hazard = refit(x.stored, rows, size, self.start, efron)
+        elif (np.diag(self.covariance) > 0).all():
+            worked, coefficients, hazard = refit_by_scores(x, rows, size, self.start, efron, self.covariance)
+        else:
+            raise NotQuick
         if not worked or not np.isfinite(hazard[-1]):
             raise NotQuick
         return Refitted(x @ coefficients, hazard, coefficients)

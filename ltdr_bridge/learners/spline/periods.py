@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data.model_matrix import ModelMatrix
 from ...data.outcome import Outcome
 from ...support.arrays import Floats, Ints
 from ..cox_likelihood import PartialLikelihood
@@ -48,7 +49,7 @@ class PeriodLikelihood:
     """The sum of the periods' partial likelihoods. They share `x`, whose first `linear` columns may change."""
 
     def __init__(self, x: Floats, outcome: Outcome, weights: Floats, edges: Ints, linear: int) -> None:
-        whole = PartialLikelihood.of(x, outcome, weights, None, True)
+        whole = PartialLikelihood.of(ModelMatrix.plain(x), outcome, weights, None, True)
         self.columns, self.linear, self.drift = x.shape[1], linear, drift(len(edges) - 1)
         self.size = self.columns + linear * (len(edges) - 2)
         self.parts = [
