@@ -105,6 +105,12 @@ class ModelMatrix:
         own = totals_by(terms, (self.stored.data - self.offset[terms]) ** 2, self.shape[1])
         return own + (len(self) - self.filled()) * self.offset**2
 
+    def farthest(self, units: Floats) -> float:
+        """The largest size of any value times its term's `units`, apart from the indicators of a sparse matrix."""
+        if isinstance(x := self.stored, np.ndarray):
+            return float(np.abs(x * units).max(initial=0))
+        return float(np.abs(x.data * units[x.indices])[x.data != 1].max(initial=0))
+
     def divided(self, scale: Floats) -> ModelMatrix:
         """Each term over its `scale`."""
         if isinstance(x := self.stored, np.ndarray):

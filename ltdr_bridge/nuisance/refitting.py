@@ -12,8 +12,10 @@ from ..learners.cox import Cox
 from ..learners.cox_refit import RiskRows, refit, refit_by_scores
 from ..support.arrays import Floats, Ints
 
-# With more subjects than this, a resample's information is near enough to the cohort's own.
-_BORROWS_ABOVE = 20_000
+# With more subjects than this, a resample's information is near enough to the cohort's own, unless one of them holds
+# much of it. That takes a log risk with a standard error of about 1.
+_BORROWS_ABOVE, _LARGEST_ERROR = 20_000, 0.3
+_MOST_PLAIN_CELLS = 1 << 24
 
 
 class NotQuick(Exception):
@@ -34,6 +36,9 @@ class Refitter:
         self.model, self.scale = model, np.maximum(np.sqrt(x.squares() / len(x)), 1e-300)
         self.x, self.start = x.divided(self.scale), model.coef_ * self.scale
         self.covariance = model.covariance_ * np.outer(self.scale, self.scale)
+        errors = np.sqrt(np.abs(np.diag(model.covariance_)))
+        large = x.is_sparse or len(x) > _BORROWS_ABOVE
+        self.borrows = large and errors.all() and x.farthest(errors) < _LARGEST_ERROR
 
     def standardised(self, design: Design) -> ModelMatrix:
         """Other subjects' covariates, as the refitted coefficients take them."""
@@ -41,10 +46,10 @@ class Refitter:
 
     def refitted(self, subjects: Ints, rows: RiskRows, size: int) -> Refitted:
         x, efron = self.x.take(subjects), self.model.uses_efron()
-        if not x.is_sparse and len(self.x) <= _BORROWS_ABOVE:
-            worked, coefficients, hazard = refit(x.stored, rows, size, self.start, efron)
-        elif (np.diag(self.covariance) > 0).all():
+        if self.borrows:
             worked, coefficients, hazard = refit_by_scores(x, rows, size, self.start, efron, self.covariance)
+        elif not x.is_sparse or len(x) * len(self.start) <= _MOST_PLAIN_CELLS:
+            worked, coefficients, hazard = refit(x.columns(), rows, size, self.start, efron)
         else:
             raise NotQuick
         if not worked or not np.isfinite(hazard[-1]):

@@ -114,6 +114,7 @@ def refitted(data, counts):
 def test_steps_by_the_score_reach_the_fit_of_the_resample(n, sites, tied):
     data, drawn = cohort(n, tied, sites), np.random.default_rng(2).integers(n, size=n)
     refitter, found = refitted(data, np.bincount(drawn, minlength=n))
+    assert refitter.borrows
     resample = data.iloc[drawn].reset_index(drop=True)
     exact = ltdr.Cox().fit(resample[TERMS], resample, resample.w)
     moved = (exact.coef_ - refitter.model.coef_) * refitter.scale
@@ -122,6 +123,16 @@ def test_steps_by_the_score_reach_the_fit_of_the_resample(n, sites, tied):
     risks, time = np.exp(refitter.standardised(design).take(np.arange(50), 0) @ found.coefficients), data.exit.median()
     hazard = found.hazard[np.searchsorted(outcome.intervals.times, time, side="right")]
     close(np.exp(-risks * hazard), exact.predict_survival(data[TERMS].head(50), [time])[:, 0], 0.005)
+
+
+@pytest.mark.parametrize(("n", "sites"), [(2000, 24), (21_000, 3)])
+def test_a_resample_without_an_outlier_does_not_borrow_its_information(n, sites):
+    data = cohort(n, False, sites)
+    outlier = (data.exit - data.entry).idxmax()
+    data.loc[outlier, "z1"] = -1e4 if ltdr.Cox().fit(data[TERMS], data).coef_[0] < 0 else 1e4
+    refitter, found = refitted(data, 1 * (data.index != outlier))
+    rest = data.drop(index=outlier)
+    close(found.coefficients / refitter.scale, ltdr.Cox().fit(rest[TERMS], rest, rest.w).coef_, 0.005)
 
 
 def test_a_resample_that_separates_is_left_to_the_general_route():
