@@ -51,7 +51,7 @@ def _evidence(fitted: Fitted, kind: str) -> Evidence:
 
 
 def _applies(fitted: Fitted) -> bool:
-    return "censoring" in fitted.estimation.plan.learners and np.ptp(fitted.cohort.sample.outcome.entry_rank) > 0
+    return "censoring" in fitted.estimation.plan.learners and bool(np.ptp(fitted.cohort.sample.outcome.entry_rank))
 
 
 def _problem(fitted: Fitted, own: Evidence, other: Evidence) -> str:

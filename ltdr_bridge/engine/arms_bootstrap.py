@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.model_matrix import ModelMatrix
 from ..errors import DataError, labelled
 from ..estimators.replicates import Replicator
 from ..inference.estimate import Estimate
@@ -31,7 +32,7 @@ class _QuickArm(NamedTuple):
 
     replicator: Replicator
     rows: Ints
-    covariates: list[Floats]
+    covariates: list[ModelMatrix]
 
 
 class _Quick(NamedTuple):

@@ -150,7 +150,7 @@ def replicated(work: Work, size: int, executor: Executor) -> Bootstrap:
 
 
 def _sketch_for(estimation: Estimation, models: Models, options: Options, whole: Estimation) -> Sketch | None:
-    """The cells for the replicates of dr, unless they must be exact or the `whole` cohort is small, with few event times.
+    """The cells for the replicates of dr, unless they must be exact or the `whole` cohort is small with few times.
 
     Percentile limits would move with the error that all the replicates share, so they get none. Models other than
     the default ones can give single subjects large weights that change quickly, and so get more cells.

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..data.model_matrix import ModelMatrix
 from ..learners.curves import chebyshev, proportional_table
 from ..nuisance.protocol import Part
 from ..nuisance.refitting import NotQuick, Refitted
@@ -131,7 +132,7 @@ class Replicator:
         events, jumps = self.models.event_models(drawn), np.empty(len(drawn.rows))
         return Resampled(events, self._blocks(drawn, events, self.models.uncensored(drawn), jumps), jumps)
 
-    def predicted(self, events: list[Refitted], covariates: list[Floats], factors: Floats) -> Floats:
+    def predicted(self, events: list[Refitted], covariates: list[ModelMatrix], factors: Floats) -> Floats:
         """The sum of `factors` times what the models predict for these standardised covariates, as (curves, knots)."""
         models = [m._replace(log_risk=x @ m.coefficients) for m, x in zip(events, covariates, strict=True)]
         cells, total = self.cells, np.zeros((len(self.keys), len(self.knots)))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.cohort import Sample
+from ..data.model_matrix import ModelMatrix
 from ..data.risk_sets import product_limit_hazard
 from ..learners.cox import Cox
 from ..learners.cox_refit import RiskRows
@@ -69,7 +70,7 @@ class Reweighted:
             self.lost_before_exit = self.place_in_uncensored(outcome.entry, outcome.exit - outcome.entry)
         self.entry_group, self.points = np.searchsorted(plan.entry_groups, outcome.entry), points_of(plan)
 
-    def covariates_of(self, others: Sample) -> list[Floats]:
+    def covariates_of(self, others: Sample) -> list[ModelMatrix]:
         """Other subjects' covariates, as the coefficients of each refitted event model take them."""
         return [own.standardised(others.designs["event"]) for own in self.events]
 

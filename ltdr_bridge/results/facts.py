@@ -60,7 +60,7 @@ def effective_sample_size(cohorts: Sequence[Fitted]) -> float:
 
 
 def interval_kind(fitted: Fitted) -> str:
-    level, kind, resampled = f"{100 * fitted.options.level:g}%", fitted.options.interval, fitted.bootstrap
+    level, kind, resampled = f"{100 * fitted.options.level:g}%", str(fitted.options.interval), fitted.bootstrap
     if resampled is None or not resampled.curves:
         return f"{level} {kind.replace('percentile', 'normal')}, from the influence curve"
     failed = f" ({resampled.failed} more failed)" if resampled.failed else ""

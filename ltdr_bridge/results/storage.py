@@ -115,7 +115,7 @@ def _store_plan(plan: ModelPlan) -> Plain:
 
 
 def _load_plan(plain: Plain) -> ModelPlan:
-    return replace(ModelPlan(**{"rules": 2} | plain), learners=_each(from_stored_form, plain["learners"]))
+    return replace(ModelPlan(**plain), rules=plain.get("rules", 2), learners=_each(from_stored_form, plain["learners"]))
 
 
 def _store_estimation(steps: Estimation) -> Plain:

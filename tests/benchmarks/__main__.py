@@ -30,6 +30,9 @@ def default_call():
         in_python("dr", design, 20_000, NO_BOOTSTRAP),
         times=30,
     )
+    for n in (25_000, 200_000):
+        plain = in_python("dr", design, n, NO_BOOTSTRAP)
+        show(f"n = {n:,}, 30 replicates", in_python("dr", design, n, {}), "3 x no bootstrap", plain, times=3)
     show(
         "n = 5,000, n_jobs=2",
         in_python("dr", design, 5000, {"n_jobs": 2}),

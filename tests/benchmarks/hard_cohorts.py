@@ -26,7 +26,7 @@ def study(label, design, n, datasets, warning, **options):
 def prevalent():
     """length_biased with Cox models and 50 replicates"""
     study("both right", "length_biased", 2000, 300, "entry model alone", bootstrap=50)
-    study("both right", "length_biased", 20_000, 100, "entry model alone", bootstrap=50)
+    study("both right", "length_biased", 20_000, 400, "entry model alone", bootstrap=50)
     study("entry wrong", "length_biased", 2000, 100, "entry model alone", bootstrap=50, entry_covariates=[])
 
 
