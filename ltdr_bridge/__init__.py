@@ -8,38 +8,38 @@ from .version import __version__
 
 if _TYPE_CHECKING:
     from .api.fitting import fit
-    from .api.scores import brier_score, calibration, concordance, plot_calibration
+    from .api.metrics import brier_score, calibration, concordance, plot_calibration
     from .backends.lifelines import Lifelines
-    from .comparison import crosscheck
+    from .cross_check import crosscheck
     from .data.examples import load_channing, load_pregnancies
     from .io import read_cohort
     from .learners.base import Learner
-    from .learners.cox import Cox
+    from .learners.cox.model import Cox
+    from .learners.forest.model import RelativeRiskForest
     from .learners.product_limit import ProductLimit
-    from .learners.relative_risk_forest import RelativeRiskForest
-    from .learners.spline_cox import SplineCox
-    from .learners.stack import Stack
+    from .learners.spline.model import SplineCox
+    from .learners.stack.model import Stack
     from .results.fit import Fit
     from .simulation.draw import simulate
 
 # Loaded on first use, so that `ltdr --help` need not wait for pandas.
 _HOMES = {
-    "Cox": "learners.cox",
+    "Cox": "learners.cox.model",
     "Fit": "results.fit",
     "Learner": "learners.base",
     "Lifelines": "backends.lifelines",
     "ProductLimit": "learners.product_limit",
-    "RelativeRiskForest": "learners.relative_risk_forest",
-    "SplineCox": "learners.spline_cox",
-    "Stack": "learners.stack",
-    "brier_score": "api.scores",
-    "calibration": "api.scores",
-    "concordance": "api.scores",
-    "crosscheck": "comparison",
+    "RelativeRiskForest": "learners.forest.model",
+    "SplineCox": "learners.spline.model",
+    "Stack": "learners.stack.model",
+    "brier_score": "api.metrics",
+    "calibration": "api.metrics",
+    "concordance": "api.metrics",
+    "crosscheck": "cross_check",
     "fit": "api.fitting",
     "load_channing": "data.examples",
     "load_pregnancies": "data.examples",
-    "plot_calibration": "api.scores",
+    "plot_calibration": "api.metrics",
     "read_cohort": "io",
     "simulate": "simulation.draw",
 }

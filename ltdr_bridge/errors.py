@@ -1,6 +1,7 @@
 """Exceptions and warnings, and the one route by which warnings leave the package."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -17,15 +18,30 @@ class BackendError(RuntimeError):
 
 
 class LTDRWarning(UserWarning):
-    """A statistical doubt about a result."""
+    """A statistical doubt about a result. It ends in a code in brackets, which the manual's page of warnings lists."""
+
+    @property
+    def code(self) -> str:
+        """The code alone. It stays the same in later releases, though the words may change."""
+        return split_code(str(self))[1]
 
 
 _collector: ContextVar[list[str] | None] = ContextVar("ltdr_warnings", default=None)
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
 
-def warn(message: str) -> None:
-    """Hand `message` to the innermost `collected_warnings`, or raise it at the caller's line."""
+def split_code(message: str) -> tuple[str, str]:
+    """The text of a warning, and its code. A fit stored before there were codes has none."""
+    found = re.fullmatch(r"(.*) \[([a-z-]+)\]", message, re.S)
+    return (found[1], found[2]) if found else (message, "")
+
+
+def warn(message: str, code: str = "") -> None:
+    pass_on(f"{message} [{code}]" if code else message)
+
+
+def pass_on(message: str) -> None:
+    """Hand a warning that has its code to the innermost `collected_warnings`, or raise it at the caller's line."""
     messages = _collector.get()
     if messages is not None:
         if message not in messages:
@@ -57,4 +73,4 @@ def labelled(label: str) -> Iterator[None]:
         except DataError as error:
             raise DataError(f"{label}: {error}") from None
     for message in messages:
-        warn(f"{label}: {message}")
+        pass_on(f"{label}: {message}")

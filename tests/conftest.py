@@ -54,13 +54,13 @@ def close_figures():
 
 @pytest.fixture(scope="session")
 def r():
-    from tests.r.support import need
+    from tests.backends.support import need
 
     need("survival")
 
 
 @pytest.fixture(scope="session")
 def ltrcforests(r):
-    from tests.r.support import need
+    from tests.backends.support import need
 
     need("LTRCforests")

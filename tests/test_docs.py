@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 import ltdr_bridge as ltdr
-from tests.r.support import need
+from tests.backends.support import need
 from tests.reference_page import PAGE, reference
 from tests.support import ROOT
 

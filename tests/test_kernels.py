@@ -212,7 +212,7 @@ def test_an_interrupt_while_a_kernel_is_compiled_or_loaded_is_not_lost(tmp_path,
 IMPORTING = """
 import operator, os, signal, sys
 sys.path.insert(0, os.getcwd())
-from ltdr_bridge.inference.parallel import Executor
+from ltdr_bridge.parallel.executor import Executor
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 waiting = [True]

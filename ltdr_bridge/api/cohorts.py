@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..data.cohort import Cohort, no_events
+from ..data.cohort import Cohort
 from ..data.columns import listing
 from ..data.design import Design, dependent_columns
 from ..diagnostics.start import Starts, automatic_start
@@ -18,9 +18,10 @@ from ..diagnostics.warnings import about_fit
 from ..engine.arms import fit_arms
 from ..engine.fitted import Fitted
 from ..engine.run import fit_cohort
-from ..errors import DataError, collected_warnings, labelled, warn
-from ..inference.parallel import Executor
+from ..errors import DataError, collected_warnings, labelled, pass_on, warn
+from ..intake.rows import no_events
 from ..options import ROLES, Options
+from ..parallel.executor import Executor
 from ..results.contrasts import position_of
 from ..results.fit import Fit
 from ..results.views import View, group_title
@@ -57,7 +58,7 @@ def _fit_rows(table: Table, learners: Learners, executor: Executor) -> Fitted:
         _check_support(cohort, options)
     fitted = fit_cohort(data, cohort, options, learners, executor)
     for message in Starts([cohort], options.start).about_risk_set(0) if options.by is None else ():
-        warn(message)
+        pass_on(message)
     about_fit(fitted)
     return fitted
 
@@ -69,10 +70,10 @@ def _result(views: Sequence[View], options: Options, codes: Floats, warnings: Ma
     for number, view in enumerate(views):
         with _about(view.title) as doubts:
             for message in starts.about_risk_set(number):
-                warn(message)
+                pass_on(message)
         result.groups[view.label].warnings = doubts + warnings[view.label]
     for message in starts.about_unequal_starts():
-        warn(message)
+        pass_on(message)
     return result
 
 
@@ -83,7 +84,7 @@ def _about(title: str) -> Iterator[list[str]]:
         with collected_warnings() as messages:
             yield messages
         for message in messages:
-            warn(message)
+            pass_on(message)
 
 
 def _whole(table: Table, learners: Learners) -> Iterator[Cohort]:

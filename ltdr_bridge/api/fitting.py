@@ -8,14 +8,14 @@ from typing import Any
 import pandas as pd
 
 from ..data.frames import as_pandas
-from ..errors import DataError, collected_warnings, warn
+from ..errors import DataError, collected_warnings, pass_on, warn
 from ..estimators.builtin import BUILT_IN
 from ..estimators.method import METHODS
-from ..inference.parallel import Executor, one_thread
 from ..learners.adapters import as_learner
 from ..learners.base import Learner
 from ..nuisance.propensity import checked_classifier
 from ..options import Covariates, checked_options, read_methods
+from ..parallel.executor import Executor, one_thread
 from ..results.fit import Fit
 from .cohorts import fit_table
 
@@ -250,5 +250,5 @@ def fit(
         result = fit_table(data, options, Executor(options.n_jobs, options.progress, scheduler))
     result.warnings = messages
     for message in messages:
-        warn(message)
+        pass_on(message)
     return result

@@ -9,7 +9,7 @@ from ..backends.r import forests, learners
 from ..errors import DataError
 from ..learners.adapters import as_learner
 from ..learners.base import BaseLearner
-from ..learners.stack import NAMED, Stack
+from ..learners.stack.model import NAMED, Stack
 from ..support.checks import check_choice
 
 _FITTERS = {

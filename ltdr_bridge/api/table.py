@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.causes import read_causes
-from ..data.cohort import Cohort, build_cohort
+from ..data.cohort import Cohort
 from ..data.columns import as_categories, find_column, where
-from ..data.covariates import Terms, parse_terms
-from ..data.drops import cost_of_drop, cost_of_dropping
-from ..data.episodes import join_episodes, warn_of_repeats
+from ..data.covariates import ModelColumns, parse_terms
 from ..data.sampling import Sampling, read_sampling, sampling_columns
-from ..data.times import Times, read_outcomes
 from ..errors import DataError, warn
+from ..intake.causes import read_causes
+from ..intake.drops import cost_of_drop, cost_of_dropping
+from ..intake.episodes import join_episodes, warn_of_repeats
+from ..intake.rows import build_cohort
+from ..intake.times import Times, read_outcomes
 from ..learners.base import BaseLearner
 from ..nuisance.folds import fold_labels
 from ..options import Options
@@ -47,14 +48,14 @@ def _folds_of(options: Options, data: pd.DataFrame, rows: Ints) -> Options:
     return replace(options, folds=folds.iloc[rows]) if folds is not None and np.ndim(options.folds) else options
 
 
-def _checked(terms: Terms, times: Times) -> Terms:
+def _checked(terms: ModelColumns, times: Times) -> ModelColumns:
     for name in terms.columns + terms.strata:
         if name in (times.entry_name, times.exit_name, times.event_name):
             raise DataError(f"Column {name!r} is the entry, exit or event, so it cannot also be a covariate.")
     return terms
 
 
-def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, options: Options) -> Terms:
+def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, options: Options) -> ModelColumns:
     own = options.own_covariates(role)
     terms = parse_terms(data, options.covariates if own is None else own, learner.strata_names())
     _checked(terms, times)
@@ -62,10 +63,10 @@ def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, op
         return terms if options.by is None else replace(terms, fixed=options.by)
     if own is not None and terms.columns:
         raise DataError(f'{role}_covariates are given, but {learner!r} ignores covariates. Use {role}_model="cox".')
-    return Terms()
+    return ModelColumns()
 
 
-def _all_terms(data: pd.DataFrame, times: Times, options: Options, learners: Learners) -> dict[str, Terms]:
+def _all_terms(data: pd.DataFrame, times: Times, options: Options, learners: Learners) -> dict[str, ModelColumns]:
     terms = {role: _terms(data, times, role, learner, options) for role, learner in learners.items()}
     if options.treatment is None:
         return terms

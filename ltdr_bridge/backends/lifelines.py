@@ -17,8 +17,8 @@ from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import DataError, warn
 from ..learners.base import BaseLearner, public
+from ..learners.cox.proportional import ProportionalHazards
 from ..learners.curves import Curves, PredictedCurves, SharedCurve
-from ..learners.proportional import ProportionalHazards
 from ..support.arrays import Floats, blocks
 from ..support.checks import check_times
 from .parametric_solver import fit_to_maximum

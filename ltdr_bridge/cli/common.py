@@ -20,7 +20,7 @@ from ..io import read_cohort
 from ..io.tidy import CodeColumn, as_list
 from ..report.files import as_csv, as_json, check_destination, picture_format, write_whole
 from ..results.fit import Fit
-from ..results.inside import note_source
+from ..results.internals import note_source
 from .classifiers import classifier
 
 _CHANNING = {"event": "died", "covariates": "sex", "start": 816.0, "invalid": "drop"}

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ..comparison import crosscheck
+from ..cross_check import crosscheck
 from .common import emit, keywords_of, load
 
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 import pandas as pd
 
 from ..report.files import picture, picture_format, write_whole
-from ..results.inside import write_report
+from ..results.internals import write_report
 from .common import emit, fit_from
 
 

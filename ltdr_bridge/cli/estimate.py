@@ -14,7 +14,7 @@ from ..report.files import picture, picture_format, write_whole
 from ..report.text import Alert, Block, Heading, Summary
 from ..results.facts import interval_kind, stack_weights
 from ..results.fit import Fit
-from ..results.inside import views_of
+from ..results.internals import views_of
 from .common import emit, fit_from
 from .tables import Tables, estimates, ratios, sensitivities
 

@@ -9,8 +9,8 @@ import pandas as pd
 from ..errors import DataError
 from ..estimators.builtin import BUILT_IN
 from ..estimators.method import METHODS
-from ..inference.parallel import Executor
 from ..options import read_methods
+from ..parallel.executor import Executor
 from ..report.files import picture, picture_format, write_whole
 from ..simulation.presets import PRESETS
 from ..simulation.rehearsal import DEFAULT_MODELS, REAL_OUTCOMES, Rehearsal, arms_of

@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import DataError, collected_warnings, warn
+from ..errors import DataError, collected_warnings, pass_on
 from ..results.fit import Fit
-from ..results.inside import views_of
+from ..results.internals import views_of
 from ..results.sensitivity import sensitivity
 from ..results.views import default_times
 
@@ -27,7 +27,7 @@ Makers = dict[str, Callable[[], pd.DataFrame]]
 def _note(result: Fit, message: str) -> None:
     if message not in result.warnings:
         result.warnings.append(message)
-    warn(message)
+    pass_on(message)
 
 
 def _times(result: Fit, options: Namespace) -> Any:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import as_numbers, find_column, require_finite, where
-from ..data.events import as_events
 from ..errors import DataError, warn
 from ..estimands.linear import apply_to_times
+from ..intake.events import as_events
 from ..learners.inputs import read_weights
 from ..nuisance.plan import ENOUGH_REACH
 from ..support.arrays import Floats

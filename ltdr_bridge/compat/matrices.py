@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data.columns import find_column
 from ..errors import DataError
-from ..learners.cox import Cox
+from ..learners.cox.model import Cox
 from ..support.checks import check_times
 
 

@@ -1,1 +1,1 @@
-"""Tables in, validated arrays out."""
+"""The checked arrays that every estimate is computed from, and the columns and formulas of covariates."""

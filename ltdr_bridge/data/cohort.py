@@ -1,25 +1,19 @@
-"""A table of subjects, checked and turned into arrays."""
+"""The subjects of an analysis, as arrays."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from ..errors import DataError, warn
-from ..support.arrays import Bools, Floats, Ints
-from .columns import as_numbers, listing, require_finite, warn_of_codes, where
-from .covariates import Terms
+from ..support.arrays import Floats, Ints
 from .design import Design
-from .drops import cost_of_drop, cost_of_dropping, only_events_are_filled
 from .kept import KeptColumns
 from .outcome import Outcome
 from .sampling import Clusters, Sampling
-from .times import Times
 
 
 class Sample(NamedTuple):
@@ -103,134 +97,3 @@ class Cohort:
     def followed(self) -> Outcome:
         """The rows that are at risk after the start, from then on."""
         return self.sample.outcome.from_start(self.start)
-
-
-def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, Terms], drop: bool) -> Bools:
-    no_origin = np.zeros(len(data), dtype=bool) if times.origin is None else ~np.isfinite(times.origin)
-    no_entry = ~np.isfinite(times.entry)
-    checks: dict[Hashable, Bools] = {}
-    for name, missing in (
-        (times.origin_name, no_origin),
-        (times.entry_name, no_entry & ~no_origin),
-        (times.exit_name, ~np.isfinite(times.exit) & ~no_entry),
-        (times.event_name, np.isnan(times.event)),
-    ):
-        checks[name] = missing | checks.get(name, False)  # one column may have two roles
-    for name in dict.fromkeys(name for part in terms.values() for name in part.columns + part.strata):
-        column = data[name]
-        if column.dtype.kind in "iuf":
-            values = as_numbers(column)
-            checks.setdefault(name, ~np.isfinite(values))
-            warn_of_codes(values, name, data.index)
-        else:
-            checks.setdefault(name, column.isna().to_numpy(dtype=bool))
-    for name, values in ((times.entry_name, times.entry), (times.exit_name, times.exit)):
-        warn_of_codes(values, name, data.index)
-    problems = [
-        f"Column {name!r} is missing or infinite in {where(data.index, bad)}."
-        for name, bad in checks.items()
-        if bad.any()
-    ]
-    bad = np.logical_or.reduce(list(checks.values()))
-    backwards = ~bad & (times.exit <= times.entry)
-    if backwards.any():
-        problems.append(_not_after_entry(times, data.index, backwards))
-    if problems and not drop:
-        exits = backwards | (~np.isfinite(times.exit) & ~no_entry)
-        raise DataError(" ".join(problems) + _remedy(times, bad | backwards, exits.any()))
-    return bad | backwards
-
-
-def _timely(times: Times) -> Bools:
-    """The rows that entered before the study closed. Leaving out the others biases nothing."""
-    return np.ones(len(times.entry), dtype=bool) if times.late is None else ~times.late
-
-
-def _remedy(times: Times, rows: Bools, about_exits: bool) -> str:
-    """Dropping is not advised where the rows are likely to be sound, and only to need another keyword."""
-    advice = f" {times.advice.strip()}" if about_exits and times.advice else ""
-    if np.isnan(times.event).any():
-        advice += ' If a blank event means that there was none, say blank_event="censored".'
-    if only_events_are_filled(times.event):
-        return f"{advice} No other row is censored, so leaving the blanks out would remove every survivor."
-    if about_exits and times.advice:
-        timely = _timely(times)
-        return advice + (cost_of_dropping(times.event[timely], rows[timely]) if rows[timely].any() else "")
-    correct = "Otherwise correct" if advice else "Correct"
-    return f'{advice} {correct} them, or leave them out with invalid="drop".{cost_of_dropping(times.event, rows)}'
-
-
-def _not_after_entry(times: Times, index: pd.Index, rows: Bools) -> str:
-    return f"Exit ({times.exit_name!r}) is not after entry ({times.entry_name!r}) in {where(index, rows)}."
-
-
-def no_events(times: Times, size: int) -> DataError:
-    return DataError(
-        f"There are no events in column {times.event_name!r} among the {size:,} rows used. "
-        "Check its coding; event_value= states the code that means an event."
-    )
-
-
-def build_cohort(
-    data: pd.DataFrame,
-    times: Times,
-    terms: Mapping[str, Terms],
-    censoring: str,
-    start: float | None,
-    drop: bool,
-    needs_events: bool = True,
-) -> Cohort:
-    """Check the rows, and evaluate each model's covariates on the rows that remain."""
-    invalid = _unusable_rows(data, times, terms, drop)
-    if invalid.all():
-        raise DataError(
-            f"None of the {len(data):,} rows has complete values and an exit after its entry. {times.advice}".strip()
-        )
-    positions = np.flatnonzero(~invalid)
-    outcome = Outcome.from_times(times.entry[positions], times.exit[positions], times.event[positions] == 1)
-    instant = outcome.entry_rank == outcome.exit_rank
-    if instant.any():
-        invalid[positions[instant]] = True
-        if not drop or instant.all():
-            message = _not_after_entry(times, data.index[positions], instant)
-            raise DataError(f"{message} They differ by rounding noise alone.{_remedy(times, invalid, False)}")
-        outcome, positions = outcome.take(~instant), positions[~instant]
-    timely = _timely(times)
-    if (late := invalid & ~timely).any():
-        warn(f"Dropped {where(data.index, late)} that entered at or after study_end, and so had no follow-up.")
-    if (lost := invalid & timely).any():
-        advice = f" {times.advice.strip()}" if times.advice and not (times.exit > times.entry)[lost].all() else ""
-        warn(
-            f"Dropped {where(data.index, lost)} with a missing value or an exit not after entry."
-            f"{cost_of_drop(times.event[timely], lost[timely], times.blank_is_censored)}{advice}"
-        )
-    beyond = outcome.beyond(start)
-    if not beyond.any():
-        raise DataError(
-            f"Nobody is under observation after start={start:g}: the last exit is at {outcome.clock[-1]:g}."
-        )
-    if needs_events and not outcome.event[beyond].any():
-        raise no_events(times, int(beyond.sum()))
-    if beyond.sum() < 2:
-        raise DataError("Only 1 row can be used; a curve needs at least 2.")
-
-    used = data if len(positions) == len(data) else data.iloc[positions]
-    designs = {part: part.design(used) for part in dict.fromkeys(terms.values())}
-    for design in designs.values():
-        for name, levels, values in zip(design.names, design.levels, design.values.T, strict=True):
-            require_finite(values, name, used.index, " Change the formula or the data.")
-            for code in np.flatnonzero(np.bincount(values.astype(int)) == 1)[:3] if levels else ():
-                label = listing([(levels or ())[code]])
-                warn(
-                    f"Column {name!r} has the category {label} in only {where(used.index, values == code)}. "
-                    "Is it misspelt?"
-                )
-    censored = None
-    if not outcome.event.all():
-        censored = (outcome.since_entry() if censoring == "after_entry" else outcome).censoring()
-    sample = Sample(outcome, censored, {role: designs[part] for role, part in terms.items()})
-    kept = KeptColumns.of(used, (name for part in terms.values() for name in part.columns + part.strata))
-    counts = int(invalid.sum()), int((~beyond).sum())
-    return Cohort(
-        sample, positions, used.index.copy(deep=True), *counts, times.label, start, kept, times.event_description
-    )

@@ -16,7 +16,7 @@ from .formula import FittedFormula, formula_columns
 
 
 @dataclass(frozen=True)
-class Terms:
+class ModelColumns:
     """What one model needs of the table: the `columns` it reads and any `formula` over them.
 
     `fixed` is the column that defines a group. It is constant there, so its terms are left out.
@@ -40,15 +40,15 @@ class Terms:
         return design.without(self.strata).beside(strata)
 
 
-def parse_terms(data: pd.DataFrame, covariates: Covariates, strata: Iterable[Hashable] = ()) -> Terms:
+def parse_terms(data: pd.DataFrame, covariates: Covariates, strata: Iterable[Hashable] = ()) -> ModelColumns:
     """A string that names a column is that column, and is never evaluated."""
     layers = tuple(find_column(data, name, "strata").name for name in strata)
     if isinstance(covariates, str):
         if not matching_columns(data.columns, covariates) and re.search(r"[~+*^:(`]|^\s*1\s*$", covariates):
             formula = covariates.strip().removeprefix("~")
-            return Terms(formula_columns(data, formula), formula, layers)
+            return ModelColumns(formula_columns(data, formula), formula, layers)
         covariates = [covariates]
     if covariates is not None and not isinstance(covariates, Iterable):
         raise DataError(f"covariates must be a list of column names or a formula, not {covariates!r}.")
     names = () if covariates is None else covariates
-    return Terms(tuple(find_column(data, name, "covariates").name for name in names), None, layers)
+    return ModelColumns(tuple(find_column(data, name, "covariates").name for name in names), None, layers)

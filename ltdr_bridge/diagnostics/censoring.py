@@ -10,7 +10,7 @@ import pandas as pd
 from ..data.design import Design
 from ..engine.fitted import Fitted
 from ..errors import collected_warnings, warn
-from ..learners.cox import Cox
+from ..learners.cox.model import Cox
 from ..nuisance.follow_up import CLEARLY, censoring_outcome, entry_score, p_of
 from .finding import Finding, Picture, p_text
 

@@ -16,7 +16,7 @@ from ..engine.fitted import Fitted
 from ..engine.treatment import Treatment
 from ..errors import DataError, collected_warnings, warn
 from ..learners.base import BaseLearner
-from ..learners.cox import Cox
+from ..learners.cox.model import Cox
 from ..nuisance.fitting import training_rows
 from ..nuisance.plan import role_of
 from ..nuisance.propensity import propensities
@@ -116,7 +116,11 @@ def _move_of_hazards(fitted: Fitted, name: str, learner: BaseLearner, far: Bools
 
 
 def _move_of_propensity(treatment: Treatment, far: Bools) -> Move:
-    design, arm, weights = treatment.whole.sample.designs["treatment"], treatment.arm, treatment.whole.design.copies
+    design, arm, weights = (
+        treatment.whole.sample.designs["treatment"],
+        treatment.arm,
+        treatment.whole.survey.row_weights,
+    )
     kept, n_arms = ~far, len(treatment.plans)
     with_them = propensities(design, arm, n_arms, weights, None, "logistic", 0)[kept]
     without = propensities(design.take(kept), arm[kept], n_arms, weights[kept], None, "logistic", 0)

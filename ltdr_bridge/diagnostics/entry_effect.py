@@ -13,9 +13,9 @@ from ..data.design import Design
 from ..data.outcome import Outcome
 from ..engine.fitted import Fitted
 from ..errors import collected_warnings
-from ..learners.cox import Cox
-from ..learners.cox_robust import robust_covariance
-from ..learners.proportional import ProportionalHazards
+from ..learners.cox.model import Cox
+from ..learners.cox.proportional import ProportionalHazards
+from ..learners.cox.robust import robust_covariance
 from ..nuisance.plan import role_of
 from .finding import LEVEL, Finding, Picture, p_text
 

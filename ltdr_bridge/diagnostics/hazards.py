@@ -14,9 +14,9 @@ from ..engine.estimation import Estimation
 from ..engine.fitted import Fitted
 from ..errors import collected_warnings
 from ..learners.base import BaseLearner
-from ..learners.cox import Cox
-from ..learners.cox_robust import needs_robust, robust_covariance
-from ..learners.proportional import ProportionalHazards
+from ..learners.cox.model import Cox
+from ..learners.cox.proportional import ProportionalHazards
+from ..learners.cox.robust import needs_robust, robust_covariance
 from ..nuisance.fitting import Models, fit_models, training_rows
 from ..nuisance.plan import role_of
 from ..support.arrays import Floats, Ints

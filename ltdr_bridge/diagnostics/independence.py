@@ -64,7 +64,7 @@ def _reading(overall: float, within: float | None, complete: bool) -> str:
 
 
 def quasi_independence(fitted: Fitted, strata: Any) -> Finding:
-    sample, design = fitted.cohort.sample, fitted.estimation.design
+    sample, design = fitted.cohort.sample, fitted.estimation.survey
     (frame, complete), size = _strata(fitted, strata), len(sample.outcome)
 
     def tau(*layers: Ints) -> Tau:

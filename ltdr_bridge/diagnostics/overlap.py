@@ -84,7 +84,7 @@ def trim(fitted: Fitted) -> Finding | None:
     used, times, rows = fitted.estimates[found.method], probe_times(fitted.cohort.followed)[::2], []
     times = times.round(2 - int(np.floor(np.log10(fitted.span.horizon - fitted.span.origin))))
     for value in np.union1d(np.minimum(scores.automatic * TRIM_FACTOR ** np.arange(-2.0, 3), 0.5), [scores.trim]):
-        other = used if value == scores.trim else estimate_from(scores.with_trim(value), fitted.estimation.design)
+        other = used if value == scores.trim else estimate_from(scores.with_trim(value), fitted.estimation.survey)
         shown = next(iter(reported(other.curves, fitted.options.monotone).values()))
         columns = {"estimate": read_steps(other.first.times, shown, times, 1.0), "se": other.first.se_at(times)}
         rows.append(pd.DataFrame({"trim": value, "trimmed": other.n_trimmed, "time": times, **columns}))
@@ -106,10 +106,10 @@ def influence(fitted: Fitted) -> Finding | None:
     if name is None:
         return None
     outcome, limit, estimate = fitted.cohort.sample.outcome, fitted.default_times[-1], fitted.estimates[name]
-    curve = fitted.unadjusted().reading(name, next(iter(estimate.curves)))
+    curve = fitted.unadjusted().curve(name, next(iter(estimate.curves)))
     found = curve.influences([area_to(curve.curve, curve.span, limit)])
     assert found is not None
-    moves, error = -found[:, 0], max(float(np.linalg.norm(curve.design.unit_totals(found))), 1e-300)
+    moves, error = -found[:, 0], max(float(np.linalg.norm(curve.survey.unit_totals(found))), 1e-300)
     top = np.argsort(-np.abs(moves), kind="stable")[:8]
     own = {"entry": outcome.entry, "exit": outcome.exit, "event": outcome.event.astype(int), "weight": estimate.weights}
     changes = {"rmst_change": moves[top], "in_standard_errors": moves[top] / error}

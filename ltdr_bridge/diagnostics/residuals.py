@@ -12,8 +12,8 @@ from scipy import sparse, special
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..data.risk_sets import product_limit_hazard
-from ..learners.cox import Cox
-from ..learners.cox_likelihood import PartialLikelihood
+from ..learners.cox.likelihood import PartialLikelihood
+from ..learners.cox.model import Cox
 from ..support.arrays import Bools, Floats, Ints, blocks, evenly_spaced, kernel, totals_by
 
 _MOST_TIMES = 2000

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..engine.fitted import Fitted
-from ..inference.parallel import one_thread
+from ..parallel.executor import one_thread
 from ..support.checks import check_count
 from . import overlap
 from .censoring import kind_of_censoring

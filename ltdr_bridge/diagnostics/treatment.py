@@ -48,7 +48,7 @@ def _title(treatment: Treatment, number: int) -> str:
 
 def _arm_weights(treatment: Treatment, weighting: Weighting) -> tuple[list[Floats], list[Floats]]:
     """For each arm, the weights of its own subjects: without the propensity, and with it."""
-    counted, numbers = weighting.weights * treatment.whole.design.copies, range(len(treatment.labels))
+    counted, numbers = weighting.weights * treatment.whole.survey.row_weights, range(len(treatment.labels))
     return (
         [counted[treatment.arm == k] for k in numbers],
         [(counted * treatment.factor(k, weighting))[treatment.arm == k] for k in numbers],
@@ -90,8 +90,8 @@ def _overlap_table(treatment: Treatment, weighting: Weighting) -> pd.DataFrame:
     """A row for each arm: the target population's chances of it, and what its own subjects are worth."""
     chances, target, (before, after) = weighting.propensity, treatment.target, _arm_weights(treatment, weighting)
     assert chances is not None
-    people, rows = np.maximum(treatment.standard(weighting) * treatment.whole.design.copies, 0), []
-    floors = least_chances(treatment.arm, weighting.weights * treatment.whole.design.copies) * (1 + 1e-9)
+    people, rows = np.maximum(treatment.standard(weighting) * treatment.whole.survey.row_weights, 0), []
+    floors = least_chances(treatment.arm, weighting.weights * treatment.whole.survey.row_weights) * (1 + 1e-9)
     for k, label in enumerate(treatment.labels):
         limit = _RARE * before[k].sum() / sum(own.sum() for own in before) * (1 + 2e-9)
         raised = (chances[treatment.arm == k] <= floors)[:, [k] if target is None else [k, target]]
@@ -164,7 +164,7 @@ def _separations(treatment: Treatment) -> dict[Hashable, tuple[float, int]]:
         for k in (k for k in range(len(treatment.labels)) if k != target):
             own = values[arm == k]
             outside = (values < own.min()) | (values > own.max())
-            share = float(np.average(outside, weights=people * treatment.whole.design.copies))
+            share = float(np.average(outside, weights=people * treatment.whole.survey.row_weights))
             if (share >= 0.1 and share * len(own) >= 10) or outside[people & (arm != k)].all():
                 found[name] = max(found.get(name, (0.0, 0)), (share, k))
     return found

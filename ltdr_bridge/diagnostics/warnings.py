@@ -11,8 +11,8 @@ from ..engine.fitted import Fitted
 from ..engine.overlap import TRIM_FACTOR, Overlap
 from ..errors import warn
 from ..estimators.product_limit import ProductLimitScores
-from ..inference.estimate import Estimate, effective_size
-from ..learners.proportional import ProportionalHazards
+from ..inference.estimate import MethodCurves, effective_size
+from ..learners.cox.proportional import ProportionalHazards
 from ..nuisance.plan import ModelPlan
 from .censoring import about_censoring
 from .covariates import about_covariates
@@ -127,7 +127,7 @@ def followed_weights(fitted: Fitted) -> np.ndarray:
     return sample.weights[sample.outcome.beyond(cohort.start)]
 
 
-def has_heavy_weights(fitted: Fitted, estimate: Estimate) -> bool:
+def has_heavy_weights(fitted: Fitted, estimate: MethodCurves) -> bool:
     """Whether the weights are far more uneven than sampling and truncation make those of the product-limit curve."""
     size, followed = estimate.effective_sample_size, fitted.cohort.followed
     if size >= 0.15 * len(followed):
@@ -176,7 +176,7 @@ def about_errors(fitted: Fitted) -> None:
 
 
 def about_design(fitted: Fitted) -> None:
-    design = fitted.estimation.design
+    design = fitted.estimation.survey
     if design.cluster is not None and (freedom := len(np.unique(design.cluster)) - len(design.stratum_sizes)) < 15:
         warn(
             f"There are only {freedom} more clusters than strata, so the intervals are too narrow."

@@ -12,10 +12,10 @@ from ..data.cohort import Cohort
 from ..errors import DataError, labelled
 from ..estimators.doubly_robust import DoublyRobust
 from ..estimators.treatment import ArmTerms
-from ..inference.parallel import Executor
 from ..learners.base import BaseLearner
 from ..nuisance.plan import ModelPlan
 from ..options import Options
+from ..parallel.executor import Executor
 from . import choices
 from .arms_bootstrap import bootstrap_arms
 from .bootstrap import is_quick
@@ -32,7 +32,7 @@ def _fit_arm(
         estimation = replace(treatment.of_arm(number), sample=cohort.sample)
         folds = estimation.fit_models(executor)
         estimates, scores = estimation.estimates(folds)
-        overlap = assess(cohort, estimates, scores, estimation.design)
+        overlap = assess(cohort, estimates, scores, estimation.survey)
     return Fitted(options, cohort, estimation, folds, estimates, None, reach, overlap, scores)
 
 
@@ -58,7 +58,7 @@ def fit_arms(
 
     arms = [_fit_arm(treatment, k, part, options, reaches[k], executor) for k, part in enumerate(parts)]
     terms = [
-        ArmTerms(own, arm.estimates["dr"].weights / arm.estimation.design.copies)
+        ArmTerms(own, arm.estimates["dr"].weights / arm.estimation.survey.row_weights)
         for arm in arms
         if isinstance(own := arm.known_scores.get("dr"), DoublyRobust)
     ]

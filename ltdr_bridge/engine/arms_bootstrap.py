@@ -12,11 +12,11 @@ import numpy as np
 
 from ..data.model_matrix import ModelMatrix
 from ..errors import DataError, labelled
-from ..estimators.replicates import Replicator
-from ..inference.estimate import Estimate
-from ..inference.parallel import Executor
+from ..inference.estimate import MethodCurves
 from ..nuisance.propensity import WarmLogistic
-from ..nuisance.refitting import NotQuick
+from ..parallel.executor import Executor
+from ..quick.refitting import NotQuick
+from ..quick.scores import Replicator
 from ..support.arrays import Floats, Ints
 from .bootstrap import Bootstrap, at_knots, counts_and_weights, replicated, warmed, without_dr
 from .choices import are_few
@@ -55,7 +55,7 @@ def _quick_route(arms: Sequence[Fitted], treatment: Treatment) -> _Quick | None:
     return _Quick(found, WarmLogistic(whole.sample.designs["treatment"], treatment.arm, len(arms), weights))
 
 
-def _quick_estimates(quick: _Quick, treatment: Treatment, replicate: int) -> list[Estimate]:
+def _quick_estimates(quick: _Quick, treatment: Treatment, replicate: int) -> list[MethodCurves]:
     counts, each = counts_and_weights(treatment.whole, replicate)
     own, everybody = [drawn_from(counts[arm.rows], each[arm.rows]) for arm in quick.arms], np.flatnonzero(counts)
     terms = [arm.replicator.terms(rows) for arm, rows in zip(quick.arms, own, strict=True)]
@@ -83,7 +83,7 @@ def _quick_estimates(quick: _Quick, treatment: Treatment, replicate: int) -> lis
 def _curves(
     treatment: Treatment, quick: _Quick | None, knot_times: Sequence[Mapping[str, Floats]], monotone: bool, number: int
 ) -> dict[str, Floats]:
-    found: list[dict[str, Estimate]] = [{} for _ in knot_times]
+    found: list[dict[str, MethodCurves]] = [{} for _ in knot_times]
     if quick is not None:
         with suppress(NotQuick, DataError), np.errstate(all="ignore"):
             found = [{"dr": own} for own in _quick_estimates(quick, treatment, number)]

@@ -14,15 +14,15 @@ import numpy as np
 from ..errors import BackendError, collected_warnings, warn
 from ..estimands.curve import read_steps, reported
 from ..estimators.grid import SKETCHED_ABOVE, sketch_of
-from ..estimators.replicates import Replicator
-from ..inference.estimate import Estimate
-from ..inference.parallel import Executor
-from ..learners.cox import Cox
+from ..inference.estimate import MethodCurves
+from ..learners.cox.model import Cox
 from ..nuisance.fitting import Models
-from ..nuisance.plan import ModelPlan, Sketch
-from ..nuisance.refitting import NotQuick
-from ..nuisance.reweighted import can_reweight
+from ..nuisance.plan import CoarseCells, ModelPlan
 from ..options import Options
+from ..parallel.executor import Executor
+from ..quick.models import can_reweight
+from ..quick.refitting import NotQuick
+from ..quick.scores import Replicator
 from ..support.arrays import Floats, Ints
 from ..support.streams import stream
 from .choices import BOOTSTRAP_UP_TO, are_few
@@ -57,13 +57,13 @@ Work = Callable[[int], dict[str, Floats]]  # from the number of a replicate to i
 def _draw(estimation: Estimation, number: int) -> tuple[np.random.Generator, Ints, Floats | None]:
     clusters = estimation.sample.clusters
     rng = stream(estimation.seed if clusters is None else clusters.seed, "bootstrap", number)
-    return rng, *estimation.design.resample(rng)
+    return rng, *estimation.survey.resample(rng)
 
 
 def counts_and_weights(estimation: Estimation, number: int) -> tuple[Ints, Floats]:
     """How often a resample holds each subject of the cohort, and the weight of each copy."""
     _, counts, factors = _draw(estimation, number)
-    return counts, estimation.design.copies if factors is None else factors * estimation.design.copies
+    return counts, estimation.survey.row_weights if factors is None else factors * estimation.survey.row_weights
 
 
 def resample(estimation: Estimation, number: int) -> Estimation:
@@ -71,14 +71,14 @@ def resample(estimation: Estimation, number: int) -> Estimation:
     rng, counts, factors = _draw(estimation, number)
     rows, sample = np.flatnonzero(counts), estimation.sample
     if factors is not None:
-        sample = sample._replace(weights=factors * estimation.design.copies)
+        sample = sample._replace(weights=factors * estimation.survey.row_weights)
     folds = None if estimation.folds is None else estimation.folds[rows]
     return replace(
         estimation, sample=sample.take(rows), folds=folds, seed=int(rng.integers(2**31)), counts=counts[rows]
     )
 
 
-def at_knots(estimate: Estimate, knot_times: Floats, monotone: bool) -> Floats:
+def at_knots(estimate: MethodCurves, knot_times: Floats, monotone: bool) -> Floats:
     shown = reported(estimate.curves, monotone)
     return np.array(
         [read_steps(estimate.first.times, values, knot_times, key.initial) for key, values in shown.items()]
@@ -94,7 +94,7 @@ def without_dr(estimation: Estimation) -> Estimation:
 def _curves(
     estimation: Estimation, quick: Replicator | None, knot_times: Mapping[str, Floats], monotone: bool, number: int
 ) -> dict[str, Floats]:
-    estimates: dict[str, Estimate] = {}
+    estimates: dict[str, MethodCurves] = {}
     if quick is not None:
         with suppress(NotQuick):
             estimates["dr"] = quick_estimate(quick, drawn_from(*counts_and_weights(estimation, number)))
@@ -149,7 +149,7 @@ def replicated(work: Work, size: int, executor: Executor) -> Bootstrap:
     return _gathered(executor.map(_replicate, work, range(size), "Bootstrap"))
 
 
-def _sketch_for(estimation: Estimation, models: Models, options: Options, whole: Estimation) -> Sketch | None:
+def _sketch_for(estimation: Estimation, models: Models, options: Options, whole: Estimation) -> CoarseCells | None:
     """The cells for the replicates of dr, unless they must be exact or the `whole` cohort is small with few times.
 
     Percentile limits would move with the error that all the replicates share, so they get none. Models other than
@@ -181,7 +181,7 @@ def warmed(
 
 
 def bootstrap(
-    estimation: Estimation, folds: Sequence[Fold], estimates: Mapping[str, Estimate], size: int, options: Options,
+    estimation: Estimation, folds: Sequence[Fold], estimates: Mapping[str, MethodCurves], size: int, options: Options,
     executor: Executor,
 ) -> Bootstrap:  # fmt: skip
     warm = replace(estimation, plan=warmed(estimation, folds, options))

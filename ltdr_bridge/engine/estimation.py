@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.cohort import Sample
-from ..errors import DataError, collected_warnings, warn
+from ..errors import DataError, collected_warnings, pass_on
 from ..estimators.doubly_robust import DoublyRobust
 from ..estimators.method import Inputs, Method
 from ..estimators.product_limit import flat_scores
 from ..estimators.scores import Scores
-from ..inference.estimate import Estimate, estimate_from
-from ..inference.parallel import SERIAL, Executor
-from ..inference.sampling import SamplingDesign
+from ..inference.estimate import MethodCurves, estimate_from
+from ..inference.sampling import Survey
 from ..nuisance.fitting import Models, distributions, fit_models
 from ..nuisance.plan import ModelPlan, role_of
 from ..nuisance.protocol import Part
+from ..parallel.executor import SERIAL, Executor
 from ..support.arrays import Ints
 from ..support.streams import child_seed
 
@@ -52,12 +52,12 @@ class Estimation:
     eventless: bool = False  # a group without events has flat curves, and no models
 
     @cached_property
-    def design(self) -> SamplingDesign:
+    def survey(self) -> Survey:
         sample = self.sample
         copies = np.ones(len(sample.outcome)) if sample.weights is None else sample.weights
         if self.counts is not None:  # a resample needs no errors, and so no clusters
-            return SamplingDesign(copies * self.counts)
-        return SamplingDesign(copies, sample.outcome.cluster, sample.clusters)
+            return Survey(copies * self.counts)
+        return Survey(copies, sample.outcome.cluster, sample.clusters)
 
     def fit_models(self, executor: Executor = SERIAL) -> list[Fold]:
         if self.eventless:
@@ -66,7 +66,7 @@ class Estimation:
         fitted = executor.map(_fit_fold, self, numbers, "Folds")
         for _, messages in fitted:
             for message in messages:
-                warn(message)
+                pass_on(message)
         return [fold for fold, _ in fitted]
 
     def inputs(self, folds: Sequence[Fold]) -> Inputs:
@@ -86,7 +86,7 @@ class Estimation:
 
         return Inputs(
             outcome=outcome,
-            copies=self.design.copies,
+            row_weights=self.survey.row_weights,
             size=len(outcome) if self.counts is None else int(self.counts.sum()),
             censoring=self.plan.censoring,
             start=self.plan.start,
@@ -111,18 +111,21 @@ class Estimation:
         if not outcome.event[outcome.beyond(self.plan.start)].any():
             raise DataError("There are no events" + ("." if self.plan.start is None else " after the start."))
 
-    def _settled(self, method: Method, inputs: Inputs) -> tuple[Estimate, Scores]:
+    def _settled(self, method: Method, inputs: Inputs) -> tuple[MethodCurves, Scores]:
         """One held-out late entrant can outweigh everybody else. An automatic trim is raised until that stops."""
         for factor in _TRIM_FACTORS:
             scores = self.score(method, inputs if factor == 1 else replace(inputs, trim_factor=factor))
-            found = estimate_from(scores, self.design, self.counts is None)
+            found = estimate_from(scores, self.survey, self.counts is None)
             automatic = isinstance(scores, DoublyRobust) and self.trim is None and self.plan.corrected
             held_out = self.folds is not None and inputs.size >= _FEWEST_TO_OUTWEIGH
-            if not automatic or found.weights.sum() > held_out * 2 * np.abs(found.weights / self.design.copies).max():
+            if (
+                not automatic
+                or found.weights.sum() > held_out * 2 * np.abs(found.weights / self.survey.row_weights).max()
+            ):
                 break
         return replace(found, trim_factor=factor), scores
 
-    def estimates(self, folds: Sequence[Fold]) -> tuple[dict[str, Estimate], dict[str, Scores]]:
+    def estimates(self, folds: Sequence[Fold]) -> tuple[dict[str, MethodCurves], dict[str, Scores]]:
         """A resample's estimates come without standard errors."""
         outcome, inputs, estimates, scores = self.sample.outcome, self.inputs(folds), {}, {}
         if not self.eventless:

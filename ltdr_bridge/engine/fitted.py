@@ -14,10 +14,10 @@ from ..estimands.linear import Span
 from ..estimators.grid import MOST_CHANGES
 from ..estimators.method import Inputs
 from ..estimators.scores import SURVIVAL, Key, Scores
-from ..inference.estimate import Estimate, influence_of
+from ..inference.estimate import MethodCurves, influence_of
 from ..inference.influence import Influence
 from ..inference.limits import Intervals
-from ..inference.reading import Reading
+from ..inference.reported import ReportedCurve
 from ..options import Options
 from ..support.arrays import Floats, round_times
 from .bootstrap import Bootstrap
@@ -38,7 +38,7 @@ class Fitted:
     cohort: Cohort
     estimation: Estimation
     folds: Sequence[Fold]
-    estimates: Mapping[str, Estimate]
+    estimates: Mapping[str, MethodCurves]
     bootstrap: Bootstrap | None
     reach: float
     overlap: Overlap | None
@@ -51,11 +51,11 @@ class Fitted:
         return tuple(self.estimates)
 
     @property
-    def shown(self) -> Mapping[str, Estimate]:
+    def shown(self) -> Mapping[str, MethodCurves]:
         return self.estimates if self.adjusted is None else self.adjusted.estimates
 
     @property
-    def lead(self) -> Estimate:
+    def lead(self) -> MethodCurves:
         """The first method's, whose weights describe the fit."""
         return self.estimates[self.methods[0]]
 
@@ -105,7 +105,7 @@ class Fitted:
 
     def influence(self, name: str) -> Influence | None:
         estimate = self.estimates[name]
-        return influence_of(self.scores(name), estimate, self.estimation.design) if estimate.has_errors else None
+        return influence_of(self.scores(name), estimate, self.estimation.survey) if estimate.has_errors else None
 
     @cached_property
     def _adjusted_influences(self) -> dict[str, Influence | None]:
@@ -116,19 +116,19 @@ class Fitted:
         if name not in self._adjusted_influences:
             scores, design = (
                 self.adjusted.scores(name, self.folds, self.scores(name)),
-                self.adjusted.treatment.whole.design,
+                self.adjusted.treatment.whole.survey,
             )
             self._adjusted_influences[name] = influence_of(scores, self.shown[name], design)
         return self._adjusted_influences[name]
 
     @cached_property
-    def _readings(self) -> dict[tuple[str, Key], Reading]:
+    def _readings(self) -> dict[tuple[str, Key], ReportedCurve]:
         freedom = np.inf if self.bootstrap is None else self.bootstrap.freedom
         intervals, found = Intervals(self.options.interval, self.options.level, freedom), {}
         influence: Callable[[str], Influence | None] = self.influence
-        design = self.estimation.design
+        design = self.estimation.survey
         if self.adjusted is not None:
-            influence, design = self._adjusted_influence, self.adjusted.treatment.whole.design
+            influence, design = self._adjusted_influence, self.adjusted.treatment.whole.survey
         for name, estimate in self.shown.items():
             replicates = None if self.bootstrap is None else self.bootstrap.curves.get(name)
             numbers = None
@@ -137,10 +137,10 @@ class Fitted:
             for k, (key, values) in enumerate(reported(estimate.curves, self.options.monotone).items()):
                 curve = replace(estimate.curves[key], values=values)
                 own, find = None if replicates is None else replicates[:, k], partial(influence, name)
-                found[name, key] = Reading(name, curve, k, own, find, intervals, self.span, design, numbers)
+                found[name, key] = ReportedCurve(name, curve, k, own, find, intervals, self.span, design, numbers)
         return found
 
-    def reading(self, name: str, key: Key = SURVIVAL) -> Reading:
+    def curve(self, name: str, key: Key = SURVIVAL) -> ReportedCurve:
         return self._readings[name, key]
 
     def unadjusted(self) -> Fitted:

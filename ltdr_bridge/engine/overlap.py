@@ -16,8 +16,8 @@ from ..estimators.doubly_robust import DoublyRobust
 from ..estimators.grid import sketch_of
 from ..estimators.product_limit import ProductLimitScores
 from ..estimators.scores import Scores
-from ..inference.estimate import Estimate, estimate_from
-from ..inference.sampling import SamplingDesign
+from ..inference.estimate import MethodCurves, estimate_from
+from ..inference.sampling import Survey
 from ..support.arrays import Floats
 
 # The automatic trim is compared with one this many times larger.
@@ -55,18 +55,16 @@ def probe_times(followed: Outcome) -> Floats:
     return np.unique(np.quantile(followed.exit[followed.event], [0.1, 0.3, 0.5, 0.7, 0.9], method="lower"))
 
 
-def _errors(estimate: Estimate, times: Floats) -> Floats:
+def _errors(estimate: MethodCurves, times: Floats) -> Floats:
     return np.maximum([curve.se_at(times) for curve in estimate.curves.values()], 1e-6)
 
 
-def _shift(estimate: Estimate, other: Estimate, times: Floats, errors: Floats) -> float:
+def _shift(estimate: MethodCurves, other: MethodCurves, times: Floats, errors: Floats) -> float:
     gaps = [curve.at(times) - other.curves[key].at(times) for key, curve in estimate.curves.items()]
     return float(np.nan_to_num(np.abs(gaps) / errors, nan=np.inf).max())
 
 
-def _shift_with_trim(
-    own: DoublyRobust, automatic: Estimate, larger: float, design: SamplingDesign, times: Floats
-) -> float:
+def _shift_with_trim(own: DoublyRobust, automatic: MethodCurves, larger: float, design: Survey, times: Floats) -> float:
     """With many event times both trims are tried on few cells, whose error cancels in the difference."""
     small = automatic
     if len(own.times) > _MANY_TIMES:
@@ -96,7 +94,7 @@ def _most_shifted(covariates: dict[Hashable, list[Floats]], emphasis: Floats, le
 
 
 def assess(
-    cohort: Cohort, estimates: Mapping[str, Estimate], scores: Mapping[str, Scores], design: SamplingDesign
+    cohort: Cohort, estimates: Mapping[str, MethodCurves], scores: Mapping[str, Scores], design: Survey
 ) -> Overlap | None:
     """For the method that has a trim of its own, if any. Other trims are tried only if they would touch somebody."""
     name = next((name for name, own in scores.items() if isinstance(own, DoublyRobust)), "")
@@ -107,7 +105,9 @@ def assess(
     if own.trim != own.automatic and least < max(own.trim, larger):
         automatic = estimate_from(own.with_trim(own.automatic), design)
     shift = _shift_with_trim(own, automatic, larger, design, times) if least < larger else 0.0
-    plain = ProductLimitScores(cohort.sample.outcome, np.ones(len(design.copies)), design.copies, cohort.start)
+    plain = ProductLimitScores(
+        cohort.sample.outcome, np.ones(len(design.row_weights)), design.row_weights, cohort.start
+    )
     ratio = _errors(estimate, times)[0] / _errors(estimate_from(plain, design), times)[0]
     weights = np.maximum(automatic.weights, 0)
     found = Overlap(

@@ -9,11 +9,11 @@ import numpy as np
 
 from ..estimands.curve import Curve
 from ..estimators.doubly_robust import DoublyRobust
-from ..estimators.replicates import Replicator
-from ..inference.estimate import Estimate
-from ..nuisance.plan import Sketch
-from ..nuisance.refitting import NotQuick
-from ..nuisance.reweighted import Drawn, Reweighted, can_reweight
+from ..inference.estimate import MethodCurves
+from ..nuisance.plan import CoarseCells
+from ..quick.models import Drawn, Reweighted, can_reweight
+from ..quick.refitting import NotQuick
+from ..quick.scores import Replicator
 from ..support.arrays import Floats, Ints
 from .estimation import Estimation, Fold
 
@@ -24,7 +24,7 @@ def has_quick_route(estimation: Estimation, folds: Sequence[Fold]) -> bool:
     return estimation.folds is None and alone and can_reweight(estimation.plan, folds[0].models, estimation.sample)
 
 
-def replicator_for(estimation: Estimation, folds: Sequence[Fold], sketch: Sketch | None) -> Replicator | None:
+def replicator_for(estimation: Estimation, folds: Sequence[Fold], sketch: CoarseCells | None) -> Replicator | None:
     plan, models, sample = estimation.plan, folds[0].models, estimation.sample
     if sketch is None or not has_quick_route(estimation, folds):
         return None
@@ -38,15 +38,15 @@ def drawn_from(counts: Ints, weights: Floats) -> Drawn:
     return Drawn(rows, counts[rows], weights[rows])
 
 
-def as_estimate(replicator: Replicator, sums: Floats, total: float, drawn: Drawn, jumps: Floats) -> Estimate:
+def as_estimate(replicator: Replicator, sums: Floats, total: float, drawn: Drawn, jumps: Floats) -> MethodCurves:
     if not total > 0:
         raise NotQuick
     times, values = replicator.curves(sums / total, drawn, jumps)
     curves = {key: Curve(times, own, key.initial) for key, own in zip(replicator.keys, values, strict=True)}
-    return Estimate(curves, np.empty(0))
+    return MethodCurves(curves, np.empty(0))
 
 
-def quick_estimate(replicator: Replicator, drawn: Drawn) -> Estimate:
+def quick_estimate(replicator: Replicator, drawn: Drawn) -> MethodCurves:
     sums, total, copies = np.zeros(len(replicator.keys) * len(replicator.knots)), 0.0, drawn.weights * drawn.counts
     with np.errstate(all="ignore"):
         found = replicator.terms(drawn)

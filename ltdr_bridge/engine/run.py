@@ -8,11 +8,11 @@ import pandas as pd
 
 from ..data.cohort import Cohort
 from ..estimators.method import Method
-from ..inference.parallel import Executor
 from ..learners.base import BaseLearner
 from ..nuisance.folds import assign_folds
 from ..nuisance.plan import ModelPlan
 from ..options import Options, is_auto
+from ..parallel.executor import Executor
 from . import choices
 from .bootstrap import bootstrap, is_quick
 from .estimation import Estimation
@@ -56,7 +56,7 @@ def fit_cohort(
     size, estimation = len(sample.outcome), planned(data, cohort, options, plan, flexible)
     fitted = estimation.fit_models(executor)
     estimates, scores = estimation.estimates(fitted)
-    overlap = assess(cohort, estimates, scores, estimation.design)
+    overlap = assess(cohort, estimates, scores, estimation.survey)
     needed = (overlap is not None and overlap.poor) or is_quick(estimation, fitted, options)
     count = choices.replicates_for(options, size, estimation.folds is not None, needed)
     replicates = bootstrap(estimation, fitted, estimates, count, options, executor) if count else None

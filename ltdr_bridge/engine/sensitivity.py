@@ -18,10 +18,10 @@ from ..errors import warn
 from ..estimands.curve import read_steps, reported
 from ..estimators.doubly_robust import DoublyRobust
 from ..estimators.scores import SURVIVAL
-from ..inference.estimate import Estimate
+from ..inference.estimate import MethodCurves
 from ..inference.joint import Linearised
-from ..inference.parallel import Executor
 from ..nuisance.protocol import pooled
+from ..parallel.executor import Executor
 from ..support.arrays import Floats
 from .bootstrap import replicated, resample, warmed
 from .estimation import Estimation
@@ -70,7 +70,7 @@ class _Question(NamedTuple):
     ratios: Floats  # as (scenarios, arms)
     monotone: bool
 
-    def unshifted(self, estimate: Estimate) -> Floats:
+    def unshifted(self, estimate: MethodCurves) -> Floats:
         return read_steps(estimate.first.times, reported(estimate.curves, self.monotone)[SURVIVAL], self.times, 1.0)
 
     def bounded(self, values: Floats) -> Floats:
@@ -82,7 +82,7 @@ def _shifts(estimation: Estimation, scores: DoublyRobust, asked: _Question) -> F
     lives = _lives(estimation, scores, asked.times)
 
     def mean(ratio: float) -> Floats:
-        return np.average(lives.surviving(ratio), axis=0, weights=lives.weights(ratio) * estimation.design.copies)
+        return np.average(lives.surviving(ratio), axis=0, weights=lives.weights(ratio) * estimation.survey.row_weights)
 
     return np.array([[mean(ratio)] for ratio in asked.ratios[:, 0]]) - mean(1)
 
@@ -93,7 +93,7 @@ def _arm_shifts(treatment: Treatment, scores: Sequence[DoublyRobust], asked: _Qu
 
     def means(ratios: Floats) -> list[Floats]:
         weighting = treatment.weighting(treatment.gathered([a.weights(r) for a, r in zip(arms, ratios, strict=True)]))
-        counted, found = weighting.weights * treatment.whole.design.copies, []
+        counted, found = weighting.weights * treatment.whole.survey.row_weights, []
         for number, (lives, ratio) in enumerate(zip(arms, ratios, strict=True)):
             weights = (counted * treatment.factor(number, weighting))[treatment.arm == number]
             found.append(np.average(lives.surviving(ratio), axis=0, weights=weights))
@@ -134,12 +134,12 @@ def shifted(group: Sequence[Fitted], times: Floats, ratios: Floats, size: int, e
     steps: Estimation | Treatment
     if first.adjusted is None:
         steps = replace(_dr_alone(first.estimation), plan=warmed(first.estimation, first.folds, first.options))
-        shifts, design = _shifts(first.estimation, _dr_scores(first), asked), first.estimation.design
+        shifts, design = _shifts(first.estimation, _dr_scores(first), asked), first.estimation.survey
     else:
         treatment = first.adjusted.treatment
         plans = tuple(warmed(arm.estimation, arm.folds, arm.options, treatment.whole) for arm in group)
         steps = replace(treatment, whole=_dr_alone(treatment.whole), plans=plans)
-        shifts, design = _arm_shifts(treatment, [_dr_scores(arm) for arm in group], asked), treatment.whole.design
+        shifts, design = _arm_shifts(treatment, [_dr_scores(arm) for arm in group], asked), treatment.whole.survey
     moved = shifts + [asked.unshifted(arm.shown["dr"]) for arm in group]
     if (beyond := ((np.abs(moved - 0.5) > 0.5 + 1e-9) & (np.abs(shifts) > 1e-9)).any(axis=2)).any():
         warn(

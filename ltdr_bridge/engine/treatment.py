@@ -13,7 +13,7 @@ from ..errors import DataError, labelled
 from ..estimators.doubly_robust import DoublyRobust
 from ..estimators.scores import Scores
 from ..estimators.treatment import ArmTerms, Prediction, Standardised, weighted_product_limit
-from ..inference.estimate import Estimate, estimate_from
+from ..inference.estimate import MethodCurves, estimate_from
 from ..nuisance.fitting import event_curves
 from ..nuisance.plan import ModelPlan
 from ..nuisance.propensity import propensities
@@ -79,7 +79,7 @@ class Treatment:
 
     def weighting(self, weights: Floats) -> Weighting:
         whole, seed = self.whole, child_seed(self.whole.seed, "models", 3)
-        design, counted = whole.sample.designs["treatment"], weights * whole.design.copies
+        design, counted = whole.sample.designs["treatment"], weights * whole.survey.row_weights
         with labelled("The treatment model"):
             chances = propensities(design, self.arm, len(self.plans), counted, whole.folds, self.classifier, seed)
         return Weighting(weights, chances)
@@ -128,9 +128,9 @@ class Treatment:
 
     def estimates(
         self, folds: Sequence[Sequence[Fold]], of_dr: Sequence[ArmTerms]
-    ) -> tuple[list[dict[str, Estimate]], dict[str, Weighting]]:
+    ) -> tuple[list[dict[str, MethodCurves]], dict[str, Weighting]]:
         """dr weights the propensity's fit by W. product_limit fits it to the cohort as it is, and naive has none."""
-        found: list[dict[str, Estimate]] = [{} for _ in self.plans]
+        found: list[dict[str, MethodCurves]] = [{} for _ in self.plans]
         weightings, ones = {}, np.ones(len(self.arm))
         for name in (method.name for method in self.whole.methods):
             terms = of_dr if name == "dr" else []
@@ -141,7 +141,7 @@ class Treatment:
             for number, estimates in enumerate(found):
                 with self.named(number):
                     adjusted = self.scores(name, number, folds[number], terms[number] if terms else None, weighting)
-                    estimates[name] = estimate_from(adjusted, self.whole.design, self.whole.counts is None)
+                    estimates[name] = estimate_from(adjusted, self.whole.survey, self.whole.counts is None)
                     if not all(np.isfinite(curve.values).all() for curve in estimates[name].curves.values()):
                         raise DataError(f"The adjusted {name} curve is not finite. Check for extreme covariate values.")
         return found, weightings
@@ -153,7 +153,7 @@ class Adjusted:
 
     treatment: Treatment
     number: int
-    estimates: Mapping[str, Estimate]
+    estimates: Mapping[str, MethodCurves]
     weightings: Mapping[str, Weighting]
 
     def scores(self, method: str, folds: Sequence[Fold], own: Scores) -> Scores:

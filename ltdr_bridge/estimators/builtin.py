@@ -27,7 +27,7 @@ BUILT_IN = tuple(
     register(method).name
     for method in (
         Method("dr", DoublyRobust, ("event", "entry"), extensions=_EXTENDED),
-        Method("dr_published", paper.DoublyRobust, ("event", "entry"), published=True, caveats=_REGRESSION),
+        Method("dr_published", paper.PublishedDoublyRobust, ("event", "entry"), published=True, caveats=_REGRESSION),
         Method("ipw_q", paper.inverse_weighted, ("entry",), published=True, caveats=(SHORT_FOLLOW_UP,)),
         Method("reg_t1", paper.first_regression, ("event",), published=True, caveats=_REGRESSION),
         Method("reg_t2", paper.second_regression, ("event",), published=True, caveats=_REGRESSION),

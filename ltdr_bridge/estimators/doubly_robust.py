@@ -178,13 +178,13 @@ def terms_of(inputs: Inputs, tables: Tables, subjects: Subjects, early_cells: in
     return terms
 
 
-def automatic_trim(chance_seen: Floats, copies: Floats, size: int) -> float:
+def automatic_trim(chance_seen: Floats, row_weights: Floats, size: int) -> float:
     """The overall chance of being seen over sqrt(n), which caps 1 / (S * k) at sqrt(n) times its mean."""
-    return float(copies.sum() / (copies @ (1 / np.maximum(chance_seen, 1 / size))) / np.sqrt(size))
+    return float(row_weights.sum() / (row_weights @ (1 / np.maximum(chance_seen, 1 / size))) / np.sqrt(size))
 
 
 def chances_at_entry(
-    hazard: Floats, uncensored: Floats, copies: Floats, size: int, enrolled: bool
+    hazard: Floats, uncensored: Floats, row_weights: Floats, size: int, enrolled: bool
 ) -> tuple[Floats, Floats, float]:
     """The chance of living from entry to the start, that of being seen from the start, and the automatic trim.
 
@@ -194,9 +194,9 @@ def chances_at_entry(
     since_start = hazard[0] - hazard[4] if len(hazard) > 4 else hazard[0]
     to_start = np.exp(np.minimum(since_start, 0))
     if enrolled:  # nobody is weighted for their entry
-        return to_start, np.ones(len(copies)), 1 / np.sqrt(size)
+        return to_start, np.ones(len(row_weights)), 1 / np.sqrt(size)
     seen = np.exp(-np.maximum(since_start, 0)) * uncensored
-    return to_start, seen, automatic_trim(seen / np.maximum(to_start, 1e-300), copies, size)
+    return to_start, seen, automatic_trim(seen / np.maximum(to_start, 1e-300), row_weights, size)
 
 
 class DoublyRobust(RatioScores):
@@ -228,10 +228,10 @@ class DoublyRobust(RatioScores):
         by_entry, by_entry_cell, by_exit, by_exit_cell = hazard[:4]
         uncensored = pooled(self.parts, len(entry), lambda rows, nuisance: nuisance.uncensored_at_entry(entry[rows]))
 
-        chances = chances_at_entry(hazard, uncensored, inputs.copies, inputs.size, inputs.enrolled)
+        chances = chances_at_entry(hazard, uncensored, inputs.row_weights, inputs.size, inputs.enrolled)
         self.to_start, self.at_entry, automatic = chances
         self.automatic, self.keys, self.cause = min(automatic * inputs.trim_factor, 1.0), inputs.keys, inputs.cause
-        self.seen = float(inputs.copies @ self.to_start)
+        self.seen = float(inputs.row_weights @ self.to_start)
         self.trim = self.automatic if inputs.trim is None else inputs.trim
         # Where hardly anybody at all is at risk, the standard error already shows it.
         at_risk = sum_at_risk(

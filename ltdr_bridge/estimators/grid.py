@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..nuisance.plan import Sketch
+from ..nuisance.plan import CoarseCells
 from ..support.arrays import Floats, Ints, evenly_spaced
 
 EVENT_CELLS = 400
@@ -81,17 +81,17 @@ def _sketch_ranks(size: int, detail: int) -> Ints:
     return ranks[(ranks >= 0) & (ranks < size)].astype(np.int64)
 
 
-def sketch_of(times: Floats, entry: Floats, start: float | None, detail: int = 1) -> Sketch:
+def sketch_of(times: Floats, entry: Floats, start: float | None, detail: int = 1) -> CoarseCells:
     """For the resamples of a cohort with these event times and entries. `detail` multiplies the number of cells."""
     marks = np.unique(np.sort(entry)[_tail_heavy_ranks(len(entry), SKETCH_MARKS * detail)])
     if len(times) <= SKETCHED_ABOVE * detail:
-        return Sketch(times, marks)
+        return CoarseCells(times, marks)
     later = times if start is None else times[times > start]
     at_marks = times[np.maximum(np.searchsorted(times, marks, side="right") - 1, 0)]
-    return Sketch(np.union1d(later[_sketch_ranks(len(later), detail)], at_marks), marks)
+    return CoarseCells(np.union1d(later[_sketch_ranks(len(later), detail)], at_marks), marks)
 
 
-def _sketched(times: Floats, sketch: Sketch) -> Cells:
+def _sketched(times: Floats, sketch: CoarseCells) -> Cells:
     is_end = np.zeros(len(times) + 1, dtype=bool)
     is_end[np.searchsorted(times, sketch.ends, side="right")] = is_end[-1] = True
     return ending_at(np.flatnonzero(is_end[1:]), sketch.entry_marks)
@@ -104,7 +104,7 @@ def cells_for(
     start: float | None,
     exact: bool,
     knots: Ints | None = None,
-    sketch: Sketch | None = None,
+    sketch: CoarseCells | None = None,
 ) -> Grid:
     """Cells for the jump `times` of S. The start and the `changes` of k end cells too, though S is flat there.
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from ..data.outcome import Outcome
 from ..errors import DataError
-from ..nuisance.plan import Sketch
+from ..nuisance.plan import CoarseCells
 from ..nuisance.protocol import Part
 from ..support.arrays import Floats, Ints
 from .scores import SURVIVAL, Key, Scores
@@ -21,7 +21,7 @@ class Inputs:
     """One cohort or resample, with the distributions fitted to it. All the methods of a fit get the same one."""
 
     outcome: Outcome
-    copies: Floats  # how much each row counts in every sum
+    row_weights: Floats  # how much each row counts in every sum
     size: int  # the number of subjects, with those that a resample repeats
     censoring: str  # "none", "after_entry" or "before_entry"
     start: float | None
@@ -34,7 +34,7 @@ class Inputs:
     n_causes: int = 0
     enrolled: bool = False  # whether the population is that of the people who enrolled
     knots: Ints | None = None  # of a stored curve, whose scores must be found on the same cells
-    sketch: Sketch | None = None  # of a resample that may be evaluated on few cells
+    sketch: CoarseCells | None = None  # of a resample that may be evaluated on few cells
     restores: bool = True  # whether dr restores the people whom its trim thins out
     trim_factor: float = 1.0  # by which the automatic trim is raised
     _shared: dict[Any, Any] = field(default_factory=dict)

@@ -21,7 +21,16 @@ from ..nuisance.protocol import Nuisance, pooled, with_jumps
 from ..support.arrays import Bools, Floats, Ints, blocks, evenly_spaced, totals_by
 from .grid import coarse_cells, ending_at, every_time
 from .method import Inputs
-from .paper_sums import Edges, Floors, Masses, Subjects, Tables, Terms, add_cell_masses, add_masses
+from .paper_sums import (
+    Edges,
+    Floors,
+    Masses,
+    PublishedSubjects,
+    PublishedTables,
+    PublishedTerms,
+    add_cell_masses,
+    add_masses,
+)
 from .product_limit import ProductLimitScores
 from .scores import Between, Block, OwnJumps, PlainScores, RatioScores
 
@@ -51,7 +60,7 @@ def _weighted_by_entry(inputs: Inputs, factor: Floats | float) -> ProductLimitSc
     exit, floor = inputs.outcome.exit, _floors(inputs).entry_cdf
     cdf = pooled(inputs.parts(True), len(exit), lambda rows, nuisance: nuisance.entry_cdf_before(exit[rows]))
     weights = factor / np.maximum(cdf, floor)
-    scores = ProductLimitScores(inputs.outcome.without_entry(), weights, inputs.copies, inputs.start)
+    scores = ProductLimitScores(inputs.outcome.without_entry(), weights, inputs.row_weights, inputs.start)
     scores.trim, scores.trimmed = floor, (cdf <= floor) & (scores.weights > 0)
     return scores
 
@@ -92,8 +101,8 @@ class _Forms:
         steps, weights = np.searchsorted(self.times, outcome.clock, side="right"), inputs.once(_censoring_weights)
         self.factor, own = (outcome.event * 1.0, weights) if self.before_entry else (weights, np.ones(n))
         first, last = steps[outcome.entry_rank], steps[outcome.exit_rank]
-        self.subjects = Subjects(first, last, self.factor * inputs.copies, own, reached)
-        self.found: tuple[Masses, Terms] | None = None
+        self.subjects = PublishedSubjects(first, last, self.factor * inputs.row_weights, own, reached)
+        self.found: tuple[Masses, PublishedTerms] | None = None
         if inputs.knots is not None:
             self.cells = ending_at(inputs.knots, outcome.entry[:0])
         else:
@@ -121,7 +130,7 @@ class _Forms:
         """The terms of dr_published, with N only if `keep`."""
         knots, middles, _ = self.cells
         size, inflation = len(knots), np.ones((1, len(knots)))
-        sums, everybody = Masses(*np.zeros((3, size))), np.empty((len(Terms._fields), len(self.factor)))
+        sums, everybody = Masses(*np.zeros((3, size))), np.empty((len(PublishedTerms._fields), len(self.factor)))
         for members, nuisance in self.parts:
             survival_of = nuisance.survival_table(self.times[knots], self.inputs.start)
             entered_of = nuisance.entry_cdf_before_table(self.times[np.append(0, knots[:-1] + 1)])
@@ -130,9 +139,9 @@ class _Forms:
                 rows = members[block]
                 if self.before_entry:
                     inflation = 1 / np.maximum(_held_above_zero(uncensored_of(block)), self.floors.uncensored)
-                tables = Tables(survival_of(block), entered_of(block), inflation)
+                tables = PublishedTables(survival_of(block), entered_of(block), inflation)
                 masses = np.zeros((len(rows) * keep, size))
-                subjects = Subjects._make(values[rows] for values in self.subjects)
+                subjects = PublishedSubjects._make(values[rows] for values in self.subjects)
                 if self.knots is None:
                     table = add_masses(tables, subjects, self.floors, sums, masses)
                 else:
@@ -140,9 +149,9 @@ class _Forms:
                     table = add_cell_masses(tables, subjects, edges, knots, self.floors, sums, masses)
                 everybody[:, rows] = table * self.factor[rows]
                 if keep:
-                    weights = Terms(*table).robust * self.factor[rows]
+                    weights = PublishedTerms(*table).robust * self.factor[rows]
                     yield Block(rows, (_beyond(masses) * self.factor[rows, None])[:, None], weights)
-        terms = Terms(*everybody)
+        terms = PublishedTerms(*everybody)
         self.found = sums if self.knots is None else self._at_every_time(sums, terms), terms
 
     @cached_property
@@ -158,25 +167,27 @@ class _Forms:
         total = totals_by(self.cell, mass, len(lengths))[self.cell]
         return np.divide(mass, total, out=1 / lengths[self.cell], where=total > 0)
 
-    def _at_every_time(self, sums: Masses, terms: Terms) -> Masses:
+    def _at_every_time(self, sums: Masses, terms: PublishedTerms) -> Masses:
         """The models' masses, shared out within the cells, and those at the subjects' own exits."""
-        share, last, own = self._shares, self.subjects.last, self.inputs.copies * self.subjects.own
+        share, last, own = self._shares, self.subjects.last, self.inputs.row_weights * self.subjects.own
         robust, first, second = (masses[self.cell] * share for masses in sums)
         robust += totals_by(last, own * terms.inverse_entered, len(share) + 1)[1:]
         first += totals_by(last, own * self.factor, len(share) + 1)[1:]
         return Masses(robust, first, second)
 
-    def totals(self) -> tuple[Masses, Terms]:
+    def totals(self) -> tuple[Masses, PublishedTerms]:
         if self.found is None:
             list(self.blocks(keep=False))
         assert self.found is not None
         return self.found
 
     def ratio(self, masses: Floats, weights: Floats) -> PlainScores:
-        return PlainScores(self.times, _beyond(masses)[None, :] / (self.inputs.copies @ weights), weights, self.knots)
+        return PlainScores(
+            self.times, _beyond(masses)[None, :] / (self.inputs.row_weights @ weights), weights, self.knots
+        )
 
 
-class DoublyRobust(RatioScores):
+class PublishedDoublyRobust(RatioScores):
     """`dr_published`."""
 
     def __init__(self, inputs: Inputs) -> None:
@@ -194,8 +205,8 @@ class DoublyRobust(RatioScores):
 
     def _between(self) -> Between:
         """N jumps only at the subject's own exit, so the squares with that mass alone hold every jump of the errors."""
-        curve, own, copies = self.without_errors(), self.error_weights(), self.forms.inputs.copies
-        own, weights, values = copies * own, copies * curve.weights, np.append(1, curve.values[0])
+        curve, own, row_weights = self.without_errors(), self.error_weights(), self.forms.inputs.row_weights
+        own, weights, values = row_weights * own, row_weights * curve.weights, np.append(1, curve.values[0])
         squares, products = (
             _beyond(totals_by(self.forms.subjects.last, own * by, len(values))) for by in (own, weights)
         )

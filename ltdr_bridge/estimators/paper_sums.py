@@ -17,7 +17,7 @@ class Floors(NamedTuple):
     uncensored: float
 
 
-class Tables(NamedTuple):
+class PublishedTables(NamedTuple):
     """A row per subject, or one row for all, and a column per time."""
 
     survival: Floats  # S
@@ -25,7 +25,7 @@ class Tables(NamedTuple):
     inflation: Floats  # 1 / K under censoring before entry, and otherwise 1
 
 
-class Subjects(NamedTuple):
+class PublishedSubjects(NamedTuple):
     first: Ints  # the first time at risk
     last: Ints  # one past the last
     share: Floats  # how much the subject's masses count in the sums
@@ -41,7 +41,7 @@ class Masses(NamedTuple):
     second_regression: Floats
 
 
-class Terms(NamedTuple):
+class PublishedTerms(NamedTuple):
     """A value per subject; the first three are each estimator's term at nu = 1."""
 
     robust: Floats
@@ -53,14 +53,16 @@ class Terms(NamedTuple):
 
 
 @kernel
-def add_masses(tables: Tables, subjects: Subjects, floors: Floors, sums: Masses, keep: Floats) -> Floats:
-    """Add each subject's masses to `sums`, and return a row for each of the `Terms`.
+def add_masses(
+    tables: PublishedTables, subjects: PublishedSubjects, floors: Floors, sums: Masses, keep: Floats
+) -> Floats:
+    """Add each subject's masses to `sums`, and return a row for each of the `PublishedTerms`.
 
     `keep`, unless it is empty, receives each subject's masses of dr_published.
     """
     n, size = len(subjects.first), tables.survival.shape[1]
     table = np.zeros((6, n))
-    terms = Terms(table[0], table[1], table[2], table[3], table[4], table[5])
+    terms = PublishedTerms(table[0], table[1], table[2], table[3], table[4], table[5])
     mass, robust = np.empty(size), np.empty(size)
     for i in range(n):
         if subjects.share[i] == 0:
@@ -122,7 +124,13 @@ class Edges(NamedTuple):
 
 @kernel
 def add_cell_masses(
-    tables: Tables, subjects: Subjects, edges: Edges, knots: Ints, floors: Floors, sums: Masses, keep: Floats
+    tables: PublishedTables,
+    subjects: PublishedSubjects,
+    edges: Edges,
+    knots: Ints,
+    floors: Floors,
+    sums: Masses,
+    keep: Floats,
 ) -> Floats:
     """As `add_masses`, with S at the end of each cell, G at its first time and 1 / K at its middle.
 
@@ -131,7 +139,7 @@ def add_cell_masses(
     """
     n, size = len(subjects.first), len(knots)
     table = np.zeros((6, n))
-    terms = Terms(table[0], table[1], table[2], table[3], table[4], table[5])
+    terms = PublishedTerms(table[0], table[1], table[2], table[3], table[4], table[5])
     mass, robust = np.empty(size), np.empty(size)
     for i in range(n):
         if subjects.share[i] == 0:

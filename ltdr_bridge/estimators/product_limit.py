@@ -14,17 +14,17 @@ from .scores import Changes, PlainScores, StepScores
 class ProductLimitScores(StepScores):
     """The influence is the infinitesimal jackknife, which takes the `case_weights` as known."""
 
-    def __init__(self, outcome: Outcome, case_weights: Floats, copies: Floats, start: float | None = None) -> None:
+    def __init__(self, outcome: Outcome, case_weights: Floats, row_weights: Floats, start: float | None = None) -> None:
         (times, first, last), event = outcome.intervals, outcome.event
         if start is not None:
             passed, beyond = np.searchsorted(times, start + outcome.tolerance, side="right"), outcome.beyond(start)
             times, first, last = times[passed:], np.maximum(first - passed, 0), np.maximum(last - passed, 0)
             event, case_weights = event & beyond, case_weights * beyond
         self.times, self.first, self.last, self.event, self.case_weights = times, first, last, event, case_weights
-        self.hazard, self.at_risk = product_limit_hazard(first, last, event, case_weights * copies, len(times))
+        self.hazard, self.at_risk = product_limit_hazard(first, last, event, case_weights * row_weights, len(times))
         self.values = np.cumprod(1 - self.hazard)[None, :]
         at_entry = np.concatenate(([1.0], self.values[0]))[first]
-        self.weights = case_weights / np.maximum(at_entry, 1 / copies.sum())
+        self.weights = case_weights / np.maximum(at_entry, 1 / row_weights.sum())
 
     def _martingale(self, at_event: Floats, compensator: Floats, factor: Floats) -> Changes:
         """factor(s) times the sum up to s of a subject's `at_event`, less the `compensator` while they are at risk."""
@@ -39,7 +39,7 @@ class ProductLimitScores(StepScores):
         """Also each cause's incidence, by Aalen and Johansen."""
         self.keys, self.cause = inputs.keys, np.where(self.event, -1 if inputs.cause is None else inputs.cause, -1)
         self.per_subject = np.divide(1, self.at_risk, out=np.zeros(len(self.times)), where=self.at_risk > 0)
-        weights, self.before = self.case_weights * inputs.copies, np.append(1, self.values[0, :-1])
+        weights, self.before = self.case_weights * inputs.row_weights, np.append(1, self.values[0, :-1])
         self.cause_hazards = [
             totals_by(self.last[own] - 1, weights[own], len(self.times)) * self.per_subject
             for own in (self.cause == cause for cause in range(inputs.n_causes))
@@ -65,7 +65,7 @@ class ProductLimitScores(StepScores):
 
 
 def _unweighted(outcome: Outcome, inputs: Inputs) -> ProductLimitScores:
-    scores = ProductLimitScores(outcome, np.ones(len(outcome)), inputs.copies, inputs.start)
+    scores = ProductLimitScores(outcome, np.ones(len(outcome)), inputs.row_weights, inputs.start)
     return scores.add_causes(inputs) if inputs.n_causes else scores
 
 

@@ -134,5 +134,5 @@ def weighted_product_limit(inputs: Inputs, factor: Floats, with_entry: bool) -> 
     """`inputs` are those of the whole cohort, so that the arms' influences line up."""
     outcome = inputs.outcome if with_entry else inputs.outcome.without_entry()
     outcome = replace(outcome, event=outcome.event & (factor > 0))
-    scores = ProductLimitScores(outcome, factor, inputs.copies, inputs.start)
+    scores = ProductLimitScores(outcome, factor, inputs.row_weights, inputs.start)
     return scores.add_causes(inputs) if inputs.n_causes else scores

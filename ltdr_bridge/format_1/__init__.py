@@ -14,7 +14,6 @@ from types import ModuleType
 
 # For each module that has gone, the one that now holds its classes.
 _HOMES = {
-    "learners.forest.model": "learners.relative_risk_forest",
     "learners.lifelines": "backends.lifelines",
     "r.learners": "backends.r.learners",
     "r.forests": "backends.r.forests",

@@ -15,11 +15,11 @@ from ..estimands import curve as curves
 from ..estimators.builtin import BUILT_IN
 from ..estimators.method import METHODS
 from ..estimators.scores import SURVIVAL
-from ..inference.estimate import Estimate
+from ..inference.estimate import MethodCurves
 from ..nuisance.plan import ModelPlan
 from ..options import Options, checked_options
 from ..results import fit as results
-from ..results.inside import views_of
+from ..results.internals import views_of
 from ..results.views import View, group_title
 from .hazard import DR
 
@@ -45,9 +45,9 @@ def _options(stored: dict[str, Any], methods: tuple[str, ...]) -> Options:
     return checked_options(**{name: value for name, value in stored.items() if name in known} | {"methods": methods})
 
 
-def _estimate(old: Any) -> Estimate:
+def _estimate(old: Any) -> MethodCurves:
     curve = curves.Curve(old.times, old.values, 1.0, old.se, old.spread)
-    return Estimate({SURVIVAL: curve}, old.weights, old.trim, old.trimmed)
+    return MethodCurves({SURVIVAL: curve}, old.weights, old.trim, old.trimmed)
 
 
 def _fitted(state: dict[str, Any]) -> Fitted:

@@ -11,11 +11,11 @@ from ..estimands.curve import Curve, Spread
 from ..estimators.scores import SURVIVAL, Key, PlainScores, RatioScores, Scores, StepScores
 from ..support.arrays import Bools, Floats, totals_by
 from .influence import Influence, RatioInfluence, StepInfluence, error_scale, sum_ratio
-from .sampling import SamplingDesign
+from .sampling import Survey
 
 
 @dataclass(frozen=True)
-class Estimate:
+class MethodCurves:
     """One method's raw curves. `weights` says how many people of the population each subject stands for."""
 
     curves: Mapping[Key, Curve]
@@ -47,15 +47,19 @@ def effective_size(weights: Floats) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def _of_ratio(scores: RatioScores, design: SamplingDesign, with_errors: bool) -> tuple[dict[Key, Curve], Floats]:
-    values, squares, weights = sum_ratio(scores, design)
-    scale, curves = abs(error_scale(scores, weights, design.copies)), {}
+def _of_ratio(scores: RatioScores, survey: Survey, with_errors: bool) -> tuple[dict[Key, Curve], Floats]:
+    values, squares, weights = sum_ratio(scores, survey)
+    scale, curves = abs(error_scale(scores, weights, survey.row_weights)), {}
     for k, key in enumerate(scores.keys):
         own, variance, spread = values[k], squares[k], None
         if scores.knots is not None:
             # Inside a cell the curve moves almost wholly by its events' own jumps, which are known.
             assert scores.own_jumps is not None
-            step, jumps, size = scores.own_jumps.step, design.copies * scores.own_jumps.sizes[k], len(scores.times) + 1
+            step, jumps, size = (
+                scores.own_jumps.step,
+                survey.row_weights * scores.own_jumps.sizes[k],
+                len(scores.times) + 1,
+            )
             spread = Spread.by_mass(scores.knots, totals_by(step, jumps, size)[1:])
             if scores.between is not None:
                 own, known = scores.between.values[k], scores.between.squares[k]
@@ -72,29 +76,29 @@ def _of_ratio(scores: RatioScores, design: SamplingDesign, with_errors: bool) ->
     return curves, weights
 
 
-def estimate_from(scores: Scores, design: SamplingDesign, with_errors: bool = True) -> Estimate:
+def estimate_from(scores: Scores, survey: Survey, with_errors: bool = True) -> MethodCurves:
     """A breakdown shows as values that are not finite."""
     with np.errstate(all="ignore"):
         if isinstance(scores, RatioScores) and not with_errors:
             scores = scores.without_errors() or scores
         if isinstance(scores, RatioScores):
-            curves, weights = _of_ratio(scores, design, with_errors)
+            curves, weights = _of_ratio(scores, survey, with_errors)
         else:
             assert isinstance(scores, PlainScores | StepScores)
-            curves, weights = {}, design.copies * scores.weights
+            curves, weights = {}, survey.row_weights * scores.weights
             for k, key in enumerate(scores.keys):
                 has_errors = with_errors and isinstance(scores, StepScores)
-                se = np.sqrt(StepInfluence(scores, design).variance(k)) if has_errors else None  # type: ignore[arg-type]
+                se = np.sqrt(StepInfluence(scores, survey).variance(k)) if has_errors else None  # type: ignore[arg-type]
                 spread = None
                 if isinstance(scores, PlainScores) and scores.knots is not None:
                     spread = Spread.by_mass(scores.knots, np.abs(np.diff(scores.values[k], prepend=key.initial)))
                 curves[key] = Curve(scores.times, scores.values[k], key.initial, se, spread)
         restored = 0.0 if scores.restoring is None else float(weights @ (1 - 1 / scores.restoring) / weights.sum())
-    return Estimate(curves, weights, scores.trim, scores.trimmed, restored, scores.seen)
+    return MethodCurves(curves, weights, scores.trim, scores.trimmed, restored, scores.seen)
 
 
-def influence_of(scores: Scores, estimate: Estimate, design: SamplingDesign) -> Influence | None:
+def influence_of(scores: Scores, estimate: MethodCurves, survey: Survey) -> Influence | None:
     if isinstance(scores, RatioScores):
         at_knots = [curve.at(curve.knot_times) for curve in estimate.curves.values()]
-        return RatioInfluence(scores, np.array(at_knots), estimate.weights, design)
-    return StepInfluence(scores, design) if isinstance(scores, StepScores) else None
+        return RatioInfluence(scores, np.array(at_knots), estimate.weights, survey)
+    return StepInfluence(scores, survey) if isinstance(scores, StepScores) else None

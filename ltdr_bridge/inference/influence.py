@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..estimators.scores import Changes, RatioScores, StepScores
 from ..support.arrays import Floats, Ints, blocks, kernel, totals_by
-from .sampling import SamplingDesign
+from .sampling import Survey
 
 
 class Influence(Protocol):
@@ -65,16 +65,16 @@ def _add_by(position: Ints, units: Units, numerators: Floats, weights: Floats) -
             row[k] += scale * own[k]
 
 
-def _units(scores: RatioScores, design: SamplingDesign, weights: Floats) -> Iterator[Units]:
+def _units(scores: RatioScores, survey: Survey, weights: Floats) -> Iterator[Units]:
     """A cluster's subjects come one after another, so only the last of a block can be unfinished. Fills `weights`."""
     last: Units | None = None
     for rows, numerators, own in scores.blocks():
-        subjects = Units(rows, np.ascontiguousarray(numerators).reshape(len(rows), -1), own, design.copies[rows])
+        subjects = Units(rows, np.ascontiguousarray(numerators).reshape(len(rows), -1), own, survey.row_weights[rows])
         weights[rows] = subjects.scale * own
-        if design.cluster is None:
+        if survey.cluster is None:
             yield subjects
             continue
-        cluster = design.cluster[rows]
+        cluster = survey.cluster[rows]
         cluster = np.concatenate((cluster[:1] if last is None else last.numbers, cluster))
         is_new = np.concatenate(([True], cluster[1:] != cluster[:-1]))
         size = int(is_new.sum())
@@ -89,56 +89,56 @@ def _units(scores: RatioScores, design: SamplingDesign, weights: Floats) -> Iter
 
 
 class Ratio(NamedTuple):
-    """Curves at their knots, with the sum of squares of N - curve * W, and each subject's W times their copies."""
+    """Curves at their knots, with the sum of squares of N - curve * W, and each subject's weighted W."""
 
     values: Floats
     squares: Floats
     weights: Floats
 
 
-def sum_ratio(scores: RatioScores, design: SamplingDesign) -> Ratio:
+def sum_ratio(scores: RatioScores, survey: Survey) -> Ratio:
     """One pass over the scores."""
     shape = len(scores.keys), len(scores.times if scores.knots is None else scores.knots)
-    sums, weights = Moments(*np.zeros((3, shape[0] * shape[1]))), np.empty(len(design.copies))
-    sizes = design.stratum_sizes
+    sums, weights = Moments(*np.zeros((3, shape[0] * shape[1]))), np.empty(len(survey.row_weights))
+    sizes = survey.stratum_sizes
     by_stratum, stratum_weights = np.zeros((len(sizes), len(sums.total))), np.zeros(len(sizes))
-    for units in _units(scores, design, weights):
-        _add_moments(units, design.factors, sums)
-        if design.strata is not None:
-            _add_by(design.strata[units.numbers], units, by_stratum, stratum_weights)
+    for units in _units(scores, survey, weights):
+        _add_moments(units, survey.factors, sums)
+        if survey.strata is not None:
+            _add_by(survey.strata[units.numbers], units, by_stratum, stratum_weights)
     values = sums.total / weights.sum()
-    by_unit = weights if design.cluster is None else totals_by(design.cluster, weights, len(design.factors))
-    squares = sums.squares - 2 * values * sums.products + values**2 * (design.factors @ by_unit**2)
+    by_unit = weights if survey.cluster is None else totals_by(survey.cluster, weights, len(survey.factors))
+    squares = sums.squares - 2 * values * sums.products + values**2 * (survey.factors @ by_unit**2)
     squares -= (1 / (sizes - 1)) @ (by_stratum - np.outer(stratum_weights, values)) ** 2
     return Ratio(values.reshape(shape), np.maximum(squares, 0).reshape(shape), weights)
 
 
-def error_scale(scores: RatioScores, weights: Floats, copies: Floats) -> float:
+def error_scale(scores: RatioScores, weights: Floats, row_weights: Floats) -> float:
     own = scores.error_weights()
-    return float(weights.sum() if own is None else copies @ own)
+    return float(weights.sum() if own is None else row_weights @ own)
 
 
 @dataclass(frozen=True)
 class RatioInfluence:
-    """`values` are the curves at their knots, and `weights` each subject's W times their copies."""
+    """`values` are the curves at their knots, and `weights` each subject's weighted W."""
 
     scores: RatioScores
     values: Floats
     weights: Floats
-    design: SamplingDesign
+    survey: Survey
 
     def of(self, curve: int, coefficients: Floats) -> Floats:
         found = np.zeros((len(self.weights), coefficients.shape[1]))
         for rows, numerators, _ in self.scores.blocks():
-            found[rows] = (numerators[:, curve] @ coefficients) * self.design.copies[rows, None]
+            found[rows] = (numerators[:, curve] @ coefficients) * self.survey.row_weights[rows, None]
         found -= np.outer(self.weights, self.values[curve] @ coefficients)
-        return found / error_scale(self.scores, self.weights, self.design.copies)
+        return found / error_scale(self.scores, self.weights, self.survey.row_weights)
 
     def draws(self, curve: int, rng: np.random.Generator, size: int, knots: Ints) -> Floats:
-        total, cluster = np.zeros((size, len(knots))), self.design.cluster
-        for batch in blocks(size, 1 if cluster is None else len(self.design.factors), 1 << 25):
+        total, cluster = np.zeros((size, len(knots))), self.survey.cluster
+        for batch in blocks(size, 1 if cluster is None else len(self.survey.factors), 1 << 25):
             count = batch.stop - batch.start
-            shared = None if cluster is None else self.design.multipliers(rng, count)
+            shared = None if cluster is None else self.survey.multipliers(rng, count)
             for rows, numerators, weights in self.scores.blocks():
                 centred = numerators[:, curve][:, knots] - np.outer(weights, self.values[curve, knots])
                 own = (
@@ -146,8 +146,8 @@ class RatioInfluence:
                     if shared is None or cluster is None
                     else shared[cluster[rows]]
                 )
-                total[batch] += own.T @ (centred * self.design.copies[rows, None])
-        return total / error_scale(self.scores, self.weights, self.design.copies)
+                total[batch] += own.T @ (centred * self.survey.row_weights[rows, None])
+        return total / error_scale(self.scores, self.weights, self.survey.row_weights)
 
 
 def _squared_totals(changes: Changes, sizes: Floats, group: Ints | None, factors: Floats) -> Floats:
@@ -176,31 +176,31 @@ def _squared_totals(changes: Changes, sizes: Floats, group: Ints | None, factors
 @dataclass(frozen=True)
 class StepInfluence:
     scores: StepScores
-    design: SamplingDesign
+    survey: Survey
 
     def of(self, curve: int, coefficients: Floats) -> Floats:
         steps, sizes, functions = self.scores.changes(curve)
-        found = np.zeros((len(self.design.copies), coefficients.shape[1]))
+        found = np.zeros((len(self.survey.row_weights), coefficients.shape[1]))
         for k, function in enumerate(functions):
             from_then_on = np.pad(np.cumsum((function[:, None] * coefficients)[::-1], axis=0)[::-1], ((0, 1), (0, 0)))
             for step, size in zip(steps, sizes, strict=True):
                 found += size[:, k, None] * from_then_on[step]
-        return found * self.design.copies[:, None]
+        return found * self.survey.row_weights[:, None]
 
     def draws(self, curve: int, rng: np.random.Generator, size: int, knots: Ints) -> Floats:
-        (steps, sizes, functions), design = self.scores.changes(curve), self.design
+        (steps, sizes, functions), survey = self.scores.changes(curve), self.survey
         result, n_times = np.zeros((size, len(knots))), functions.shape[1]
         for row in result:
-            own = design.multipliers(rng, 1)[slice(None) if design.cluster is None else design.cluster, 0]
+            own = survey.multipliers(rng, 1)[slice(None) if survey.cluster is None else survey.cluster, 0]
             for k, function in enumerate(functions):
-                moved = totals_by(steps.ravel(), (sizes[..., k] * own * design.copies).ravel(), n_times + 1)
+                moved = totals_by(steps.ravel(), (sizes[..., k] * own * survey.row_weights).ravel(), n_times + 1)
                 row += (function * np.cumsum(moved[:-1]))[knots]
         return result
 
     def variance(self, curve: int) -> Floats:
-        changes, design = self.scores.changes(curve), self.design
-        sizes = changes.sizes * design.copies[:, None]
-        variance = _squared_totals(changes, sizes, design.cluster, design.factors)
-        if design.strata is not None:
-            variance -= _squared_totals(changes, sizes, design.strata[design.cluster], 1 / (design.stratum_sizes - 1))
+        changes, survey = self.scores.changes(curve), self.survey
+        sizes = changes.sizes * survey.row_weights[:, None]
+        variance = _squared_totals(changes, sizes, survey.cluster, survey.factors)
+        if survey.strata is not None:
+            variance -= _squared_totals(changes, sizes, survey.strata[survey.cluster], 1 / (survey.stratum_sizes - 1))
         return np.maximum(variance, 0)

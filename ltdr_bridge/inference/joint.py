@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ..support.arrays import Floats, Ints
-from .limits import Estimates, Intervals
+from .limits import Intervals, Limits
 
 
 class Linearised(NamedTuple):
@@ -40,7 +40,7 @@ class Linearised(NamedTuple):
                 rows = np.where((rows <= 0).any(axis=0), logs + rows / self.estimate - 1, np.log(rows))
             return self._replace(estimate=logs, rows=rows)
 
-    def limits(self, intervals: Intervals) -> Estimates:
+    def limits(self, intervals: Intervals) -> Limits:
         with np.errstate(all="ignore"):
             se, draws = np.linalg.norm(self.deviations(), axis=0), None if self.numbers is None else self.rows
             kind = "normal" if intervals.kind == "logit" else intervals.kind
@@ -62,13 +62,13 @@ def joint_difference(own: Linearised, base: Linearised) -> Linearised:
         return own._replace(estimate=own.estimate - base.estimate, rows=rows)
 
 
-def independent_difference(own: Estimates, base: Estimates) -> Estimates:
+def independent_difference(own: Limits, base: Limits) -> Limits:
     """The distances of independent estimates to their own limits add in squares."""
     with np.errstate(invalid="ignore"):
         gap = own.estimate - base.estimate
         below = np.hypot(own.estimate - own.lower, base.upper - base.estimate)
         above = np.hypot(own.upper - own.estimate, base.estimate - base.lower)
-        return Estimates(gap, np.hypot(own.se, base.se), gap - below, gap + above)
+        return Limits(gap, np.hypot(own.se, base.se), gap - below, gap + above)
 
 
 def wald_test(groups: Sequence[Linearised], joint: bool) -> tuple[float, int, float]:

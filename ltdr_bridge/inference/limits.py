@@ -12,7 +12,7 @@ from scipy import special
 from ..support.arrays import Floats
 
 
-class Estimates(NamedTuple):
+class Limits(NamedTuple):
     estimate: Floats
     se: Floats
     lower: Floats
@@ -45,7 +45,7 @@ class Intervals(NamedTuple):
         """The quantile of t that has the tail of this normal one."""
         return z if self.freedom == inf else float(-special.stdtrit(self.freedom, special.ndtr(-z)))
 
-    def p(self, found: Estimates) -> Floats:
+    def p(self, found: Limits) -> Floats:
         """Two-sided, of the hypothesis that the estimand is 0."""
         with np.errstate(all="ignore"):
             z = -np.abs(found.estimate / found.se)
@@ -53,7 +53,7 @@ class Intervals(NamedTuple):
 
     def around(
         self, estimate: Floats, se: Floats, draws: Floats | None, low: Floats | float, high: Floats | float
-    ) -> Estimates:
+    ) -> Limits:
         """Limits within [low, high]. `draws`, as (replicates, estimates), take the place of `se`."""
         if draws is not None:
             se = draws.std(axis=0, ddof=1)
@@ -63,4 +63,4 @@ class Intervals(NamedTuple):
             lower, upper = logit_limits(estimate, self.z * se, low, high)
         else:
             lower, upper = estimate - self.z * se, estimate + self.z * se
-        return Estimates(estimate, se, np.clip(lower, low, high), np.clip(upper, low, high))
+        return Limits(estimate, se, np.clip(lower, low, high), np.clip(upper, low, high))

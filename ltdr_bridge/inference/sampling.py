@@ -12,10 +12,10 @@ from ..support.arrays import Floats, Ints, totals_by
 
 
 @dataclass(frozen=True)
-class SamplingDesign:
-    """`copies` is how much each subject counts. Without a `cluster` for each, the subjects are the units."""
+class Survey:
+    """`row_weights` is how much each subject counts. Without a `cluster` for each, the subjects are the units."""
 
-    copies: Floats
+    row_weights: Floats
     cluster: Ints | None = None
     clusters: Clusters | None = None
 
@@ -31,7 +31,7 @@ class SamplingDesign:
     def factors(self) -> Floats:
         """What each unit's square is multiplied by: m / (m - 1) in a stratum of m clusters, and otherwise 1."""
         if self.strata is None:
-            return np.ones(len(self.copies) if self.clusters is None else self.clusters.size)
+            return np.ones(len(self.row_weights) if self.clusters is None else self.clusters.size)
         return (self.stratum_sizes / (self.stratum_sizes - 1))[self.strata]
 
     @property

@@ -10,10 +10,10 @@ from typing import IO, Any
 import pandas as pd
 
 from ..data.columns import find_column
-from ..data.declared import with_declared
-from ..data.events import as_events, marks_censoring
-from ..data.times import read_clock
 from ..errors import BackendError, DataError, labelled
+from ..intake.declared import with_declared
+from ..intake.events import as_events, marks_censoring
+from ..intake.times import read_clock
 from ..support.checks import check_choice, check_count
 from .binary import Labels, read_feather, read_parquet, read_statistical
 from .delimited import read_delimited

@@ -12,8 +12,8 @@ import pandas as pd
 from pandas.api import types
 
 from ..data.columns import MAX_LEVELS, find_column, is_text, listing, loose, matching_columns, merge_spellings
-from ..data.dates import holds_dates
 from ..errors import warn
+from ..intake.dates import holds_dates
 from ..support.arrays import Bools
 from .numbers import MISSING, choose, proven_marks, readings, same_number
 

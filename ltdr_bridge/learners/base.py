@@ -17,13 +17,18 @@ from ..support.arrays import Floats, blocks
 from ..support.checks import check_times
 from .curves import Curves
 from .inputs import read_new_rows, read_scored, read_training, with_weight
-from .scoring import BrierScore
 
 Self = TypeVar("Self", bound="BaseLearner")
 
 # The layout of pickled learners and fits. It names public classes only, and holds plain values otherwise.
 PICKLE_FORMAT = 3
 TAGS = ("flexible", "takes_weights", "uses_covariates")
+_HOOKS = {
+    *("allow_approximation", "approximates", "as_given", "centre", "centred_rows", "check_covariates", "curves_for"),
+    *("covariate_range", "fit_design", "for_resample", "likelihood_of", "r_package", "read_rows", "require_fitted"),
+    *("rough_out_of_bag", "seed_with", "set_baselines", "stop_early", "strata_columns", "strata_names", "tabulate"),
+    *("train_on", "underlying", "unfitted_copy", "uses_efron"),
+}
 Class = TypeVar("Class", bound=type)
 
 
@@ -206,6 +211,8 @@ class BaseLearner:
         It is averaged over `times`; by default 40 of them, over the middle 90% of the event times.
         Rows with a category that was not seen in training are left out, with a warning.
         """
+        from ..metrics.brier import BrierScore
+
         self.require_fitted()
         design, rows, weights = read_scored(X if self._names else None, y, sample_weight, self._names, self._levels)
         return BrierScore(design, rows, weights, times, censoring).of(self.curves_for(design))
@@ -238,6 +245,10 @@ class BaseLearner:
         changed = (f"{k}={v!r}" for k, v in self.get_params().items() if repr(v) != repr(defaults[k].default))
         prefix = "r." if type(self).__module__ == "ltdr_bridge.r" else ""
         return f"{prefix}{type(self).__name__}({', '.join(changed)})"
+
+    def __dir__(self) -> list[str]:
+        """Without the hooks that the package calls, which still work."""
+        return [name for name in super().__dir__() if name not in _HOOKS]
 
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import Tags, TargetTags

@@ -12,10 +12,10 @@ import pandas as pd
 
 from ..data.columns import as_numbers, design_from_frame, find_column, listing, require_finite, where
 from ..data.design import Design, Levels
-from ..data.events import as_events
 from ..data.frames import as_pandas
 from ..data.outcome import Outcome
 from ..errors import DataError, warn
+from ..intake.events import as_events
 from ..support.arrays import Floats
 
 

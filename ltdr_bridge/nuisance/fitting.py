@@ -11,7 +11,7 @@ from ..data.cohort import Sample
 from ..data.outcome import Outcome
 from ..errors import DataError, labelled
 from ..learners.base import BaseLearner
-from ..learners.cox import Cox
+from ..learners.cox.model import Cox
 from ..learners.curves import Curves, PredictedCurves, SharedCurve
 from ..learners.product_limit import ProductLimit
 from ..support.arrays import Floats, Ints

@@ -17,7 +17,7 @@ RULES = 3
 FITTING_ORDER = ("censoring", "event", "entry", "event_published", "entry_published")
 
 
-class Sketch(NamedTuple):
+class CoarseCells(NamedTuple):
     """The few cells on which resamples are evaluated: the times that end them, and the marks that pool entries."""
 
     ends: Floats
@@ -37,7 +37,7 @@ class ModelPlan:
     start: float | None = None  # None unless somebody entered before it
     exact: bool = True
     warm: Mapping[str, BaseLearner] = field(default_factory=dict)  # for resamples, by the name of the fitted model
-    sketch: Sketch | None = None
+    sketch: CoarseCells | None = None
     entry_groups: tuple[float, ...] = ()  # if K is fitted within groups: the last entry of each but the last
     rules: int = RULES
 

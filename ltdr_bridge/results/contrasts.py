@@ -11,8 +11,8 @@ from ..data.columns import listing
 from ..errors import DataError
 from ..estimands.linear import area_between
 from ..inference.joint import Linearised, independent_difference, joint_difference, wald_test
-from ..inference.limits import Estimates
-from ..inference.reading import Reading
+from ..inference.limits import Limits
+from ..inference.reported import ReportedCurve
 from ..support.arrays import Floats
 from .questions import values
 from .views import Question, View, named_rows
@@ -39,38 +39,38 @@ def share_units(views: Sequence[View]) -> bool:
     return views[0].fitted.adjusted is not None or views[0].fitted.cohort.sample.clusters is not None
 
 
-def on_one_footing(readings: Sequence[Reading]) -> list[Reading]:
+def on_one_footing(readings: Sequence[ReportedCurve]) -> list[ReportedCurve]:
     """Replicates can be paired only if every group has them."""
-    mixed = any(reading.replicates is None for reading in readings)
-    return [reading.without_replicates() if mixed else reading for reading in readings]
+    mixed = any(reported.replicates is None for reported in readings)
+    return [reported.without_replicates() if mixed else reported for reported in readings]
 
 
 def pairs(
     views: Sequence[View], reference: Hashable | None, incidence: bool
-) -> Iterator[tuple[dict[str, Hashable], View, Reading, View, Reading]]:
+) -> Iterator[tuple[dict[str, Hashable], View, ReportedCurve, View, ReportedCurve]]:
     """Each group's curves beside those of the reference, with the columns that identify the pair."""
     base = reference_of(views, reference)
     for view in (view for view in views if view is not base):
-        for (names, own), (_, theirs) in zip(view.readings(incidence), base.readings(incidence), strict=True):
+        for (names, own), (_, theirs) in zip(view.curves(incidence), base.curves(incidence), strict=True):
             yield {"group": view.label, "reference": base.label, **names}, view, own, base, theirs
 
 
-def _logged(found: Estimates) -> Estimates:
+def _logged(found: Limits) -> Limits:
     with np.errstate(all="ignore"):
-        return Estimates(np.log(found.estimate), found.se / found.estimate, np.log(found.lower), np.log(found.upper))
+        return Limits(np.log(found.estimate), found.se / found.estimate, np.log(found.lower), np.log(found.upper))
 
 
-def compared(sides: Sequence[tuple[View, Reading]], question: Question, at: Floats, ratio: bool) -> Estimates:
+def compared(sides: Sequence[tuple[View, ReportedCurve]], question: Question, at: Floats, ratio: bool) -> Limits:
     """The difference of the estimates or, for a `ratio`, of their logs."""
     if not len(at) or not share_units([view for view, _ in sides]):
         answers = []
-        for view, reading in sides:
+        for view, reported in sides:
             with view.named():
-                answers.append(question.answer(view, reading, at))
+                answers.append(question.answer(view, reported, at))
         return independent_difference(*(map(_logged, answers) if ratio else answers))
     assert question.linearise is not None
-    readings = on_one_footing([reading for _, reading in sides])
-    own, base = (question.linearise(reading, at) for reading in readings)
+    readings = on_one_footing([reported for _, reported in sides])
+    own, base = (question.linearise(reported, at) for reported in readings)
     found = joint_difference(own.logged(), base.logged()) if ratio else joint_difference(own, base)
     return found.limits(readings[0].intervals)
 
@@ -80,14 +80,14 @@ def contrasts(
 ) -> pd.DataFrame:
     tables = []
     for names, view, own, base, theirs in pairs(views, reference, question.incidence):
-        for side, reading in ((base, theirs), (view, own)):
+        for side, reported in ((base, theirs), (view, own)):
             with side.named():
-                at = question.arguments(side, reading)
+                at = question.arguments(side, reported)
         found = compared([(view, own), (base, theirs)], question, at, ratio)
         p = min(own.intervals, theirs.intervals).p(found)
         if ratio:
             estimate, lower, upper = np.exp([found.estimate, found.lower, found.upper])
-            found = Estimates(estimate, estimate * found.se, lower, upper)
+            found = Limits(estimate, estimate * found.se, lower, upper)
         tables.append(named_rows(names, question.column, at, found).assign(p=p))
     return pd.concat(tables, ignore_index=True)
 
@@ -105,7 +105,7 @@ def equality(views: Sequence[View], end: float | None, incidence: bool) -> pd.Da
     last = last if end is None else end
     for view in views:
         with view.named():
-            values([last]).arguments(view, next(view.readings())[1])  # warns of a time outside the data
+            values([last]).arguments(view, next(view.curves())[1])  # warns of a time outside the data
     events = np.concatenate([view.followed.exit[view.followed.event] for view in views])
     events = events[(events > origin) & (events < last)]
     if not len(events):
@@ -113,11 +113,13 @@ def equality(views: Sequence[View], end: float | None, incidence: bool) -> pd.Da
     inner = np.quantile(events, np.arange(1, _TEST_INTERVALS) / _TEST_INTERVALS, method="lower")
     cuts, rows, joint = np.unique([origin, *inner, last]), [], share_units(views)
 
-    def areas(reading: Reading) -> Linearised:
-        return reading.linearised(area_between(reading.curve, *period) for period in zip(cuts, cuts[1:], strict=False))
+    def areas(reported: ReportedCurve) -> Linearised:
+        return reported.linearised(
+            area_between(reported.curve, *period) for period in zip(cuts, cuts[1:], strict=False)
+        )
 
-    for curves in zip(*(view.readings(incidence) for view in views), strict=True):
-        readings = [reading for _, reading in curves]
+    for curves in zip(*(view.curves(incidence) for view in views), strict=True):
+        readings = [reported for _, reported in curves]
         chisq, df, p = wald_test([areas(r) for r in (on_one_footing(readings) if joint else readings)], joint)
         rows.append({**curves[0][0], "start": origin, "end": last, "chisq": chisq, "df": df, "p": p})
     return pd.DataFrame(rows)

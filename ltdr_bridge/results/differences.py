@@ -10,9 +10,9 @@ import pandas as pd
 from ..errors import DataError
 from ..estimands.linear import value_at
 from ..inference.joint import joint_difference
-from ..inference.limits import Estimates
-from ..inference.parallel import one_thread
-from ..inference.reading import Reading, band_width
+from ..inference.limits import Limits
+from ..inference.reported import ReportedCurve, band_width
+from ..parallel.executor import one_thread
 from ..support.arrays import Floats, evenly_spaced
 from ..support.checks import check_count, check_flag
 from ..support.streams import stream
@@ -20,7 +20,7 @@ from . import questions
 from .contrasts import on_one_footing, pairs, share_units
 from .views import View, named_rows
 
-Sides = Sequence[tuple[View, Reading]]
+Sides = Sequence[tuple[View, ReportedCurve]]
 _FEWEST_TIMES, _MOST_TIMES, _MOST_INFLUENCES = 20, 300, 1 << 24
 
 
@@ -29,9 +29,9 @@ def grid(sides: Sides, first: float, last: float) -> tuple[Floats, bool]:
 
     Each time costs an influence for every subject, so a large cohort gets fewer.
     """
-    jumps = np.concatenate([reading.curve.times for _, reading in sides])
+    jumps = np.concatenate([reported.curve.times for _, reported in sides])
     times = np.union1d([first, last], jumps[(jumps > first) & (jumps < last)])
-    size = max(len(reading.design.copies) for _, reading in sides)
+    size = max(len(reported.survey.row_weights) for _, reported in sides)
     most = int(np.clip(_MOST_INFLUENCES // size, _FEWEST_TIMES, _MOST_TIMES))
     return times[evenly_spaced(len(times), most)], len(times) <= most
 
@@ -39,21 +39,21 @@ def grid(sides: Sides, first: float, last: float) -> tuple[Floats, bool]:
 def band_times(sides: Sides, start: float | None, end: float | None) -> Floats:
     """By default, where the bands of the two groups overlap."""
     own = []
-    for view, reading in sides:
+    for view, reported in sides:
         with view.named():
-            own.append(questions.band(start, end, 1000).arguments(view, reading))
+            own.append(questions.band(start, end, 1000).arguments(view, reported))
     first, last = max(times[0] for times in own), min(times[-1] for times in own)
     if first > last:
         raise DataError("The groups have their events at different times, so give the band a start and an end.")
     return grid(sides, first, last)[0]
 
 
-def band_of(sides: Sides, times: Floats, draws: int) -> Estimates:
+def band_of(sides: Sides, times: Floats, draws: int) -> Limits:
     """From paired replicates where there are some, and otherwise from normal draws with the difference's covariance."""
-    joint, readings = share_units([view for view, _ in sides]), [reading for _, reading in sides]
+    joint, readings = share_units([view for view, _ in sides]), [reported for _, reported in sides]
     parts = [
-        reading.linearised(value_at(reading.curve, reading.span, time) for time in times)
-        for reading in (on_one_footing(readings) if joint else readings)
+        reported.linearised(value_at(reported.curve, reported.span, time) for time in times)
+        for reported in (on_one_footing(readings) if joint else readings)
     ]
     estimate = parts[0].estimate - parts[1].estimate
     parts = [joint_difference(*parts)] if joint else parts
@@ -67,8 +67,8 @@ def band_of(sides: Sides, times: Floats, draws: int) -> Estimates:
                 values, axes = np.linalg.eigh(covariance[np.ix_(varies, varies)])
                 normal = stream(sides[0][0].fitted.estimation.seed, "bands").standard_normal((draws, len(values)))
                 deviations = normal @ (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
-            width = band_width(deviations, min(reading.intervals for reading in readings))
-    return Estimates(estimate, se, *np.clip([estimate - width * se, estimate + width * se], -1, 1))
+            width = band_width(deviations, min(reported.intervals for reported in readings))
+    return Limits(estimate, se, *np.clip([estimate - width * se, estimate + width * se], -1, 1))
 
 
 def difference_band(

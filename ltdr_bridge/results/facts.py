@@ -11,7 +11,7 @@ from ..data.columns import listing
 from ..diagnostics.warnings import followed_weights
 from ..engine.fitted import Fitted
 from ..inference.estimate import effective_size
-from ..learners.stack import Stack
+from ..learners.stack.model import Stack
 from ..nuisance.plan import role_of
 from ..report.text import Block, Facts
 from .adjustment import treatment_facts
@@ -123,7 +123,7 @@ def _design(fitted: Fitted) -> list[tuple[str, str]]:
     if options.cluster is not None and sample.outcome.cluster is not None:
         parts.append(f"{len(np.unique(sample.outcome.cluster)):,} clusters")
     if options.sample_strata is not None:
-        parts.append(f"{len(fitted.estimation.design.stratum_sizes):,} strata of {options.sample_strata!r}")
+        parts.append(f"{len(fitted.estimation.survey.stratum_sizes):,} strata of {options.sample_strata!r}")
     return rows + [("Sampling", ", ".join(parts))] * bool(parts)
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..errors import DataError, collected_warnings, warn
+from ..errors import DataError, collected_warnings, pass_on
 from ..learners.base import PICKLE_FORMAT, checked_state, public
 from ..options import Options
 from ..report.checks import Diagnostics
@@ -126,7 +126,7 @@ class Fit(Summarised):
         for message in messages:
             if message not in self.warnings:
                 self.warnings.append(message)
-            warn(message)
+            pass_on(message)
 
     def _table(self, question: Question) -> pd.DataFrame:
         with self._keeping_warnings():
@@ -392,7 +392,7 @@ class Fit(Summarised):
 
         Returns
         -------
-        A mapping from names to checks, each with a `title`, a `table`, a `reading`, `flagged` and `plot()`.
+        A mapping from names to checks, each with a `title`, a `table`, a `reported`, `flagged` and `plot()`.
         """
         return checks_of(self._views, strata, draws)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import as_numbers, find_column, require_finite
-from ..data.covariates import Terms, parse_terms
+from ..data.covariates import ModelColumns, parse_terms
 from ..data.design import Design
 from ..data.formula import FittedFormula, known_codes, same_design
 from ..engine.fitted import Fitted
@@ -36,7 +36,7 @@ class Coding:
         options, self._table = fitted.options, fitted.cohort.columns.table
         self.trained, self._group = fitted.cohort.sample.designs["event"], options.by
         self._formula: FittedFormula | None = None
-        self._terms = Terms()
+        self._terms = ModelColumns()
         if self.trained.names:
             own = options.own_covariates("event")
             strata = fitted.estimation.plan.learners["event"].strata_names()

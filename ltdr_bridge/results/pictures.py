@@ -34,14 +34,14 @@ def plot_curves(
     limits = questions.band(None, None, 1000)
     causes = len(views[0].fitted.options.cause_names)
     for view in views:
-        for columns, reading in view.readings(incidence):
-            times, outer = thinned(reading.jumps()), None
+        for columns, reported in view.curves(incidence):
+            times, outer = thinned(reported.jumps()), None
             if band:
-                at = limits.arguments(view, reading)
-                outer = thinned(np.column_stack((at, *limits.answer(view, reading, at)[2:])))
+                at = limits.arguments(view, reported)
+                outer = thinned(np.column_stack((at, *limits.answer(view, reported, at)[2:])))
             names = [view.title] * bool(view.title)
-            names += [reading.method] * (not (view.title or incidence) or len(view.fitted.methods) > 1)
-            estimate, _, lower, upper = reading.values(times)
+            names += [reported.method] * (not (view.title or incidence) or len(view.fitted.methods) > 1)
+            estimate, _, lower, upper = reported.values(times)
             lines.append(
                 Line(
                     ", ".join([*names, *([str(columns["cause"])] if incidence else [])]),
@@ -63,9 +63,9 @@ def plot_curves(
 
 def plot_stack(view: View, ax: Axes | None, at_risk: bool) -> Axes:
     """The incidences of the first method, one on top of another."""
-    curves = [pair for pair in view.readings(True) if pair[0]["method"] == view.fitted.methods[0]]
+    curves = [pair for pair in view.curves(True) if pair[0]["method"] == view.fitted.methods[0]]
     times = thinned(curves[0][1].jumps())
-    lines = [Line(str(columns["cause"]), times, reading.values(times).estimate) for columns, reading in curves]
+    lines = [Line(str(columns["cause"]), times, reported.values(times).estimate) for columns, reported in curves]
     labels = view.fitted.cohort.time_label, f"Incidence, {_given([view])}"
     counters = {view.title: view.followed.at_risk} if at_risk else {}
     return draw_stack(lines, labels, counters, ax, view.title)

@@ -17,7 +17,7 @@ from ..errors import DataError, warn
 from ..learners.base import warn_beyond_range
 from ..learners.curves import Curves
 from ..learners.inputs import require_same_order
-from ..learners.scoring import exhausted
+from ..learners.paths import exhausted
 from ..nuisance.competing import CompetingCurves
 from ..nuisance.distributions import NO_JUMPS
 from ..nuisance.plan import model_names

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import DataError
 from ..estimands.curve import Curve
 from ..estimands.linear import Functional, Span, area_to, mean_of, value_at
-from ..inference.reading import Reading
+from ..inference.reported import ReportedCurve
 from ..support.arrays import Floats
 from ..support.checks import check_choice, check_count, check_number, check_times
 from ..support.streams import stream
@@ -23,9 +23,9 @@ def linear(estimand: Linear, times: Floats) -> Question:
     """Any estimand that is linear in the curve, at each of `times`."""
     return Question(
         "time",
-        lambda _, reading: within_data(reading.span, times),
-        lambda _, reading, at: reading.linear([estimand(reading.curve, reading.span, time) for time in at]),
-        lambda reading, at: reading.linearised(estimand(reading.curve, reading.span, time) for time in at),
+        lambda _, reported: within_data(reported.span, times),
+        lambda _, reported, at: reported.linear([estimand(reported.curve, reported.span, time) for time in at]),
+        lambda reported, at: reported.linearised(estimand(reported.curve, reported.span, time) for time in at),
     )
 
 
@@ -33,8 +33,8 @@ def values(times: Any) -> Question:
     asked = None if times is None else check_times(times)
     return Question(
         "time",
-        lambda _, reading: reading.jumps() if asked is None else within_data(reading.span, asked),
-        lambda _, reading, at: reading.values(at),
+        lambda _, reported: reported.jumps() if asked is None else within_data(reported.span, asked),
+        lambda _, reported, at: reported.values(at),
         linear(value_at, np.empty(0)).linearise,
     )
 
@@ -51,7 +51,10 @@ def quantiles(q: Any) -> Question:
     if not ((shares > 0) & (shares < 1)).all():
         raise DataError(f"q must lie between 0 and 1, such as 0.5 for the median; not {q!r}.")
     return Question(
-        "quantile", lambda *_: shares, lambda _, reading, at: reading.quantiles(at), Reading.linearised_quantiles
+        "quantile",
+        lambda *_: shares,
+        lambda _, reported, at: reported.quantiles(at),
+        ReportedCurve.linearised_quantiles,
     )
 
 
@@ -61,7 +64,7 @@ def mean(nu: Any) -> Question:
     return Question(
         None,
         lambda *_: np.empty(0),
-        lambda _, reading, at: reading.linear([mean_of(reading.curve, reading.span, nu, reading.method)]),
+        lambda _, reported, at: reported.linear([mean_of(reported.curve, reported.span, nu, reported.method)]),
     )
 
 
@@ -75,9 +78,9 @@ def named(estimand: str, at: Any) -> Question:
 COMPARED = {"survival": values, "rmst": areas, "quantile": quantiles, "incidence": values, "time_lost": areas}
 
 
-def band_times(view: View, reading: Reading, start: float | None, end: float | None) -> Floats:
+def band_times(view: View, reported: ReportedCurve, start: float | None, end: float | None) -> Floats:
     """From `start` to `end`; by default over the middle 90% of the event times."""
-    followed, jumps = view.followed, reading.curve.times
+    followed, jumps = view.followed, reported.curve.times
     first, last = np.quantile(
         followed.exit[followed.event if followed.event.any() else slice(None)], [0.05, 0.95], method="nearest"
     )
@@ -85,13 +88,13 @@ def band_times(view: View, reading: Reading, start: float | None, end: float | N
     last = last if end is None else check_number("end", end)
     if first > last:
         raise DataError(f"A band's start ({first:g}) must not be after its end ({last:g}).")
-    return np.union1d(within_data(reading.span, np.array([first, last])), jumps[(jumps > first) & (jumps < last)])
+    return np.union1d(within_data(reported.span, np.array([first, last])), jumps[(jumps > first) & (jumps < last)])
 
 
 def band(start: float | None, end: float | None, draws: int) -> Question:
     check_count("draws", draws, 100)
     return Question(
         "time",
-        lambda view, reading: band_times(view, reading, start, end),
-        lambda view, reading, at: reading.band(at, stream(view.fitted.estimation.seed, "bands"), draws),
+        lambda view, reported: band_times(view, reported, start, end),
+        lambda view, reported, at: reported.band(at, stream(view.fitted.estimation.seed, "bands"), draws),
     )

@@ -12,8 +12,8 @@ from ..diagnostics.restoring import MOST_RESTORED
 from ..engine.sensitivity import shifted
 from ..errors import DataError, warn
 from ..inference.joint import Linearised, joint_difference
-from ..inference.limits import Estimates, Intervals
-from ..inference.parallel import Executor, one_thread
+from ..inference.limits import Intervals, Limits
+from ..parallel.executor import Executor, one_thread
 from ..support.arrays import Floats
 from ..support.checks import check_count, check_times
 from . import questions
@@ -85,7 +85,7 @@ class Sensitivity(NamedTuple):
         options = self.views[0].fitted.options
         return Intervals(options.interval, options.level)
 
-    def _rows(self, names: dict[str, Hashable], ratios: dict[str, Floats], found: Estimates) -> pd.DataFrame:
+    def _rows(self, names: dict[str, Hashable], ratios: dict[str, Floats], found: Limits) -> pd.DataFrame:
         table = named_rows(names, "time", np.tile(self.times, len(self.ratios)), found)
         for place, (column, values) in enumerate(ratios.items(), len(names)):
             table.insert(place, column, np.repeat(values, len(self.times)))
@@ -152,7 +152,7 @@ def sensitivity(views: Sequence[View], times: Any, hazard_ratios: Any, replicate
     )
     for view in views:
         with view.named():
-            questions.values(at).arguments(view, view.fitted.reading("dr"))  # warns of times outside the data
+            questions.values(at).arguments(view, view.fitted.curve("dr"))  # warns of times outside the data
             if (restored := view.fitted.estimates["dr"].restored) > MOST_RESTORED:
                 warn(
                     f"The shift is rough, because the data do not show when {restored:.0%} of the population would "

@@ -28,7 +28,7 @@ from ..errors import DataError
 from ..estimands.curve import Curve, Spread
 from ..estimators.method import METHODS, Inputs, Method
 from ..estimators.scores import Key, Scores
-from ..inference.estimate import Estimate
+from ..inference.estimate import MethodCurves
 from ..learners.adapters import from_stored_form, stored_form
 from ..nuisance.plan import ModelPlan
 from ..options import Options
@@ -97,16 +97,16 @@ def _load_method(name: str, location: str | None) -> Method:
     return METHODS.get(name) or Method(name, registered)
 
 
-def _store_estimate(estimate: Estimate) -> Plain:
+def _store_estimate(estimate: MethodCurves) -> Plain:
     curves = [(_fields(key), _fields(curve, spread=_fields(curve.spread))) for key, curve in estimate.curves.items()]
     return dict(_fields(estimate, curves=curves))
 
 
-def _load_estimate(plain: Plain) -> Estimate:
+def _load_estimate(plain: Plain) -> MethodCurves:
     curves = {
         Key(**key): _built(Curve, curve, spread=_built(Spread, curve["spread"])) for key, curve in plain["curves"]
     }
-    estimate: Estimate = _built(Estimate, plain, curves=curves)
+    estimate: MethodCurves = _built(MethodCurves, plain, curves=curves)
     return estimate
 
 

@@ -15,8 +15,8 @@ from ..errors import DataError, labelled, warn
 from ..estimands.linear import Span
 from ..estimators.scores import Key
 from ..inference.joint import Linearised
-from ..inference.limits import Estimates
-from ..inference.reading import Reading
+from ..inference.limits import Limits
+from ..inference.reported import ReportedCurve
 from ..support.arrays import Floats, round_times
 
 
@@ -45,19 +45,19 @@ class View(NamedTuple):
 
     def reaches_zero(self, method: str) -> bool:
         """Whether nobody is left free of the event at the end, so that all later values are known."""
-        values = next(reading for _, reading in self.readings() if reading.method == method).curve.values
+        values = next(reported for _, reported in self.curves() if reported.method == method).curve.values
         return bool(len(values) and values[-1] < 1e-9)
 
-    def readings(self, incidence: bool = False) -> Iterator[tuple[dict[str, Hashable], Reading]]:
+    def curves(self, incidence: bool = False) -> Iterator[tuple[dict[str, Hashable], ReportedCurve]]:
         """Each curve of survival, or of `incidence`, with the columns that identify it."""
         causes = self.fitted.options.cause_names
         if incidence and not causes:
             raise DataError("Incidence needs competing causes: fit with causes=, such as causes=[1, 2].")
         for method in self.fitted.methods:
             if not incidence:
-                yield {"method": method}, self.fitted.reading(method)
+                yield {"method": method}, self.fitted.curve(method)
             for number, cause in enumerate(causes if incidence else ()):
-                yield {"method": method, "cause": cause}, self.fitted.reading(method, Key(number))
+                yield {"method": method, "cause": cause}, self.fitted.curve(method, Key(number))
 
 
 class Question(NamedTuple):
@@ -67,16 +67,16 @@ class Question(NamedTuple):
     """
 
     column: str | None
-    asked: Callable[[View, Reading], Floats]
-    answer: Callable[[View, Reading, Floats], Estimates]
-    linearise: Callable[[Reading, Floats], Linearised] | None = None
+    asked: Callable[[View, ReportedCurve], Floats]
+    answer: Callable[[View, ReportedCurve, Floats], Limits]
+    linearise: Callable[[ReportedCurve, Floats], Linearised] | None = None
     incidence: bool = False
 
-    def arguments(self, view: View, reading: Reading) -> Floats:
+    def arguments(self, view: View, reported: ReportedCurve) -> Floats:
         """Those `asked` for, with a warning of times past the end of a curve that has not reached 0."""
-        at, span = self.asked(view, reading), reading.span
+        at, span = self.asked(view, reported), reported.span
         late = at[at > span.horizon + span.tolerance] if self.column == "time" else at[:0]
-        if len(late) and not view.reaches_zero(reading.method):
+        if len(late) and not view.reaches_zero(reported.method):
             warn(
                 f"Time {late.min():g} is beyond the data, which end at {span.horizon:g}. The curve's last value is "
                 f"carried forward, which overstates survival{' and understates incidence' * view.competing}."
@@ -87,7 +87,7 @@ class Question(NamedTuple):
         return self._replace(incidence=incidence)
 
 
-def named_rows(names: dict[str, Hashable], column: str | None, at: Floats, found: Estimates) -> pd.DataFrame:
+def named_rows(names: dict[str, Hashable], column: str | None, at: Floats, found: Limits) -> pd.DataFrame:
     columns = {name: [value] * len(found.estimate) for name, value in names.items()}
     return pd.DataFrame(columns | ({column: at} if column else {}) | found._asdict())
 
@@ -95,11 +95,11 @@ def named_rows(names: dict[str, Hashable], column: str | None, at: Floats, found
 def table_of(views: Sequence[View], question: Question) -> pd.DataFrame:
     tables = []
     for view in views:
-        curves = list(view.readings(question.incidence))
+        curves = list(view.curves(question.incidence))
         with view.named():
-            for names, reading in curves:
-                at, names = question.arguments(view, reading), {"group": view.label, **names} if view.title else names
-                tables.append(named_rows(names, question.column, at, question.answer(view, reading, at)))
+            for names, reported in curves:
+                at, names = question.arguments(view, reported), {"group": view.label, **names} if view.title else names
+                tables.append(named_rows(names, question.column, at, question.answer(view, reported, at)))
     return pd.concat(tables, ignore_index=True)
 
 

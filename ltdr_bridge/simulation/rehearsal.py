@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..api.fitting import fit
 from ..errors import DataError, collected_warnings
-from ..results.inside import views_of
+from ..results.internals import views_of
 from ..support.checks import check_choice
 from ..support.streams import child_seed
 from .source import Source
@@ -73,7 +73,7 @@ class Rehearsal(Study):
                 )
         except DataError as error:
             return names | {"error": str(error)}
-        record = record_of(views_of(result)[0].fitted.reading(method), self.source.time)
+        record = record_of(views_of(result)[0].fitted.curve(method), self.source.time)
         return names | record | {"failed_replicates": result.n_bootstrap_failed}
 
     def summary(self, results: Mapping[Task, Sequence[Record]]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import DataError, warn
-from ..inference.parallel import Executor
+from ..parallel.executor import Executor
 from ..report.files import write_whole
 from ..version import __version__
 from .study import Record, Study, Task

@@ -17,9 +17,9 @@ from ..data.covariates import parse_terms
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import DataError, labelled, warn
-from ..inference.parallel import one_thread
-from ..learners.cox import Cox
+from ..learners.cox.model import Cox
 from ..options import checked_options
+from ..parallel.executor import one_thread
 from ..support.arrays import Floats
 from ..support.checks import check_number
 

@@ -11,11 +11,11 @@ import numpy as np
 from ..api.fitting import fit
 from ..errors import DataError, collected_warnings
 from ..estimators.method import METHODS
-from ..inference.reading import Reading
-from ..learners.relative_risk_forest import RelativeRiskForest
+from ..inference.reported import ReportedCurve
+from ..learners.forest.model import RelativeRiskForest
 from ..options import Interval
 from ..results.fit import Fit
-from ..results.inside import views_of
+from ..results.internals import views_of
 from ..support.checks import check_choice, check_count
 from ..support.streams import child_seed
 from .draw import NAMES, Simulation, simulate, truths
@@ -125,13 +125,13 @@ def _number(value: float) -> float | None:
     return float(value) if np.isfinite(value) else None
 
 
-def record_of(reading: Reading, time: float) -> Record:
+def record_of(reported: ReportedCurve, time: float) -> Record:
     at = np.array([time], dtype=np.float64)
-    plain = replace(reading, replicates=None).values(at)
+    plain = replace(reported, replicates=None).values(at)
     record: Record = {"estimate": float(plain.estimate[0]), "se": _number(plain.se[0])}
-    if reading.replicates is not None:
+    if reported.replicates is not None:
         for kind in get_args(Interval):
-            _, se, lower, upper = replace(reading, intervals=reading.intervals._replace(kind=kind)).values(at)
+            _, se, lower, upper = replace(reported, intervals=reported.intervals._replace(kind=kind)).values(at)
             record |= {"boot_se": float(se[0]), kind: [float(lower[0]), float(upper[0])]}
     return record
 
@@ -208,7 +208,7 @@ def _arm_records(study: Study, arm: Arm, simulation: Simulation, replicates: int
             records = list(_extended_records(result, extended))
         else:
             fitted = views_of(result)[0].fitted
-            records = [{"method": method} | record_of(fitted.reading(method), simulation.time) for method in models]
+            records = [{"method": method} | record_of(fitted.curve(method), simulation.time) for method in models]
         for record in records:
             yield record | {"models": models[record["method"]], "failed_replicates": result.n_bootstrap_failed}
 

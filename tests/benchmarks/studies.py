@@ -8,7 +8,7 @@ import pandas as pd
 
 import ltdr_bridge as ltdr
 from ltdr_bridge.diagnostics.entry_effect import entry_effects
-from ltdr_bridge.results.inside import views_of
+from ltdr_bridge.results.internals import views_of
 from ltdr_bridge.simulation.designs import DESIGNS, true_survival
 from ltdr_bridge.simulation.draw import simulate
 from ltdr_bridge.simulation.extended import EXTENDED

@@ -156,5 +156,5 @@ def test_the_crosscheck_sees_another_adjustment_though_the_models_agree(r, monke
     def retargeted(data, **own):
         return ltdr.fit(data, **own, target=1 if isinstance(own["event_model"], learners.Cox) else None)
 
-    monkeypatch.setattr("ltdr_bridge.comparison.fit", retargeted)
+    monkeypatch.setattr("ltdr_bridge.cross_check.fit", retargeted)
     assert {part for part, _ in failures(ltdr.crosscheck(data, **options))} == {"dr"}

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.results.inside import views_of
+from ltdr_bridge.results.internals import views_of
 from tests import populations as pop
 from tests.support import Z, close, estimates, quick_fit, registry
 

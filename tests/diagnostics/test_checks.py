@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.results.inside import views_of
+from ltdr_bridge.results.internals import views_of
 from ltdr_bridge.simulation.draw import simulate
 from tests.support import CHANNING, close, cohort, quick_fit, random_cohort
 

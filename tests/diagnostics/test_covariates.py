@@ -8,7 +8,7 @@ import ltdr_bridge as ltdr
 from ltdr_bridge.diagnostics import covariates
 from ltdr_bridge.errors import collected_warnings
 from ltdr_bridge.report.page import Page, without_subjects
-from ltdr_bridge.results.inside import views_of
+from ltdr_bridge.results.internals import views_of
 from tests.support import Z, quick_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::ltdr_bridge.LTDRWarning")

@@ -4,7 +4,7 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge.diagnostics.residuals import Residuals
-from ltdr_bridge.results.inside import views_of
+from ltdr_bridge.results.internals import views_of
 from tests.support import close, quick_fit, random_cohort
 
 

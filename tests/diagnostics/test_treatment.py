@@ -7,7 +7,7 @@ import pytest
 import ltdr_bridge as ltdr
 from ltdr_bridge.diagnostics.treatment import about_treatment
 from ltdr_bridge.errors import collected_warnings
-from ltdr_bridge.results.inside import views_of
+from ltdr_bridge.results.internals import views_of
 from tests.support import Z, close, cohort, quick_fit
 
 DATA = cohort("treated")

@@ -11,9 +11,9 @@ from ltdr_bridge.data.columns import design_from_frame
 from ltdr_bridge.data.model_matrix import ModelMatrix
 from ltdr_bridge.data.outcome import Outcome
 from ltdr_bridge.diagnostics import residuals
-from ltdr_bridge.learners.cox_refit import RiskRows
-from ltdr_bridge.nuisance.refitting import NotQuick, Refitter
-from tests.r.support import numbers, run_r
+from ltdr_bridge.learners.cox.refit import RiskRows
+from ltdr_bridge.quick.refitting import NotQuick, Refitter
+from tests.backends.support import numbers, run_r
 from tests.support import close, quick_fit, random_cohort
 
 TERMS = ["z1", "site", "z2"]

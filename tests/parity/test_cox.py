@@ -7,7 +7,7 @@ from lifelines import CoxPHFitter
 
 import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
-from tests.r.support import numbers, real_cohort, run_r
+from tests.backends.support import numbers, real_cohort, run_r
 from tests.support import close, quick_fit, random_cohort
 
 pytestmark = pytest.mark.usefixtures("r")

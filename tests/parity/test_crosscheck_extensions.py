@@ -6,7 +6,7 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge.backends.r import learners
-from ltdr_bridge.comparison import _random_rows
+from ltdr_bridge.cross_check import _random_rows
 from tests.support import DATA as FOLDER
 from tests.support import Z, close, cohort
 
@@ -79,7 +79,7 @@ def test_it_fails_if_the_causes_are_swapped_though_survival_agrees(monkeypatch):
         swap = isinstance(options["event_model"], learners.Cox)
         return ltdr.fit(data.replace({"event": {1: 2, 2: 1}}) if swap else data, **options)
 
-    monkeypatch.setattr("ltdr_bridge.comparison.fit", swapping)
+    monkeypatch.setattr("ltdr_bridge.cross_check.fit", swapping)
     failed = failures(ltdr.crosscheck(DATA, **BASE))
     assert {("dr", "incidence of a_1"), ("dr", "incidence of b")} <= failed and ("dr", "survival") not in failed
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import ltdr_bridge as ltdr
+from tests.backends.support import need, numbers, real_cohort
 from tests.parity.test_cox import CONTROL, cohort
-from tests.r.support import need, numbers, real_cohort
 from tests.support import close, quick_fit
 from tests.support import cohort as reference_cohort
 

@@ -9,7 +9,7 @@ import pytest
 import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
 from ltdr_bridge.backends.r.requirements import SCRIPTS
-from tests.r.support import need, real_cohort
+from tests.backends.support import need, real_cohort
 from tests.support import DATA, EXPECTED, Z, close, cohort, estimates, quick_fit, registry
 
 pytestmark = pytest.mark.usefixtures("r")

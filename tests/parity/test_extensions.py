@@ -9,9 +9,9 @@ import pytest
 import ltdr_bridge as ltdr
 from ltdr_bridge import r as bridge
 from ltdr_bridge.backends.r import learners
-from tests.extensions.test_reference_values import EXPECTED, TIMES
+from tests.backends.support import need, numbers
+from tests.estimators.test_extension_values import EXPECTED, TIMES
 from tests.parity.test_plain_r_extensions import DESIGN, surveyed
-from tests.r.support import need, numbers
 from tests.support import Z, close, cohort, quick_fit
 
 CLUSTERED = {"sample_weight": "w", "cluster": "family"}

@@ -8,8 +8,8 @@ import pytest
 
 from ltdr_bridge.backends.r.requirements import SCRIPTS
 from ltdr_bridge.r import from_r
-from tests.extensions.test_reference_values import EXPECTED, TIMES
-from tests.r.support import need, run_r
+from tests.backends.support import need, run_r
+from tests.estimators.test_extension_values import EXPECTED, TIMES
 from tests.support import Z, close, cohort, quick_fit
 
 pytestmark = pytest.mark.usefixtures("r")

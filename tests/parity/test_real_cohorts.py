@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ltdr_bridge as ltdr
-from tests.r.support import real_cohort
+from tests.backends.support import real_cohort
 from tests.support import quick_fit
 
 pytestmark = pytest.mark.usefixtures("r")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ltdr_bridge as ltdr
-from tests.r.support import numbers
+from tests.backends.support import numbers
 from tests.support import close, quick_fit, random_cohort
 
 

@@ -10,10 +10,10 @@ import pytest
 import ltdr_bridge as ltdr
 from ltdr_bridge.backends.r.requirements import SCRIPTS
 from ltdr_bridge.r import from_r
-from ltdr_bridge.results.inside import views_of
-from tests.extensions.test_reference_values import EXPECTED, PLAIN, TIMES, matches
+from ltdr_bridge.results.internals import views_of
+from tests.backends.support import need, run_r
+from tests.estimators.test_extension_values import EXPECTED, PLAIN, TIMES, matches
 from tests.parity.test_plain_r_extensions import DESIGN, arguments, surveyed
-from tests.r.support import need, run_r
 from tests.support import close, cohort, quick_fit
 
 pytestmark = pytest.mark.usefixtures("r")

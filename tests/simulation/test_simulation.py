@@ -10,7 +10,7 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge.estimators import doubly_robust
-from ltdr_bridge.inference.parallel import SERIAL
+from ltdr_bridge.parallel.executor import SERIAL
 from ltdr_bridge.simulation.designs import DESIGNS
 from ltdr_bridge.simulation.draw import truths
 from ltdr_bridge.simulation.runner import run_study

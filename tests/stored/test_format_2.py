@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import ltdr_bridge as ltdr
-from tests.r.support import need
+from tests.backends.support import need
 from tests.stored.answers import answers, recomputed
 from tests.stored.own_learners import OwnLearner
 from tests.stored.test_format_1 import assert_answers

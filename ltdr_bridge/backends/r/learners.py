@@ -12,8 +12,8 @@ from ...data.design import Design
 from ...data.outcome import Outcome
 from ...errors import warn
 from ...learners.base import BaseLearner, public
+from ...learners.cox.proportional import ProportionalHazards
 from ...learners.curves import Curves, SharedCurve
-from ...learners.proportional import ProportionalHazards
 from ...support.arrays import Floats
 from .session import Kept, Text, call, friendly, require
 

@@ -1,1 +1,1 @@
-"""The parts of the penalised spline model."""
+"""The penalised spline model."""

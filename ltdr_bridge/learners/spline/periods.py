@@ -10,7 +10,7 @@ import numpy as np
 from ...data.model_matrix import ModelMatrix
 from ...data.outcome import Outcome
 from ...support.arrays import Floats, Ints
-from ..cox_likelihood import PartialLikelihood
+from ..cox.likelihood import PartialLikelihood
 from ..curves import HazardCurves
 
 PERIODS, _FEWEST_EVENTS = 4, 20

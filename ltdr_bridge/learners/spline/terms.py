@@ -103,7 +103,7 @@ def _curve(column: int, u: Floats) -> Curve | None:
     return Curve(column, knots, np.column_stack((square, waves)))
 
 
-class Terms(NamedTuple):
+class SplineTerms(NamedTuple):
     """The columns are the linear ones, then each curve's, and then the products of the `pairs` of linear ones."""
 
     scales: list[Scale]
@@ -111,15 +111,15 @@ class Terms(NamedTuple):
     pairs: Ints
 
     @classmethod
-    def linear(cls, design: Design) -> Terms:
+    def linear(cls, design: Design) -> SplineTerms:
         return cls(_scales(design), [], np.empty((0, 2), dtype=np.int64))
 
-    def with_curves(self, linear: Floats) -> Terms:
+    def with_curves(self, linear: Floats) -> SplineTerms:
         """One for each covariate, on its first scale."""
         firsts = np.unique([scale.covariate for scale in self.scales], return_index=True)[1].tolist()
         return self._replace(curves=[curve for j in firsts if (curve := _curve(j, linear[:, j])) is not None])
 
-    def with_pairs(self, columns: Ints) -> Terms:
+    def with_pairs(self, columns: Ints) -> SplineTerms:
         pairs = [(a, b) for a, b in combinations(columns, 2) if self.scales[a].covariate != self.scales[b].covariate]
         return self._replace(pairs=np.array(pairs, dtype=np.int64).reshape(-1, 2))
 
@@ -139,5 +139,5 @@ class Terms(NamedTuple):
         return {**parts, "pairs": self.pairs}
 
     @classmethod
-    def from_arrays(cls, stored: dict[str, Any]) -> Terms:
+    def from_arrays(cls, stored: dict[str, Any]) -> SplineTerms:
         return cls([Scale(**s) for s in stored["scales"]], [Curve(**c) for c in stored["curves"]], stored["pairs"])

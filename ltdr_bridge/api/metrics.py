@@ -1,0 +1,125 @@
+"""How well any fitted learner predicts, allowing for delayed entry."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..errors import DataError
+from ..metrics.brier import BrierScore
+from ..metrics.calibration import calibration_table, default_given, default_time
+from ..metrics.concordance import concordance_of, log_risks
+from ..metrics.models import scored
+from ..report.calibration import draw_calibration
+from ..support.checks import check_count, check_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def concordance(model: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+    """The share of pairs, at risk together, in which the one who has the event first has the higher predicted risk.
+
+    This is Harrell's C as R's `survival::concordance` gives it for (start, stop] data. A tie in risk counts as half,
+    and a model with strata is judged on pairs within them. A Cox model ranks people by its linear predictor, and any
+    other by their mean cumulative hazard over the middle 90% of its `times_`.
+
+    Parameters
+    ----------
+    model : a fitted learner
+        One of ours, your own, or a scikit-learn Pipeline or search that ends in one.
+    X, y
+        The covariates as the model's `fit` took them, and the entry, exit and event. Use rows that it was not fitted
+        to, above all for a forest.
+    sample_weight : a number for each row, optional
+        A pair counts with the product of its weights.
+
+    Returns
+    -------
+    float
+        0.5 is no better than chance, and 1 is perfect.
+
+    Examples
+    --------
+    data = ltdr.simulate("cox", 300, random_state=0).observed
+    X, y = data[["z1", "z2"]], data[["entry", "exit", "event"]]
+    ltdr.concordance(ltdr.Cox().fit(X[:150], y[:150]), X[150:], y[150:])
+    """
+    found = scored(model, X, y, sample_weight)
+    return concordance_of(log_risks(found.curves, len(found.rows)), found.rows, found.case_weights, found.stratum)
+
+
+def brier_score(
+    model: Any, X: Any, y: Any, sample_weight: Any = None, *, times: Any = None, censoring: str = "after_entry"
+) -> float:
+    """The mean squared error of each person's predicted survival from their own entry, lower being better.
+
+    Parameters
+    ----------
+    model, X, y, sample_weight
+        As in `concordance`.
+    times : a number or a list of numbers, optional
+        The score is averaged over these; by default 40 of them, over the middle 90% of the event times.
+    censoring : "after_entry" or "before_entry"
+        As in `fit`. The censored are made up for by weights, which assume that censoring is unrelated to the
+        covariates.
+
+    Returns
+    -------
+    float
+    """
+    found = scored(model, X, y, sample_weight)
+    return BrierScore(found.design, found.rows, found.weights, times, censoring).of(found.curves)
+
+
+def calibration(
+    model: Any, X: Any, y: Any, sample_weight: Any = None, *, time: float | None = None, given: float | None = None,
+    groups: int = 5, level: float = 0.95,
+) -> pd.DataFrame:  # fmt: skip
+    """Observed and predicted risk of the event between `given` and `time`, in groups from low to high prediction.
+
+    The observed risk is the group's product-limit estimate. The predicted one is built from the model's hazards for
+    the same people at risk, so a true model is calibrated even if entry and censoring depend on its covariates.
+
+    Parameters
+    ----------
+    model, X, y, sample_weight
+        As in `concordance`. For the limits, whole weights count as repeated rows, and others as sampling weights.
+    time : float, optional
+        By default the median of the event times after `given`.
+    given : float, optional
+        By default the first time at which a tenth as many are at risk as at the peak.
+    groups : int
+        There may be fewer, since equal predictions stay together.
+    level : float
+        The coverage of the limits of the observed risk. They are NaN where that risk is 0 or 1.
+
+    Returns
+    -------
+    DataFrame
+        With the columns group, given, time, rows, events, predicted, observed, lower and upper.
+    """
+    groups, level = check_count("groups", groups, 1), check_number("level", level, 0, 1)
+    time = None if time is None else check_number("time", time)
+    found = scored(model, X, y, sample_weight)
+    if not found.case_weights.any():
+        raise DataError("Nobody can be scored: every sample_weight is 0.")
+    given = default_given(found.rows, found.case_weights, time) if given is None else check_number("given", given)
+    time = default_time(found.rows, found.case_weights, given) if time is None else time
+    return calibration_table(found, given, time, groups, level)
+
+
+def plot_calibration(
+    model: Any, X: Any, y: Any, sample_weight: Any = None, *, time: float | None = None, given: float | None = None,
+    groups: int = 5, level: float = 0.95, ax: Axes | None = None,
+) -> Axes:  # fmt: skip
+    """Draw the table of `calibration`, which takes the same arguments. A good model's points lie near the diagonal.
+
+    Returns
+    -------
+    matplotlib Axes
+        `ax`, or those of a new figure.
+    """
+    table = calibration(model, X, y, sample_weight, time=time, given=given, groups=groups, level=level)
+    return draw_calibration(table, ax)

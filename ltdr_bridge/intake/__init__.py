@@ -1,0 +1,1 @@
+"""Reading the times, dates, units, codes and episodes of a table, and checking its rows."""

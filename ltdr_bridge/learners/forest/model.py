@@ -1,0 +1,302 @@
+"""The public relative risk forest."""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.design import Design
+from ...data.outcome import Outcome
+from ...errors import DataError, warn
+from ...support.arrays import Floats, Ints
+from ...support.checks import check_count, check_jobs, check_number, check_seed, check_times
+from ..base import BaseLearner, public
+from ..curves import Curves
+from ..inputs import (
+    as_outcome_frame,
+    read_outcome,
+    read_weights,
+    require_same_length,
+    require_same_order,
+    row_labels,
+)
+from ..paths import Paths
+from .ensemble import Condensed, Ensemble
+from .parameters import LARGE, growth_for, suits_bins
+
+# Above this many rows, leaves that hold on average this many are scored out of bag from bins of time.
+_SCORED_EXACTLY, _HUGE_LEAF = 2_000, 200
+_FEWEST_TREES = 10
+
+
+def _keys(given: Any) -> np.ndarray | None:
+    labels = row_labels(given)
+    return None if labels is None else pd.util.hash_pandas_object(labels).to_numpy()
+
+
+@public()
+class RelativeRiskForest(BaseLearner):
+    """A forest of relative risk trees for left-truncated, right-censored data (Yao et al., 2022).
+
+    `y` may have an `id` column: then a subject's rows are (entry, exit] intervals with their own
+    covariates, and subjects are sampled whole. Sizes count subjects.
+
+    Parameters
+    ----------
+    n_estimators : int
+    max_features : int, float, "sqrt" or None
+        Covariates tried at each split: a count, a share, the square root rounded up, or all.
+    min_samples_split, min_samples_leaf, n_cuts : int or None
+        The least size of a node that is split, and of a leaf; random cut points for each covariate.
+        None is LTRCforests' default with aggregate="survival". With "hazard" it is leaves of at
+        least max(12, sqrt(n) / 3), and one cut fewer than there are covariates, from 1 to 10.
+    max_depth : int or None
+    bootstrap, max_samples
+        A tree gets n subjects with replacement, or else the share `max_samples` without.
+    aggregate : "hazard" or "survival"
+        Pool the leaves' events and risk sets, or average their product-limit curves as R does.
+    smoothing : float
+        With "hazard": subjects added to each leaf who are always at risk and follow the overall
+        hazard times the relative risk. They carry the curve where few are at risk.
+    n_jobs : int
+        Threads. One `random_state` gives one forest for any number of them.
+
+    Examples
+    --------
+    data = ltdr.simulate("cox", 300, random_state=0).observed
+    forest = ltdr.RelativeRiskForest(random_state=0).fit(data[["z1", "z2"]], data[["entry", "exit", "event"]])
+    forest.predict_survival(data.head(), [2, 3])
+    """
+
+    flexible = True
+    _copes_with_constants = True
+    _row_keys: np.ndarray | None = None  # hashes of the training rows' labels
+    _may_bin = False
+    _ensemble: Ensemble | Condensed
+
+    def __init__(
+        self,
+        n_estimators: int = 100,
+        *,
+        max_features: int | float | str | None = "sqrt",
+        min_samples_split: int | None = None,
+        min_samples_leaf: int | None = None,
+        max_depth: int | None = None,
+        n_cuts: int | None = None,
+        bootstrap: bool = False,
+        max_samples: float = 0.632,
+        aggregate: str = "hazard",
+        smoothing: float = 10.0,
+        n_jobs: int | None = 1,
+        random_state: Any = None,
+    ) -> None:
+        self.n_estimators = n_estimators
+        self.max_features = max_features
+        self.min_samples_split = min_samples_split
+        self.min_samples_leaf = min_samples_leaf
+        self.max_depth = max_depth
+        self.n_cuts = n_cuts
+        self.bootstrap = bootstrap
+        self.max_samples = max_samples
+        self.aggregate = aggregate
+        self.smoothing = smoothing
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def check_covariates(self, design: Design) -> None:
+        design.require_variation()
+
+    def allow_approximation(self) -> None:
+        self._may_bin = True
+
+    @property
+    def approximates(self) -> bool:
+        """Whether the curves are read from bins of time, as in a large `ltdr.fit` without exact=True."""
+        if not hasattr(self, "_ensemble"):
+            return False
+        return isinstance(self._ensemble, Condensed) or self._ensemble.binned
+
+    def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
+        settings = {name: getattr(self, name) for name in inspect.signature(RelativeRiskForest).parameters}
+        size = outcome.n_subjects
+        growth = growth_for(size, len(design.names), **settings)
+        self._seed = check_seed(self.random_state)
+        seeds = np.random.default_rng(self._seed).integers(
+            2**63, size=check_count("n_estimators", self.n_estimators, 1)
+        )
+        smoothing, threads = check_number("smoothing", self.smoothing, 0), check_jobs(self.n_jobs)
+        binned = self._may_bin and suits_bins(growth, self.aggregate) and bool(outcome.event.any())
+        given = design, outcome, weights, growth, seeds
+        if binned and size > LARGE:
+            self._ensemble = Condensed.grow(*given, smoothing, threads)
+        else:
+            self._ensemble = Ensemble.grow(*given, self.aggregate, smoothing, threads, binned)
+        self.times_ = outcome.intervals.times
+
+    def train_on(self, design: Design, outcome: Outcome, weights: Floats | None) -> RelativeRiskForest:
+        self._weightless = np.empty(0, dtype=int) if weights is None else np.flatnonzero(weights == 0)
+        self._weightless_x = design.values[self._weightless]
+        return super().train_on(design, outcome, weights)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> RelativeRiskForest:
+        """Fit to covariates `X` (rows, columns) and `y`, which holds entry, exit and event."""
+        self._may_bin = False
+        super().fit(X, y, sample_weight)
+        self._row_keys = _keys(y if row_labels(X) is None else X)
+        return self
+
+    def curves_for(self, design: Design) -> Curves:
+        return self._ensemble.curves(design.values, check_jobs(self.n_jobs))
+
+    def _with_rows(self) -> Ensemble:
+        self.require_fitted()
+        if isinstance(self._ensemble, Condensed):
+            raise DataError(
+                f"This forest has no out-of-bag results: ltdr.fit grew it on more than {LARGE:,} subjects, and did "
+                "not keep their rows. Score it with brier_score(X, y), or fit a RelativeRiskForest on its own."
+            )
+        return self._ensemble
+
+    def _out_of_bag(self, x: Floats, for_score: bool = False) -> Curves:
+        ensemble = self._with_rows()
+        leaves = ensemble.leaves
+        huge = len(x) > _SCORED_EXACTLY and len(leaves.members) > _HUGE_LEAF * (len(leaves.starts) - 1)
+        source = ensemble.condensed if for_score and huge and leaves.aggregate == "hazard" else ensemble
+        return source.curves(x, check_jobs(self.n_jobs), ensemble.in_bag())
+
+    def rough_out_of_bag(self, parts: Sequence[Ints]) -> list[Curves] | None:
+        """For a stack: binned curves for each part of the training rows. None unless each row has enough trees."""
+        ensemble = self._ensemble
+        if isinstance(ensemble, Condensed) or self.aggregate != "hazard":
+            return None
+        in_bag = ensemble.in_bag()
+        if (~in_bag).sum(axis=1).min() < _FEWEST_TREES:
+            return None
+        threads = check_jobs(self.n_jobs)
+        return [ensemble.blind_to(rows).curves(ensemble.x[rows], threads, in_bag[rows]) for rows in parts]
+
+    def predict_oob(self, times: Any) -> Floats:
+        """`predict_survival` for the training rows, each from the trees that did not sample it."""
+        x = self._with_rows().x
+        survival = self.tabulate(self._out_of_bag(x), len(x), times)
+        if unseen := int(np.isnan(survival).any(axis=1).sum()):
+            warn(f"{unseen} rows are in every tree's sample, so their predictions are NaN. Use more trees.")
+        extra = Design(self._weightless_x, self._names, self._levels)
+        at = self._weightless - np.arange(len(extra))
+        return np.insert(survival, at, self.tabulate(self.curves_for(extra), len(extra), times), axis=0)
+
+    def predict_path(self, X: Any, y: Any, times: Any) -> pd.DataFrame:
+        """Survival from each subject's first entry, with a row for each id and a column for each time.
+
+        `y` holds entry, exit and id for the rows of `X`. A row's covariates hold until the next
+        row's entry, and the last row's from then on.
+        """
+        frame, at = as_outcome_frame(y).assign(event=0), check_times(times)
+        require_same_order(X=X, y=y)
+        design, rows = self.read_rows(X), read_outcome(frame)
+        require_same_length(len(design), len(rows))
+        curves, paths = self.curves_for(design), Paths.of(rows)
+        index = pd.Index(frame["id"]) if "id" in frame else frame.index
+        return pd.DataFrame(paths.survival(curves, at), index=index[paths.first_rows], columns=at)
+
+    def _out_of_bag_weights(self, sample_weight: Any) -> Floats:
+        """For the rows that the trees were grown on: `sample_weight`, or else their training weights."""
+        weights = read_weights(sample_weight, len(self._with_rows().x) + len(self._weightless))
+        if weights is None:
+            return self._with_rows().leaves.rows.weights
+        if self._row_keys is not None and (keys := _keys(sample_weight)) is not None:
+            require_same_order(X=pd.DataFrame(index=self._row_keys), sample_weight=pd.DataFrame(index=keys))
+        if weights[self._weightless].any():
+            raise DataError(
+                "Rows that had a weight of 0 in fit cannot be scored out of bag. Give them a sample_weight of 0, "
+                "or score them with brier_score(X, y)."
+            )
+        return np.delete(weights, self._weightless)
+
+    def _scorer(self, sample_weight: Any, times: Any, censoring: str) -> tuple[Any, Curves]:
+        from ...metrics.brier import BrierScore
+
+        """The score of the training rows, and their out-of-bag curves."""
+        ensemble = self._with_rows()
+        design, rows = Design(ensemble.x, self._names, self._levels), ensemble.outcome
+        score = BrierScore(design, rows, self._out_of_bag_weights(sample_weight), times, censoring)
+        return score, self._out_of_bag(design.values, for_score=True)
+
+    def brier_score(
+        self,
+        X: Any = None,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        times: Any = None,
+        censoring: str = "after_entry",
+    ) -> float:
+        """The integrated Brier score, lower being better: on `X` and `y`, or else out of bag.
+
+        It is averaged over `times`; by default 40 of them, over the middle 90% of the event times.
+        Out of bag, rows have their training weights, unless `sample_weight` gives others.
+        """
+        if X is not None or y is not None:
+            return super().brier_score(X, y, sample_weight, times=times, censoring=censoring)
+        score, curves = self._scorer(sample_weight, times, censoring)
+        return score.of(curves)
+
+    def tune(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        max_features: Sequence[Any] = (0.2, "sqrt", None),
+        min_samples_leaf: Sequence[int] = (5, 10, 20, 40, 80),
+        censoring: str = "after_entry",
+    ) -> RelativeRiskForest:
+        """Set these two parameters to the pair with the best out-of-bag Brier score, and fit.
+
+        `tuning_` holds every pair's score. All pairs use one seed, so they share their samples.
+        """
+        pairs = [
+            {"max_features": a, "min_samples_leaf": b} for a, b in itertools.product(max_features, min_samples_leaf)
+        ]
+        if not pairs:
+            raise DataError("tune needs at least one value each of max_features and min_samples_leaf.")
+        seed = check_seed(self.random_state)
+        trials = (self.unfitted_copy().set_params(**pair, random_state=seed).fit(X, y, sample_weight) for pair in pairs)
+        scores = [trial.brier_score(censoring=censoring) for trial in trials]
+        self.tuning_ = pd.DataFrame(pairs, dtype=object).assign(brier_score=scores)
+        return self.set_params(**pairs[int(np.argmin(scores))], random_state=seed).fit(X, y, sample_weight)
+
+    def permutation_importance(self, n_repeats: int = 5, *, censoring: str = "after_entry") -> pd.DataFrame:
+        """How much the out-of-bag Brier score rises when a covariate is shuffled: its mean and SD over repeats."""
+        check_count("n_repeats", n_repeats, 2)
+        score, curves = self._scorer(None, None, censoring)
+        base, rng = score.of(curves), np.random.default_rng(self._seed)
+        rises = np.empty((len(self._names), n_repeats))
+        for j, repeat in np.ndindex(rises.shape):
+            x = self._with_rows().x.copy()
+            rng.shuffle(x[:, j])
+            rises[j, repeat] = score.of(self._out_of_bag(x, for_score=True)) - base
+        return pd.DataFrame(
+            {"covariate": self._names, "importance": rises.mean(axis=1), "sd": rises.std(axis=1, ddof=1)}
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        if "_ensemble" in state:
+            state["_ensemble"] = self._ensemble.as_arrays()
+        if "tuning_" in state:
+            state["tuning_"] = self.tuning_.to_dict("list")
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "_ensemble" in state:
+            stored = state["_ensemble"]
+            self._ensemble = (Condensed if "bins" in stored else Ensemble).from_arrays(stored)
+        if "tuning_" in state:
+            self.tuning_ = pd.DataFrame(state["tuning_"], dtype=object).astype({"brier_score": float})

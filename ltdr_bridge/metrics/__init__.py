@@ -1,0 +1,1 @@
+"""How well a model predicts, allowing for delayed entry."""

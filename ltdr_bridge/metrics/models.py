@@ -1,0 +1,94 @@
+"""Any fitted model, ours, a user's own or a Pipeline, as curves for the rows that it is to be scored on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import design_from_frame, find_column
+from ..data.design import Design
+from ..data.frames import as_pandas
+from ..data.outcome import Outcome
+from ..errors import DataError
+from ..learners.adapters import is_pipeline
+from ..learners.base import BaseLearner
+from ..learners.curves import Curves, PredictedCurves, StratifiedCurves
+from ..learners.external import External, is_overridden
+from ..learners.inputs import read_outcome, read_scored, read_weights, require_same_length, require_same_order
+from ..support.arrays import Floats, Ints
+
+
+class Scored(NamedTuple):
+    """`design` is needed only to model the censoring of subjects with several rows, and may otherwise be empty."""
+
+    curves: Curves
+    design: Design
+    rows: Outcome
+    weights: Floats | None
+    stratum: Ints | None
+
+    @property
+    def case_weights(self) -> Floats:
+        return np.ones(len(self.rows)) if self.weights is None else self.weights
+
+
+class _Rows:
+    """Slices a user's X by position, and leaves it the type that their model was fitted to."""
+
+    def __init__(self, X: Any) -> None:
+        self.iloc = X.iloc if isinstance(X, pd.DataFrame | pd.Series) else X
+
+
+def _of_ours(model: BaseLearner, X: Any, y: Any, sample_weight: Any) -> Scored:
+    model.require_fitted()
+    design, rows, weights = read_scored(X if model._names else None, y, sample_weight, model._names, model._levels)
+    curves = model.curves_for(design)
+    return Scored(curves, design, rows, weights, curves.stratum if isinstance(curves, StratifiedCurves) else None)
+
+
+def _of_theirs(model: Any, X: Any, y: Any, sample_weight: Any) -> Scored:
+    if not hasattr(model, "times_"):
+        raise DataError(f"This {type(model).__name__} has no times_. Call fit first, which must set it.")
+    rows = read_outcome(y)
+    X = pd.DataFrame(index=pd.RangeIndex(len(rows))) if X is None else pd.DataFrame(X) if isinstance(X, Mapping) else X
+    require_same_length(X.shape[0] if hasattr(X, "shape") else len(X), len(rows))
+    adapter, design, stratum = External(model), Design.empty(len(rows)), None
+    adapter._check_times()
+    if rows.n_subjects < len(rows):
+        design = design_from_frame(pd.DataFrame(as_pandas(X)))
+    if isinstance(model, BaseLearner) and (names := model.strata_names()):
+        frame = pd.DataFrame(as_pandas(X))
+        layers = [pd.factorize(find_column(frame, name, "strata"))[0] for name in names]
+        stratum = np.unique(np.column_stack(layers), axis=0, return_inverse=True)[1].ravel()
+    curves = PredictedCurves(adapter.times_, partial(adapter._predict, _Rows(X)))
+    return Scored(curves, design, rows, read_weights(sample_weight, len(rows)), stratum)
+
+
+def _transformed(pipeline: Any, X: Any) -> Any:
+    from sklearn.exceptions import NotFittedError
+
+    try:
+        for _, step in pipeline.steps[:-1]:
+            X = X if step is None or step == "passthrough" else step.transform(X)
+    except NotFittedError:
+        raise DataError("This Pipeline is not fitted yet: call fit first.") from None
+    return X
+
+
+def scored(model: Any, X: Any, y: Any, sample_weight: Any) -> Scored:
+    require_same_order(X=X, y=y, sample_weight=sample_weight)
+    if hasattr(model, "best_estimator_"):
+        return scored(model.best_estimator_, X, y, sample_weight)
+    if is_pipeline(model):
+        return scored(model.steps[-1][1], _transformed(model, X), y, sample_weight)
+    if isinstance(model, type) or not (hasattr(model, "fit") and hasattr(model, "predict_survival")):
+        raise DataError(
+            "model must be a fitted learner with fit, predict_survival and times_, such as ltdr.Cox().fit(X, y); "
+            f"not a {type(model).__name__}."
+        )
+    ours = isinstance(model, BaseLearner) and not is_overridden(model, "predict_survival")
+    return (_of_ours if ours else _of_theirs)(model, X, y, sample_weight)

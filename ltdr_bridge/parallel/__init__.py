@@ -1,0 +1,1 @@
+"""Running independent tasks here, in workers or on a Dask cluster."""
