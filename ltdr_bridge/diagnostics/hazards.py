@@ -23,6 +23,7 @@ from ..support.arrays import Floats, Ints
 from ..support.streams import stream
 from .finding import LEVEL, Finding, Picture, p_text
 from .residuals import Residuals
+from .restoring import MOST_RESTORED
 
 # With more rows than this, the simulated paths are pooled even if the events are too few for the fit to approximate.
 _POOLED_ABOVE = 10_000
@@ -79,6 +80,8 @@ def _verdict(fitted: Fitted, role: str, of_cause: str, table: pd.DataFrame) -> t
     meaning = (
         "the curve of the enrolled needs a good event model" if essential else "until then dr rests on the other model"
     )
+    if role == "entry" and any(estimate.restored > MOST_RESTORED for estimate in fitted.estimates.values()):
+        meaning = "the people whom dr restores rest on this model alone"
     return (
         f"The {role} model's hazards{of_cause} are not proportional ({p_text(overall)}), most of all for {worst}. "
         f'Stratify on it, or use {role}_model="stack"; {meaning}.'

@@ -24,7 +24,10 @@ def about_restoring(fitted: Fitted) -> None:
         "being seen. dr counts them through the entry model alone"
     )
     if fitted.estimation.folds is None and not any(own.flexible for own in fitted.estimation.plan.learners.values()):
-        warn(f"{finding}, so the curve needs that model to be about right. Check it with the diagnostics.")
+        warn(
+            f"{finding}, so the curve needs that model to be about right. Check it with the diagnostics. On an age "
+            'scale, population="enrolled" is steadier.'
+        )
     else:
         warn(
             f"{finding}. Flexible or cross-fitted models do that poorly: the curve can be too high, and its intervals "

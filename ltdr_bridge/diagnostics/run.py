@@ -14,6 +14,7 @@ from .entry_effect import entry_effects
 from .finding import Finding
 from .hazards import cox_checks
 from .independence import quasi_independence
+from .restoring import MOST_RESTORED
 
 
 def _weighed(fitted: Fitted, models: dict[str, Finding]) -> dict[str, Finding]:
@@ -21,7 +22,8 @@ def _weighed(fitted: Fitted, models: dict[str, Finding]) -> dict[str, Finding]:
     flagged = {name.partition("_")[0] for name, finding in models.items() if finding.flagged}
     alone = {method.models[0] for method in fitted.estimation.methods if len(method.models) == 1}
     needs_event = fitted.estimation.plan.impute or fitted.options.population == "enrolled"
-    exposed = flagged if len(flagged) == 2 else alone | ({"event"} if needs_event else set())
+    needs_entry = any(estimate.restored > MOST_RESTORED for estimate in fitted.estimates.values())
+    exposed = flagged if len(flagged) == 2 else alone | {*["event"] * needs_event, *["entry"] * needs_entry}
     return {name: replace(f, grave=f.flagged and name.partition("_")[0] in exposed) for name, f in models.items()}
 
 

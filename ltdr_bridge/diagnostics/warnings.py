@@ -8,7 +8,7 @@ from ..data.cohort import Sample
 from ..data.columns import matching_columns
 from ..data.outcome import Outcome
 from ..engine.fitted import Fitted
-from ..engine.overlap import TRIM_FACTOR, Overlap
+from ..engine.overlap import FEWEST_EFFECTIVE, SMALL_COHORT, TRIM_FACTOR, Overlap
 from ..errors import warn
 from ..estimators.product_limit import ProductLimitScores
 from ..inference.estimate import MethodCurves, effective_size
@@ -76,6 +76,8 @@ def overlap_text(fitted: Fitted, found: Overlap) -> str:
             f"a trim {TRIM_FACTOR:g} times the automatic one moves it by {found.shift_with_trim:.1f} standard errors"
             if found.shift_with_trim > 1
             else f"its standard error is {found.error_ratio:.0f} times that of the product-limit curve"
+            if found.effective_size >= FEWEST_EFFECTIVE
+            else f"its effective sample size is {found.effective_size:.0f}"
         )
         parts.append(f"The dr curve is unstable, because some people had almost no chance of being seen: {evidence}.")
         if found.heavy_covariate is not None:
@@ -139,7 +141,7 @@ def has_heavy_weights(fitted: Fitted, estimate: MethodCurves) -> bool:
 
 def about_weights(fitted: Fitted) -> None:
     cohort, size = fitted.cohort, len(fitted.cohort.followed)
-    if size < 100 and (worth := effective_size(fitted.counted_weights)) < 20:
+    if size < SMALL_COHORT and (worth := effective_size(fitted.counted_weights)) < FEWEST_EFFECTIVE:
         warn(
             f"The effective sample size is small: {worth:.0f}, of {size} subjects. The "
             "curve is unstable and its intervals may be too narrow."

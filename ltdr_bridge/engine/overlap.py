@@ -23,6 +23,7 @@ from ..support.arrays import Floats
 # The automatic trim is compared with one this many times larger.
 TRIM_FACTOR = 4.0
 MOST_UNSEEN = 0.025
+FEWEST_EFFECTIVE, SMALL_COHORT = 20, 100
 _MANY_TIMES = 400
 
 
@@ -36,10 +37,11 @@ class Overlap(NamedTuple):
     unseen: float  # the share of the population whose event comes when nobody like them is under observation
     heavy_covariate: Hashable | None
     unseen_covariate: Hashable | None
+    effective_size: float = np.inf  # left at that for a small cohort, which has a warning of its own
 
     @property
     def unstable(self) -> bool:
-        return self.shift_with_trim > 1 or self.error_ratio > 4
+        return self.shift_with_trim > 1 or self.error_ratio > 4 or self.effective_size < FEWEST_EFFECTIVE
 
     @property
     def extrapolates(self) -> bool:
@@ -118,6 +120,7 @@ def assess(
         unseen=float(weights @ own.unseen / weights.sum()),
         heavy_covariate=None,
         unseen_covariate=None,
+        effective_size=estimate.effective_sample_size if len(cohort.followed) >= SMALL_COHORT else np.inf,
     )
     if not found.poor:
         return found

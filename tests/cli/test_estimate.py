@@ -39,7 +39,7 @@ def test_missing_numbers_are_null_in_json(ltdr_command):
 
 def test_the_example_with_a_plot(ltdr_command, tmp_path):
     status, out, err = ltdr_command("estimate", "--example", "channing", "--no-monotone", "--plot", tmp_path / "c.png")
-    assert status == 0 and "0.5806" in out and "Dropped 5 rows (57, 352" in err and "Warning" not in out
+    assert status == 0 and "0.5807" in out and "Dropped 5 rows (57, 352" in err and "Warning" not in out
     assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
 
 

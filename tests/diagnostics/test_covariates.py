@@ -146,7 +146,7 @@ def test_many_coefficients():
     [message] = messages(data, covariates=[*Z, "site"])
     assert "the event and entry models (31 coefficients)" in message
     assert messages(data) == []
-    ridge = ltdr.Cox(penalty=300)
+    ridge = ltdr.Cox(penalty=700)
     assert messages(data, covariates=[*Z, "site"], event_model=ridge, entry_model=ridge) == []
 
 

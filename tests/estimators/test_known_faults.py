@@ -52,10 +52,12 @@ def test_a_covariate_that_fixes_the_entry_is_named_and_the_intervals_are_called_
 
 def test_a_cohort_too_large_for_the_default_bootstrap_is_resampled_if_its_overlap_is_poor(monkeypatch):
     monkeypatch.setattr("ltdr_bridge.engine.choices.BOOTSTRAP_UP_TO", 100)
+    monkeypatch.setattr("ltdr_bridge.engine.choices.SLOW_REPLICATES_UP_TO", 100)
     counts = [
-        quick_fit(BIRTH_YEAR, covariates=names, bootstrap="auto").n_bootstrap for names in (["z"], ["birth_year"])
+        quick_fit(BIRTH_YEAR, covariates=names, bootstrap="auto", exact=True).n_bootstrap
+        for names in (["z"], ["birth_year"])
     ]
-    assert counts == [0, 50]
+    assert counts == [0, 30]
 
 
 def test_the_trim_check_shows_what_each_trim_gives():

@@ -106,3 +106,14 @@ def test_an_automatic_trim_is_raised_when_one_subject_outweighs_the_rest():
     by_hand = quick_fit(data, **models, trim=4 / np.sqrt(400))
     for own in (fit, pickle.loads(pickle.dumps(fit))):
         close(own.rmst(5.5)[["estimate", "se"]], by_hand.rmst(5.5)[["estimate", "se"]])
+
+
+def test_a_wrong_entry_model_that_restores_too_many_is_called_out():
+    """Entry is exponential, which no Cox model in reversed time can follow. The curve is 0.02 too low."""
+    rng = np.random.default_rng(0)
+    z = rng.uniform(-1, 1, 12_000) ** 2
+    time, entry = rng.exponential(np.exp(1 - 2 * z)), rng.exponential(np.exp(1 - 4 * z)) * (rng.random(12_000) < 0.8)
+    fit = quick_fit(pd.DataFrame({"entry": entry, "exit": time, "event": 1, "z": z})[entry < time], covariates=["z"])
+    check = fit.diagnostics(draws=100)["entry_schoenfeld"]
+    assert "needs that model to be about right" in " ".join(fit.warnings)
+    assert check.flagged and "rest on this model alone" in check.reading

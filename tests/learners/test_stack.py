@@ -114,8 +114,9 @@ def test_it_removes_the_bias_that_cox_models_leave():
     truth = np.exp(-1.5 * np.exp(2 * np.linspace(-1, 1, 2001) ** 2 - 1)).mean()
 
     def error(model):
+        """With hardly any trim, since the people whom it restores would rest on the entry model's far tail."""
         roles = dict.fromkeys(["event_model", "entry_model"], model)
-        return estimates(quick_fit(data, covariates=["z"], folds=2, **roles), [1.5])[0] - truth
+        return estimates(quick_fit(data, covariates=["z"], folds=2, trim=1e-4, **roles), [1.5])[0] - truth
 
     assert abs(error("stack")) < 0.015 and abs(error("cox")) > 0.04
 

@@ -50,5 +50,5 @@ def test_mgus2_says_that_a_few_old_entrants_carry_the_weight():
     data, options = real_cohort("mgus2")
     fit = quick_fit(data, **options)
     opening, checks = " ".join(fit.summary().split("Subjects")[0].split()), fit.diagnostics(draws=100)
-    assert fit.n_subjects == 1276 and "unstable" in opening and "entered late" in opening and "Refit without" in opening
-    assert checks["weights"].flagged and checks["trim"].flagged
+    assert fit.n_subjects == 1276 and "17% of the population would have entered too late" in opening
+    assert 'population="enrolled"' in opening and "too narrow" in opening and checks["trim"].flagged

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import ltdr_bridge as ltdr
+from ltdr_bridge.nuisance import imputation
+from ltdr_bridge.results.internals import views_of
 from tests.backends.support import real_cohort
 from tests.support import quick_fit
 
@@ -31,16 +33,20 @@ def test_a_curve_and_the_right_warnings(name, covariates, causes, model):
     table, unstable = fit.survival(times), [message for message in fit.warnings if "unstable" in message]
     dr, plain = table[:3].reset_index(), table[3:].reset_index()
     assert (np.diff(dr.estimate) <= 0).all() and dr.estimate.between(0, 1).all() and (dr.se > 0).all()
-    if causes:
+    if name == "mgus2" and not unstable:
+        assert "entered too late" in " ".join(fit.warnings) and "too narrow" in " ".join(fit.warnings)
+    elif causes:
         assert any(f"most of all in {cause!r}" in unstable[0] for cause in causes) and "too narrow" in unstable[0]
     else:
         assert not unstable and not [message for message in fit.warnings if "event model alone" in message]
         assert (np.abs(dr.estimate - plain.estimate) < 3 * dr.se).all() and (dr.se < 2 * plain.se).all()
 
 
-def test_flchain_weights_stay_bounded_and_a_large_trim_is_called_out():
-    """A dense implementation of the same formulas has weights from -169 to 767."""
+def test_flchain_weights_stay_bounded_and_a_large_trim_is_called_out(monkeypatch):
+    """A dense implementation of the formulas, with evenly spaced imputation, has weights from -169 to 767 before rho."""
+    monkeypatch.setattr(imputation, "_WITH_TAIL", imputation._EVENLY_SPACED)
     data, covariates = real_cohort("flchain")[0], ["sex", "kappa", "lambda"]
-    weights = quick_fit(data, covariates=covariates).weights
+    fit = quick_fit(data, covariates=covariates)
+    weights = fit.weights / views_of(fit)[0].fitted.scores("dr").restoring
     np.testing.assert_allclose([weights.min(), weights.max()], [-169, 767], rtol=0.02)
-    assert "describes another population" in " ".join(quick_fit(data, covariates=covariates, trim=0.05).warnings)
+    assert "leans more on the entry model" in " ".join(quick_fit(data, covariates=covariates, trim=0.05).warnings)

@@ -1,6 +1,7 @@
 """What a fit shows of causes, groups, sampling designs and the enrolled population."""
 
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -29,8 +30,9 @@ def test_the_pregnancy_cohort_gives_the_incidences_of_etm():
 
 def test_only_a_curve_that_has_not_reached_zero_warns_of_times_beyond_the_data():
     ended = pregnancies()
-    ended.incidence(50), ended.survival(50), ended.time_lost(50), ended.incidence_difference(50)
-    assert ended.warnings == []
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", ltdr.LTDRWarning)
+        ended.incidence(50), ended.survival(50), ended.time_lost(50), ended.incidence_difference(50)
     cut = quick_fit(DATA.assign(event=DATA.event * (DATA.exit < 4)), causes=[1, 2])
     for ask in (cut.incidence, cut.time_lost, cut.survival):
         with pytest.warns(ltdr.LTDRWarning, match="Time 50 is beyond the data.*understates incidence"):
