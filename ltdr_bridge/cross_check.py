@@ -13,7 +13,7 @@ from .api.fitting import fit
 from .api.models import resolve_learner
 from .backends.r import forests, learners
 from .backends.r.session import call, require
-from .errors import DataError, collected_warnings, pass_on
+from .errors import DataError, collected_warnings, pass_on, split_code
 from .learners.base import BaseLearner
 from .learners.cox.model import Cox
 from .learners.forest.model import RelativeRiskForest
@@ -224,7 +224,7 @@ def crosscheck(
         curves = _random_rows(runs, times, tolerance) if is_random else _curve_rows(*runs[0], times, tolerance)
         rows = [*_model_rows(*runs[0], tolerance / 10), *curves]
     for message in messages:
-        if "no influence-curve standard error" not in message:
+        if split_code(message)[1] != "no-intervals":
             pass_on(message)
     table = pd.DataFrame(rows, columns=["part", "quantity", "difference", "tolerance"])
     return CrossCheck(table.assign(passed=table["difference"] <= table["tolerance"]), *runs[0], versions)

@@ -36,8 +36,13 @@ def split_code(message: str) -> tuple[str, str]:
     return (found[1], found[2]) if found else (message, "")
 
 
+def coded(message: str, code: str) -> str:
+    """A warning that is to be given later, by `pass_on`."""
+    return f"{message} [{code}]" if code else message
+
+
 def warn(message: str, code: str = "") -> None:
-    pass_on(f"{message} [{code}]" if code else message)
+    pass_on(coded(message, code))
 
 
 def pass_on(message: str) -> None:

@@ -42,7 +42,7 @@ def _translated() -> Iterator[None]:
     for item in caught:
         text = " ".join(str(item.message).split())
         if issubclass(item.category, kinds) and "weights are not integers" not in text and "Non-integer" not in text:
-            warn(f"lifelines (covariates are x0, x1, ...): {text[:300]}")
+            warn(f"lifelines (covariates are x0, x1, ...): {text[:300]}", "backend-message")
 
 
 def _covariates(x: Floats) -> pd.DataFrame:
@@ -118,7 +118,7 @@ class _Parametric(BaseLearner):
         with _translated():
             doubt = fit_to_maximum(self.fitter, frame, columns)
         if doubt:
-            warn(doubt)
+            warn(doubt, "not-converged")
 
     def _survival(self, every_x: Floats, rows: slice, times: Floats) -> Floats:
         x = every_x[rows]

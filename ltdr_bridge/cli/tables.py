@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import DataError, collected_warnings, pass_on
+from ..errors import DataError, coded, collected_warnings, pass_on
 from ..results.fit import Fit
 from ..results.internals import views_of
 from ..results.sensitivity import sensitivity
@@ -60,7 +60,8 @@ def sensitivities(result: Fit, options: Namespace) -> Tables:
         if result.groups:
             tables["sensitivity_difference"] = found.of_differences(options.reference)
     if not result.n_bootstrap:
-        messages.append("The sensitivity analysis has no intervals. For those, give replicates, as in --bootstrap 200.")
+        text = "The sensitivity analysis has no intervals. For those, give replicates, as in --bootstrap 200."
+        messages.append(coded(text, "no-intervals"))
     for message in messages:
         _note(result, message)
     return tables
@@ -71,7 +72,7 @@ def _if_possible(result: Fit, what: str, makers: Makers) -> Tables:
     try:
         return {name: make() for name, make in makers.items()}
     except DataError as error:
-        _note(result, f"There is no {what}. {error}")
+        _note(result, coded(f"There is no {what}. {error}", "no-comparison"))
         return {}
 
 

@@ -57,7 +57,10 @@ class _Terms:
             raise DataError(f"{exit!r} is not after {entry!r} in {where(dat.index, self.exit <= self.entry)}.")
         self.F, self.G, self.trim = _Steps.read(F, "Fuz_mx", len(dat)), _Steps.read(G, "Gvz_mx", len(dat)), trim
         if np.isin(self.exit, self.entry).mean() > 0.25:
-            warn("Many exits are tied with entries, which biases truncAIPW's dr. ltdr_bridge.fit handles ties.")
+            warn(
+                "Many exits are tied with entries, which biases truncAIPW's dr. ltdr_bridge.fit handles ties.",
+                "method-assumption",
+            )
 
     def inverse(self, probability: Floats) -> Floats:
         return 1 / np.maximum(probability, self.trim)
@@ -211,6 +214,7 @@ def truncAIPW_cen2(
     if weights.mean() < ENOUGH_REACH:
         warn(
             f"Follow-up could have seen only {weights.mean():.0%} of the events, so truncAIPW's estimates may be "
-            "badly biased. ltdr_bridge.fit handles short follow-up."
+            "badly biased. ltdr_bridge.fit handles short follow-up.",
+            "method-assumption",
         )
     return _ratios(_Terms(dat, Fuz_mx, Gvz_mx, X_name, Q_name, trim).without_censoring(nu), weights)

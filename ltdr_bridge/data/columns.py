@@ -127,7 +127,8 @@ def merge_spellings(column: pd.Series) -> pd.Series:
         commonest |= dict.fromkeys(group[1:], group[0])
         warn(
             f"Column {column.name!r} has labels that differ only in case or spaces ({listing(group)}). They count as "
-            "one. To keep them apart, give it the category dtype (categorical= in read_cohort)."
+            "one. To keep them apart, give it the category dtype (categorical= in read_cohort).",
+            "category-labels",
         )
     return column.map(lambda label: commonest.get(label, label)) if commonest else column
 
@@ -153,7 +154,8 @@ def as_categories(column: pd.Series) -> tuple[Floats, tuple[Hashable, ...]]:
     for group in _spellings(labels):
         warn(
             f"Column {column.name!r} has categories that differ only in case or spaces ({listing(group)}). "
-            "They are kept apart."
+            "They are kept apart.",
+            "category-labels",
         )
     return np.where(categories.codes < 0, np.nan, categories.codes), labels
 
@@ -212,7 +214,8 @@ def warn_of_codes(values: Floats, name: Hashable, index: pd.Index) -> None:
         warn(
             f"Column {name!r} has {listing(map(int, codes))} in {where(index, np.isin(values, codes))}, and no other "
             'negative values. They are used as measurements. If they are codes for answers such as "don\'t know", '
-            "declare them as missing (na_values= in read_cohort)."
+            "declare them as missing (na_values= in read_cohort).",
+            "missing-codes",
         )
         finite = finite[finite >= 0]
     for code in (finite.min(), finite.max()) if len(finite) else ():
@@ -221,5 +224,6 @@ def warn_of_codes(values: Floats, name: Hashable, index: pd.Index) -> None:
             if len(others) and 0 < np.ptp(others) < np.abs(others - code).min():
                 warn(
                     f"Column {name!r} has {code:g} in {where(index, values == code)}, far from its other values. "
-                    "If that means missing, declare it (na_values= in read_cohort)."
+                    "If that means missing, declare it (na_values= in read_cohort).",
+                    "missing-codes",
                 )

@@ -154,7 +154,8 @@ class FittedFormula:
             if not columns and all(self._variables[name] != fixed for name in variables_of(term, data.columns)):
                 warn(
                     f"The term {self._spelling.restore(str(term))} of the formula is left out: it has only one "
-                    f"category in the {len(data):,} rows used, or repeats other terms."
+                    f"category in the {len(data):,} rows used, or repeats other terms.",
+                    "no-information",
                 )
 
     def on(self, rows: pd.DataFrame) -> Design:

@@ -87,7 +87,7 @@ def about_censoring(fitted: Fitted) -> None:
     if not _applies(fitted) or (own := _evidence(fitted, kind)).best_p >= CLEARLY:
         return
     if problem := _problem(fitted, own, _evidence(fitted, _OTHER[kind])):
-        warn(problem)
+        warn(problem, "censoring-kind")
 
 
 def kind_of_censoring(fitted: Fitted) -> Finding | None:

@@ -10,6 +10,7 @@ import pandas as pd
 from ..data.design import Design
 from ..engine.fitted import Fitted
 from ..engine.overlap import TRIM_FACTOR, probe_times
+from ..errors import split_code
 from ..estimands.curve import read_steps, reported
 from ..estimands.linear import area_to
 from ..estimators.builtin import SHORT_FOLLOW_UP
@@ -142,7 +143,9 @@ def at_risk(fitted: Fitted, doubts: list[str] | None = None) -> Finding:
         doubts = Starts([fitted.cohort], fitted.cohort.start).about_risk_set(0)
     reading = f"{at_first:,} were at risk at the first event (time {first[0]:g}), and at most {counts.max():,} at once."
     draw = Picture.of("steps", outcome.clock, counts * 1.0, (fitted.cohort.time_label, "Number at risk"))
-    return Finding("Number at risk", doubts[0] if doubts else reading, bool(doubts), table, draw, bool(doubts))
+    if doubts:
+        reading = split_code(doubts[0])[0]
+    return Finding("Number at risk", reading, bool(doubts), table, draw, bool(doubts))
 
 
 def follow_up(fitted: Fitted) -> Finding:

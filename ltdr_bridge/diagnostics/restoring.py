@@ -15,7 +15,8 @@ def about_restoring(fitted: Fitted) -> None:
     if estimate.trim_factor > 1:
         warn(
             f"One subject outweighed all the others, so the fit raised the trim {estimate.trim_factor:g}-fold, to "
-            f"{estimate.trim:.3g}. The curve is unstable, and its intervals may be too narrow."
+            f"{estimate.trim:.3g}. The curve is unstable, and its intervals may be too narrow.",
+            "unstable-weights",
         )
     if estimate.restored <= MOST_RESTORED:
         return
@@ -26,10 +27,12 @@ def about_restoring(fitted: Fitted) -> None:
     if fitted.estimation.folds is None and not any(own.flexible for own in fitted.estimation.plan.learners.values()):
         warn(
             f"{finding}, so the curve needs that model to be about right. Check it with the diagnostics. On an age "
-            'scale, population="enrolled" is steadier.'
+            'scale, population="enrolled" is steadier.',
+            "entry-model-alone",
         )
     else:
         warn(
             f"{finding}. Flexible or cross-fitted models do that poorly: the curve can be too high, and its intervals "
-            "too narrow. Use Cox models without folds, with splines in the formula if they are needed."
+            "too narrow. Use Cox models without folds, with splines in the formula if they are needed.",
+            "entry-model-alone",
         )

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..data.cohort import Cohort
 from ..data.outcome import Outcome
-from ..errors import DataError
+from ..errors import DataError, coded
 from ..support.arrays import Bools, Floats, Ints
 
 FEW = 10
@@ -181,7 +181,9 @@ class Starts:
     @cached_property
     def _advice(self) -> str:
         if (start := safer_start(self.sets, min(self.origins))) is None:
-            return _no_start(self.sets)
+            if len(self.sets) == 1:
+                return "No start is sound, because the cohort is too small for its spread of entry times."
+            return "No start is sound for every group. Merge or leave out the small groups."
         shared = " in every group" * (len(self.sets) > 1)
         return f"Estimate survival from a time with enough at risk{shared}: use start={as_typed(start)}."
 
@@ -192,16 +194,18 @@ class Starts:
             return []
         (time,), (later,), (early,) = own.gap(np.array([origin]))
         if early:
-            return [
+            text = (
                 f"The risk set empties at time {time:g}, before {later:,.0f} of the subjects enter. The curve cannot "
                 f"be carried across that point, and may fall to 0 there. {self._advice}"
-            ]
-        messages = [self._thin_text(own, origin)] if own.thin(np.array([origin]))[0] else []
+            )
+            return [coded(text, "empty-risk-set")]
+        messages = [coded(self._thin_text(own, origin), "thin-start")] if own.thin(np.array([origin]))[0] else []
         if later:
-            messages.append(
+            text = (
                 f"The risk set empties at time {time:g}, before the last {later:,.0f} to enter. The curve is not "
                 "reliable beyond that time. Leave out those late entrants, or use a later start."
             )
+            messages.append(coded(text, "empty-risk-set"))
         return messages
 
     def _thin_text(self, own: RiskSet, origin: float) -> str:
@@ -230,10 +234,11 @@ class Starts:
             begins = f"one has so few at risk that in effect it begins at {latest:g}"
         if first > latest:
             return []
-        return [
+        text = (
             f"The groups' curves are conditional on survival to different times: {begins}, but another has events "
             f"from {first:g}. That alone can make them differ. {self._advice}"
-        ]
+        )
+        return [coded(text, "unequal-starts")]
 
 
 def automatic_start(cohorts: Sequence[Cohort]) -> float:

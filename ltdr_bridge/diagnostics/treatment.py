@@ -187,7 +187,8 @@ def about_treatment(arms: Sequence[Fitted]) -> None:
         warn(
             f"Covariate {name!r} separates the arms: {share:.0%} of the target population have values beyond any "
             f"seen with {_title(treatment, number)}. The data cannot say how such people would fare on that "
-            f"treatment. {_remedy(treatment)} If the covariate is no confounder, leave it out."
+            f"treatment. {_remedy(treatment)}",
+            "arms-overlap",
         )
     if poor := _poor_overlap(treatment, _overlap_table(treatment, weighting)):
-        warn(poor)
+        warn(poor, "arms-overlap")

@@ -39,7 +39,8 @@ def about_tied_entries(sample: Sample, plan: ModelPlan) -> None:
                 f"{entering[rank]:,} subjects enter at time {rows.clock[rank]:g}, and are nearly all of those at risk "
                 f"then{' in their stratum' * bool(layers.names)}, but others entered earlier. Such a tie shrinks the "
                 "coefficients of a Cox entry model, so the curve is right only if the event model is. Move the few "
-                "earlier entries up to that time, or analyse groups that begin at different times apart, with by=."
+                "earlier entries up to that time, or analyse groups that begin at different times apart, with by=.",
+                "tied-entries",
             )
             return
 
@@ -49,7 +50,7 @@ def about_assumptions(fitted: Fitted) -> None:
     for caveat in dict.fromkeys(caveat for method in methods for caveat in method.caveats):
         if caveat.applies(fitted.estimation.plan.censoring, fitted.reach):
             names = ", ".join(method.name for method in methods if caveat in method.caveats)
-            warn(caveat.text.format(methods=names, reach=fitted.reach))
+            warn(caveat.text.format(methods=names, reach=fitted.reach), "method-assumption")
 
 
 def weights_remedy(outcome: Outcome, weights: np.ndarray) -> str:
@@ -60,7 +61,7 @@ def weights_remedy(outcome: Outcome, weights: np.ndarray) -> str:
         return (
             f"The subjects with the largest weights entered late, from time {outcome.entry[heaviest][late].min():g} "
             "on, when few people like them are still alive. Refit without the latest entrants, which narrows the "
-            "population to people who would enter earlier, or with a later start."
+            "population to people who would enter earlier."
         )
     return (
         "The subjects with the largest weights were at risk at a time when few people had entered. Refit with a "
@@ -68,56 +69,50 @@ def weights_remedy(outcome: Outcome, weights: np.ndarray) -> str:
     )
 
 
+def _instability(found: Overlap) -> str:
+    evidence = (
+        f"a trim {TRIM_FACTOR:g} times the automatic one moves it by {found.shift_with_trim:.1f} standard errors"
+        if found.shift_with_trim > 1
+        else f"its standard error is {found.error_ratio:.0f} times that of the product-limit curve"
+        if found.effective_size >= FEWEST_EFFECTIVE
+        else f"its effective sample size is {found.effective_size:.0f}"
+    )
+    return f"The dr curve is unstable, because some people had almost no chance of being seen: {evidence}."
+
+
 def overlap_text(fitted: Fitted, found: Overlap) -> str:
-    """Why the overlap is poor, and what to do."""
-    parts = []
+    """Why the overlap is poor, and the first thing to try."""
+    cause = found.unseen_covariate if found.extrapolates else None
     if found.unstable:
-        evidence = (
-            f"a trim {TRIM_FACTOR:g} times the automatic one moves it by {found.shift_with_trim:.1f} standard errors"
-            if found.shift_with_trim > 1
-            else f"its standard error is {found.error_ratio:.0f} times that of the product-limit curve"
-            if found.effective_size >= FEWEST_EFFECTIVE
-            else f"its effective sample size is {found.effective_size:.0f}"
-        )
-        parts.append(f"The dr curve is unstable, because some people had almost no chance of being seen: {evidence}.")
+        parts = [_instability(found)]
         if found.heavy_covariate is not None:
             parts.append(f"They differ from the others most of all in {found.heavy_covariate!r}.")
-            event_model = fitted.estimation.plan.learners.get("event")
-            if event_model is not None and not event_model.flexible:
-                parts.append('If it has extreme values, transform it, or use "stack" for both models.')
-        if fitted.options.population == "source":
-            parts.append(
-                'population="enrolled" gives a steadier curve, that of people with the covariates of those who '
-                "enrolled."
-            )
-            parts.append(weights_remedy(fitted.cohort.sample.outcome, fitted.estimates[found.method].weights))
-        else:
-            parts.append("Some subjects were at risk when few people like them had entered. Refit with a later start.")
-    if found.extrapolates and (found.unseen_covariate is not None or not found.unstable):
-        parts.append(
+    else:
+        parts = [
             f"An estimated {found.unseen:.0%} of the population have their event at a time when almost nobody with "
             "their covariates is under observation, so that part of the dr curve rests on the event model alone."
+        ]
+    if cause is not None:
+        parts.append(f"The cause is {cause!r}, which nearly fixes the time of entry. Consider leaving it out.")
+    elif found.unstable and fitted.options.population == "source":
+        parts.append(
+            'population="enrolled" gives a steadier curve, that of people with the covariates of those who enrolled.'
         )
-        if found.unseen_covariate is not None:
-            parts.append(
-                f"The cause is {found.unseen_covariate!r}, which nearly fixes the time of entry. "
-                "Consider leaving it out."
-            )
+    elif found.unstable:
+        parts.append("Refit with a later start.")
     return " ".join(parts)
 
 
 def about_overlap(fitted: Fitted, found: Overlap) -> None:
     if found.poor:
-        narrow = (
-            " The intervals are too narrow: they come from the influence curve, which leaves out the uncertainty of "
-            "the models' predictions for such people. Use bootstrap=200."
-        )
-        warn(overlap_text(fitted, found) + narrow * (not fitted.resampled))
+        narrow = " The intervals are too narrow, so use bootstrap=200."
+        warn(overlap_text(fitted, found) + narrow * (not fitted.resampled), "poor-overlap")
     if found.shift_from_automatic > 1:
         warn(
             f"The trim of {fitted.options.trim} moves the dr curve by {found.shift_from_automatic:.1f} standard "
             "errors from where the automatic trim puts it. A larger trim leans more on the entry model, and "
-            "leaves out people who are rarely seen. The intervals do not allow for that."
+            "leaves out people who are rarely seen. The intervals do not allow for that.",
+            "trim-matters",
         )
 
 
@@ -144,7 +139,8 @@ def about_weights(fitted: Fitted) -> None:
     if size < SMALL_COHORT and (worth := effective_size(fitted.counted_weights)) < FEWEST_EFFECTIVE:
         warn(
             f"The effective sample size is small: {worth:.0f}, of {size} subjects. The "
-            "curve is unstable and its intervals may be too narrow."
+            "curve is unstable and its intervals may be too narrow.",
+            "unstable-weights",
         )
     others = {
         name: found for name, found in fitted.estimates.items() if not fitted.overlap or name != fitted.overlap.method
@@ -157,14 +153,16 @@ def about_weights(fitted: Fitted) -> None:
         warn(
             f"A few of the {size:,} subjects carry most of the weight: the effective sample size is {sizes}. The "
             "curve is unstable and its intervals may be too narrow. "
-            + weights_remedy(cohort.sample.outcome, next(iter(heavy.values())).weights)
+            + weights_remedy(cohort.sample.outcome, next(iter(heavy.values())).weights),
+            "unstable-weights",
         )
     for name, estimate in fitted.estimates.items():
         values = np.concatenate([curve.values for curve in estimate.curves.values()])
         if values.min() < -0.1 or values.max() > 1.1:
             warn(
                 f"The raw {name} curve runs from {values.min():.3g} to {values.max():.3g}, well outside [0, 1]: some "
-                "subjects had almost no chance of being seen. Use a later start or fewer covariates."
+                "subjects had almost no chance of being seen. Use a later start or fewer covariates.",
+                "unstable-weights",
             )
 
 
@@ -173,7 +171,8 @@ def about_errors(fitted: Fitted) -> None:
     if missing and not fitted.resampled:
         warn(
             f"There is no influence-curve standard error for {', '.join(missing)}, so se, lower and upper are NaN. "
-            "Use bootstrap=200 to get them."
+            "Use bootstrap=200 to get them.",
+            "no-intervals",
         )
 
 
@@ -183,14 +182,18 @@ def about_design(fitted: Fitted) -> None:
         warn(
             f"There are only {freedom} more clusters than strata, so the intervals are too narrow."
             if len(design.stratum_sizes)
-            else f"There are only {freedom} clusters, so the intervals are too narrow."
+            else f"There are only {freedom} clusters, so the intervals are too narrow.",
+            "few-clusters",
         )
 
 
 def about_fit(fitted: Fitted) -> None:
     """Every warning that follows from the fitted state, but for those of `start.py`."""
     if fitted.estimation.eventless:
-        warn("There are no events, so the curve is flat. It has no interval, since the data cannot give one.")
+        warn(
+            "There are no events, so the curve is flat. It has no interval, since the data cannot give one.",
+            "no-events",
+        )
         return
     about_design(fitted)
     about_tied_entries(fitted.cohort.sample, fitted.estimation.plan)

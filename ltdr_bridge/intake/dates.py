@@ -217,7 +217,8 @@ class _Column:
         if future.any():
             warn(
                 f"{called(self.column)} has dates in the future in {where(self.column.index, future)}. "
-                "That does no harm if all the dates of a subject were shifted together to hide their identity."
+                "That does no harm if all the dates of a subject were shifted together to hide their identity.",
+                "doubtful-times",
             )
 
     def points(self, days: Floats) -> Points:

@@ -194,11 +194,13 @@ def warn_of_repeats(data: pd.DataFrame, times: Times, shared: Collection[Hashabl
             warn(
                 f"Column {name!r} looks like an identifier, but has only {distinct:,} different values in {count:,} "
                 "rows. Every row counts as a separate subject. If some belong to one person, name the column "
-                "with id=, or keep one row for each subject."
+                "with id=, or keep one row for each subject.",
+                "repeated-subjects",
             )
             return
     if (copied := _copied_rows(data, times)) is not None:
         warn(
             f"The table has exact copies of earlier rows in {where(data.index, copied)}. Every row counts as a "
-            "separate subject, so remove the copies unless they are different people."
+            "separate subject, so remove the copies unless they are different people.",
+            "repeated-subjects",
         )

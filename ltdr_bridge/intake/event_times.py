@@ -62,7 +62,8 @@ def check_event_times(event: Points, exit: Points, slack: float, names: Sequence
     if late.any():
         warn(
             f"{found} after the exit ({exit.name!r}) in {where(index, late)}. These events are counted too early, at "
-            f"the exit. {remedy} If follow-up had ended by then, empty those cells instead."
+            f"the exit. {remedy} If follow-up had ended by then, empty those cells instead.",
+            "exit-column",
         )
 
 
@@ -83,5 +84,6 @@ def warn_of_blank_causes(sources: Sequence[Points], name: Hashable, blank: Bools
             warn(
                 f"The exit comes from {column.name!r} in {where(index, own & blank)} in which {name!r} is blank, so "
                 "they count as censored. If these are events of unknown cause, fill in a code for them. If every "
-                f"time in {column.name!r} is an event, give that column as event=."
+                f"time in {column.name!r} is an event, give that column as event=.",
+                "event-coding",
             )

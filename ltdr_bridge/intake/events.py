@@ -117,7 +117,10 @@ def matches(column: pd.Series, codes: object, keyword: str = "event_value") -> B
 def _stated(codes: _Codes, event_value: object) -> Bools:
     chosen = codes.matching(event_value, "event_value")
     if "cnsr" in loose(codes.name) and 0.0 in codes.raw and not chosen[codes.raw.index(0.0)]:
-        warn(f"In CDISC data {codes.name!r} is 0 for an event, but event_value={event_value!r} says otherwise.")
+        warn(
+            f"In CDISC data {codes.name!r} is 0 for an event, but event_value={event_value!r} says otherwise.",
+            "event-coding",
+        )
     return chosen
 
 
@@ -158,7 +161,8 @@ def _check_name(codes: _Codes) -> None:
     if "cens" in words(codes.name):
         warn(
             f"Event column {codes.name!r} is read with 1 as the event, though its name may mean that 1 is censored. "
-            "State the code that means an event with event_value=."
+            "State the code that means an event with event_value=.",
+            "event-coding",
         )
 
 
@@ -184,7 +188,8 @@ def _every_filled_cell(codes: _Codes) -> Bools:
     if is_status or codes.per_row(codes.filled).all() or codes.look_unknown()[[*map(_is_number, codes.keys)]].any():
         warn(
             f"Every filled cell of {codes.name!r} counts as an event. If some of its codes do not mean one, "
-            "state those that do with event_value=."
+            "state those that do with event_value=.",
+            "event-coding",
         )
     return codes.filled
 
@@ -213,7 +218,8 @@ def read_events(
     if (doubtful := codes.look_unknown() & ~chosen).any():
         warn(
             f"Event column {codes.name!r} has {codes.named(doubtful)}, which counts as censored. If it means that the "
-            "outcome is unknown, correct it or declare it as missing (na_values= in read_cohort)."
+            "outcome is unknown, correct it or declare it as missing (na_values= in read_cohort).",
+            "event-coding",
         )
     values = codes.per_row(chosen).astype(np.float64)
     # Beside a stated event code, empty text is one of the other codes.
@@ -231,14 +237,16 @@ def read_events(
     if suggest_causes and several and not marks_censoring(codes.name):
         warn(
             f"In {codes.name!r}, {others} all count as censored. If one of them is a competing event, such as death "
-            "from another cause, one minus this curve overstates the risk. List the competing codes with causes=."
+            "from another cause, one minus this curve overstates the risk. List the competing codes with causes=.",
+            "event-coding",
         )
     strays = rivals & np.array([_MEANING.get(key) != 0 and key not in _NO_CAUSE for key in codes.keys], dtype=bool)
     strays &= np.array([senses(label) != {0.0} for label in codes.labels], dtype=bool)
     if has_causes and blank_is_censored and strays.any():
         warn(
             f"Event column {codes.name!r} has {codes.named(strays)}, which belongs to no cause and counts as censored, "
-            "like the blanks. If it is an event, add it to causes=."
+            "like the blanks. If it is an event, add it to causes=.",
+            "event-coding",
         )
     return Events(values, f"{codes.name!r} {event}; " + (f"censored if {others}" if others else "nobody is censored"))
 

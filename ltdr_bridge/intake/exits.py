@@ -28,12 +28,14 @@ def keep_same_period(entry: Points, exit: Points, day: float, index: pd.Index) -
     if (same_day := late & whole_day).any():
         warn(
             f"Exit ({exit.name!r}) is on the day of entry ({entry.name!r}) in {where(index, same_day)}. "
-            "These subjects are kept, with their exit at the end of that day."
+            "These subjects are kept, with their exit at the end of that day.",
+            "same-day-exit",
         )
     if (vague := clash & ~same_day).any():
         warn(
             f"Entry ({entry.name!r}) and exit ({exit.name!r}) fall in the same period in "
-            f"{where(index, vague)}. These subjects are kept, with the vaguer date moved so that exit follows entry."
+            f"{where(index, vague)}. These subjects are kept, with the vaguer date moved so that exit follows entry.",
+            "partial-dates",
         )
     exits = np.where(late, np.where(whole_day, exit.last, (entry.value + exit.last) / 2), exit.value)
     return np.where(clash & ~late, (entry.first + exit.value) / 2, entry.value), exits
@@ -64,7 +66,8 @@ def check_sources(
             warn(
                 f"Column {column.name!r} seems to hold the time of the event, but the events in "
                 f"{where(index, elsewhere)} take their exit from another column. The first column that is filled in "
-                "counts, so check those rows and the order of the exit columns."
+                "counts, so check those rows and the order of the exit columns.",
+                "exit-column",
             )
 
 

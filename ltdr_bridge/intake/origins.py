@@ -50,7 +50,8 @@ def _check_plain_numbers(origin: pd.Series, zero: Floats, unit: str | None, has_
             "columns as dates, or leave the unit out to subtract them as they are."
         )
     warn(
-        f"Column {origin.name!r} holds numbers, not dates. They are taken to be in {unit}, and subtracted as they are."
+        f"Column {origin.name!r} holds numbers, not dates. They are taken to be in {unit}, and subtracted as they are.",
+        "time-unit",
     )
 
 
@@ -79,7 +80,8 @@ def since(
             if (partial := point.last - point.first > 1).any():
                 warn(
                     f"Column {point.name!r} gives only a year or a month in {where(origin.index, partial)}. "
-                    "Each such date is taken at the middle of its year or month."
+                    "Each such date is taken at the middle of its year or month.",
+                    "partial-dates",
                 )
         points[0], zero = _order_within_periods(points[0], zero)
     else:
@@ -95,12 +97,14 @@ def since(
     elif dated is None:
         warn(
             f"Column {columns[-1].name!r} holds numbers that are taken for counts of days, as Excel, SAS and Stata "
-            f"store dates, and turned into {unit or 'years'}. If they are not, subtract the origin yourself."
+            f"store dates, and turned into {unit or 'years'}. If they are not, subtract the origin yourself.",
+            "time-unit",
         )
     if calendar and (too_long := latest - zero.value > OLDEST * DAYS["years"]).any():
         warn(
             f"Column {columns[-1].name!r} is over {OLDEST} years after {origin.name!r} in "
-            f"{where(origin.index, too_long)}."
+            f"{where(origin.index, too_long)}.",
+            "doubtful-times",
         )
     scale = DAYS[unit or "years"] if calendar else 1.0
     if closing is not None:
@@ -112,7 +116,10 @@ def since(
 def _last_day(closing: Points) -> Points:
     partial = closing.last - closing.first > 1
     if partial.any():
-        warn(f"study_end ({closing.name!r}) gives only a year or a month. Follow-up is taken to close on its last day.")
+        warn(
+            f"study_end ({closing.name!r}) gives only a year or a month. Follow-up is taken to close on its last day.",
+            "partial-dates",
+        )
     return closing._replace(value=np.where(partial, closing.last - 1, closing.value))
 
 
@@ -127,4 +134,7 @@ def check_entry(entry: Points, origin: pd.Series, start: float | None) -> None:
             f"{found} If subjects could enrol before their origin, as before a diagnosis, give start=0 when "
             "fitting, so that they are at risk from the origin on. Otherwise correct the dates."
         )
-    warn(f"{found} They are at risk from start={start:g} on. If nobody could enrol that early, correct the dates.")
+    warn(
+        f"{found} They are at risk from start={start:g} on. If nobody could enrol that early, correct the dates.",
+        "doubtful-times",
+    )

@@ -110,12 +110,16 @@ def build_cohort(
         outcome, positions = outcome.take(~instant), positions[~instant]
     timely = _timely(times)
     if (late := invalid & ~timely).any():
-        warn(f"Dropped {where(data.index, late)} that entered at or after study_end, and so had no follow-up.")
+        warn(
+            f"Dropped {where(data.index, late)} that entered at or after study_end, and so had no follow-up.",
+            "rows-dropped",
+        )
     if (lost := invalid & timely).any():
         advice = f" {times.advice.strip()}" if times.advice and not (times.exit > times.entry)[lost].all() else ""
         warn(
             f"Dropped {where(data.index, lost)} with a missing value or an exit not after entry."
-            f"{cost_of_drop(times.event[timely], lost[timely], times.blank_is_censored)}{advice}"
+            f"{cost_of_drop(times.event[timely], lost[timely], times.blank_is_censored)}{advice}",
+            "rows-dropped",
         )
     beyond = outcome.beyond(start)
     if not beyond.any():
@@ -136,7 +140,8 @@ def build_cohort(
                 label = listing([(levels or ())[code]])
                 warn(
                     f"Column {name!r} has the category {label} in only {where(used.index, values == code)}. "
-                    "Is it misspelt?"
+                    "Is it misspelt?",
+                    "category-labels",
                 )
     censored = None
     if not outcome.event.all():

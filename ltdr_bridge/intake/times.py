@@ -234,7 +234,8 @@ def _with_events(times: Times, data: pd.DataFrame, options: Options) -> Times:
             )
         warn(
             f"Column {column.name!r} was declared missing in {where(data.index, unknown)}, which do not count as "
-            "censored. If they are mostly events, the curve is too high without them."
+            "censored. If they are mostly events, the curve is too high without them.",
+            "missing-codes",
         )
         values = np.where(unknown, np.nan, values)
     return times._replace(
@@ -261,7 +262,8 @@ def read_outcomes(data: pd.DataFrame, options: Options) -> Times:
         if options.event is None:
             warn(
                 "Every exit counts as an event, whichever column it comes from. If only the first column holds events, "
-                'give that column as event= too, with blank_event="censored".'
+                'give that column as event= too, with blank_event="censored".',
+                "event-coding",
             )
     advice = [advice_on_order(times.entry, times.exit, times.exit_name, is_length)]
     if closing is not None:

@@ -85,7 +85,10 @@ def assume_unit(name: object, entry: Floats) -> str:
         raise DataError(
             f'To add follow-up to {name!r}, the unit of that column is needed too. State it, such as unit="years".'
         )
-    warn(f'Column {name!r} is taken to be in {unit}. Say unit="{unit}" to confirm this, or give its true unit.')
+    warn(
+        f'Column {name!r} is taken to be in {unit}. Say unit="{unit}" to confirm this, or give its true unit.',
+        "time-unit",
+    )
     return unit
 
 
@@ -98,12 +101,14 @@ def warn_of_implausible(name: object, entry: Floats, exits: Floats | None, unit:
     if is_age.mean() > 0.5 and (too_old := np.isfinite(entry) & (entry > limit)).any():
         warn(
             f"Column {name!r} is taken to be in {unit}, but is then over {OLDEST} years in {where(index, too_old)}. "
-            "Check those values, and that unit= is the unit of this column."
+            "Check those values, and that unit= is the unit of this column.",
+            "time-unit",
         )
     elif exits is not None and (too_old := np.isfinite(exits) & (np.where(is_age, exits, exits - entry) > limit)).any():
         warn(
             f"Entry ({name!r}) plus follow-up is over {OLDEST} years in {where(index, too_old)}. "
-            "Check those values, and that follow_up_unit= is the unit of the follow-up."
+            "Check those values, and that follow_up_unit= is the unit of the follow-up.",
+            "time-unit",
         )
 
 
@@ -124,6 +129,7 @@ def add_follow_up(name: object, entry: Floats, column: pd.Series, unit: str | No
         return exits
     warn(
         f"Column {column.name!r} was added to the entry {name!r} as if they had the same unit, but {sign}. "
-        f'State both units, such as unit="{clock}" and follow_up_unit="{named or "months"}".'
+        f'State both units, such as unit="{clock}" and follow_up_unit="{named or "months"}".',
+        "time-unit",
     )
     return exits

@@ -113,7 +113,8 @@ def as_dates(column: pd.Series, kind: str, display: str, labels: Mapping[Any, st
     if at_middle and known.any():
         warn(
             f"Column {column.name!r} gives only the {family.period} of each date (its format is {display}). "
-            f"Each date is taken as the middle of its {family.period}."
+            f"Each date is taken as the middle of its {family.period}.",
+            "partial-dates",
         )
     if (odd := beyond | labelled).any():
         dates = dates.astype(object)

@@ -49,14 +49,15 @@ def _as_utf8(content: bytes, encoding: str | None) -> bytes:
             raise DataError(f"It is not valid {encoding} ({error}). State the right one with encoding=.") from None
     text = content.decode("utf-8", "surrogateescape")
     if len(re.findall("[\udc80-\udcff]", text)) < len(re.findall("[^\0-\x7f\udc80-\udcff]", text)):
-        warn("The file is UTF-8 but for some bytes, which were read as Western European Windows text.")
+        warn("The file is UTF-8 but for some bytes, which were read as Western European Windows text.", "file-encoding")
         return text.translate({0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)}).encode()
     text = codecs.charmap_decode(content, "strict", _WESTERN)[0]
     if "\0" not in text:
         example = re.search(r"\w{0,12}[^\0-\x7f]\w{0,12}", text)
         warn(
             f"The file is not UTF-8, and was read as Western European Windows text, as in {example and example[0]!r}. "
-            'If that looks wrong, name its code page, such as encoding="cp1250".'
+            'If that looks wrong, name its code page, such as encoding="cp1250".',
+            "file-encoding",
         )
     return text.encode()
 
@@ -133,7 +134,8 @@ def _check_widths(body: bytes, head: _Head, width: int) -> None:
         warn(
             f"{len(short):,} {'line' if len(short) == 1 else 'lines'} ({listing(short)}) had fewer than {width} "
             "fields. The last columns are taken as missing there. Check those lines: if a field was left out "
-            "earlier in a line, the values after it are in the wrong columns."
+            "earlier in a line, the values after it are in the wrong columns.",
+            "file-layout",
         )
 
 
@@ -176,7 +178,8 @@ def _warn_of_merged_codes(frame: pd.DataFrame, names: list[str], rows: list[list
         if frame[j].dtype.kind in "if" and 2 * len(cells) <= len(rows) and (alike := same_number(cells)):
             warn(
                 f"Column {name!r} has {listing(alike)}, which are read as the same number. If they are different "
-                "codes, name the column in categorical=."
+                "codes, name the column in categorical=.",
+                "category-labels",
             )
 
 
@@ -186,7 +189,9 @@ def _merging_codes(body: bytes, head: _Head, names: list[str], places: list[int]
     for j, column in _parse(body, head, len(names), usecols=places, dtype=str).items() if places else ():
         if alike := same_number({cell.strip().replace(",", ".") for cell in column.dropna().unique()}):
             found.append(names[j])
-            warn(f"Column {names[j]!r} has {listing(alike)}, which are kept apart as different codes.")
+            warn(
+                f"Column {names[j]!r} has {listing(alike)}, which are kept apart as different codes.", "category-labels"
+            )
     return found
 
 
@@ -227,7 +232,8 @@ def read_delimited(
     if has_row_names and not body.startswith(b'"'):
         warn(
             f"The rows have {width} fields, but there are only {width - 1} column names. The first field is taken as "
-            "a row name, as R writes it. If that is wrong, every column is shifted: add the missing name to the file."
+            "a row name, as R writes it. If that is wrong, every column is shifted: add the missing name to the file.",
+            "file-layout",
         )
     names = [""] * has_row_names + names
     check_shape(len(body) // max(sum(map(len, lines[-10:])) // len(lines[-10:]), 1), len(names))

@@ -72,7 +72,10 @@ def _joined(upper: list[str], lower: list[str]) -> list[str]:
     for above, below in zip_longest(upper, lower, fillvalue=""):
         group = above or group
         names.append(f"{group} {below}".strip() if below and counts[below] > 1 else below or above)
-    warn(f"Two rows are taken as the header, which gives the column names {listing(filter(None, names), 20)}.")
+    warn(
+        f"Two rows are taken as the header, which gives the column names {listing(filter(None, names), 20)}.",
+        "file-layout",
+    )
     return names
 
 
@@ -97,7 +100,8 @@ def read_header(rows: Sequence[Row], layout: Layout, stated: bool) -> tuple[list
         else:
             warn(
                 f"The row under the column names ({listing(filter(None, lower))}) is taken as units or descriptions, "
-                "and left out. If it holds the names that you want, give its number with header_row=."
+                "and left out. If it holds the names that you want, give its number with header_row=.",
+                "file-layout",
             )
         last += 1
     return names, last

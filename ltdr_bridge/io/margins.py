@@ -65,7 +65,10 @@ def trim_margins(frame: pd.DataFrame) -> pd.DataFrame:
         what = _what_is(frame, present, int(row))
         if what is None:
             break
-        warn(f"The line {listing(frame.iloc[row].dropna())} under the table is taken as {what}, and left out.")
+        warn(
+            f"The line {listing(frame.iloc[row].dropna())} under the table is taken as {what}, and left out.",
+            "file-layout",
+        )
         rows[row] = False
     if not rows.all():
         frame = frame.loc[rows].reset_index(drop=True)

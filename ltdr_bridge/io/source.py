@@ -108,7 +108,7 @@ def _from_zip(content: bytes) -> bytes:
         if archive.getinfo(tables[0]).flag_bits & 1:
             raise DataError("It is a zip archive with a password. Unpack it first.")
         if len(files) > 1:
-            warn(f"The zip archive holds {len(files)} files. The table was read from {tables[0]!r}.")
+            warn(f"The zip archive holds {len(files)} files. The table was read from {tables[0]!r}.", "file-layout")
         return _drain(archive.open(tables[0]), packed=True)
 
 

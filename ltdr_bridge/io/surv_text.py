@@ -39,5 +39,8 @@ def split_intervals(frame: pd.DataFrame) -> pd.DataFrame:
             status = marks.str.lstrip(":").replace("+", "censored")
         start, stop = (pd.to_numeric(parts[k], errors="coerce") for k in (0, 1))
         frame = frame.assign(**dict(zip(names, (start, stop, status), strict=True)))
-        warn(f"Column {name!r} is taken as an R Surv object, and split into the columns {', '.join(names)}.")
+        warn(
+            f"Column {name!r} is taken as an R Surv object, and split into the columns {', '.join(names)}.",
+            "file-layout",
+        )
     return frame

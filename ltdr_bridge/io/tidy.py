@@ -107,7 +107,8 @@ def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, 
         if marked:
             warn(
                 f"Column {column.name!r} has labels for only some values ({listing(marked.items())}), and stays "
-                "numeric. If they mean missing, declare them with na_values=."
+                "numeric. If they mean missing, declare them with na_values=.",
+                "missing-codes",
             )
         return column, {}
     names = [str(marked.get(code, code)) for code in present]
@@ -137,7 +138,10 @@ def _missing_codes(
             and not quiet
             and not any(column.eq(item).any() for _, column in frame.items() if is_text(column))
         ):
-            warn(f"The missing-value code {item!r} has no effect: there is no column {name!r}, and no such cell.")
+            warn(
+                f"The missing-value code {item!r} has no effect: there is no column {name!r}, and no such cell.",
+                "missing-codes",
+            )
         shared.append(item)
     return shared, own
 
@@ -205,7 +209,8 @@ def tidy(
                     forced.append(column.name)
                     warn(
                         f"Column {column.name!r} is stored as text and holds codes such as "
-                        f"{listing(column.dropna().unique(), 3)}. They are kept as spelled, as categories."
+                        f"{listing(column.dropna().unique(), 3)}. They are kept as spelled, as categories.",
+                        "category-labels",
                     )
             texts[j].is_numeric &= column.name not in forced and column.name not in labels
             column = texts[j].column({decimal} if decimal else texts[j].marks or marks)

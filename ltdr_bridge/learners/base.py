@@ -159,7 +159,10 @@ class BaseLearner:
         kinds = zip(constant.names, constant.levels, constant.values[0], strict=True)
         names = [name for name, levels, value in kinds if levels is not None or value in (0, 1)]
         for name in names:
-            warn(f"Covariate {name!r} has the same value in all {len(design):,} rows, so it has no effect.")
+            warn(
+                f"Covariate {name!r} has the same value in all {len(design):,} rows, so it has no effect.",
+                "no-information",
+            )
         return names
 
     def seed_with(self, seed: int) -> None:
@@ -273,5 +276,6 @@ def warn_beyond_range(models: Sequence[BaseLearner], design: Design) -> None:
         if design.levels[j] is None:
             warn(
                 f"In {far[j]:,} of {len(design):,} rows, {design.names[j]!r} is far outside the range that the model "
-                f"was fitted to, {low[j]:g} to {high[j]:g}. The predictions use the nearest value in that range."
+                f"was fitted to, {low[j]:g} to {high[j]:g}. The predictions use the nearest value in that range.",
+                "far-values",
             )

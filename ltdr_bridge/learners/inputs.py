@@ -182,7 +182,8 @@ def read_scored(
             known &= ~unseen
             warn(
                 f"The score leaves out {where(frame.index, unseen)} whose category of {name!r} "
-                "was not seen in training."
+                "was not seen in training.",
+                "missing-in-prediction",
             )
     if not known.any():
         raise DataError("No row can be scored: each has a category that was not seen in training.")

@@ -54,7 +54,8 @@ class Paths(NamedTuple):
         if (limits[:, 0] == 0).any():
             warn(
                 f"{(limits[:, 0] == 0).sum()} rows begin after their predicted curve has reached 0; their survival "
-                "is given as 0. Use larger leaves."
+                "is given as 0. Use larger leaves.",
+                "curve-at-zero",
             )
         factors, steps = np.empty((len(self.rows), len(times))), curves.steps_at(times + tolerance)
         for rows in blocks(len(self.rows), len(times)):

@@ -99,11 +99,17 @@ def calibration_table(scored: Scored, given: float, time: float, groups: int, le
         raise DataError(f"time ({time:g}) must be after given ({given:g}).")
     used = (weights > 0) & rows.beyond(given) & (rows.entry < time - rows.tolerance)
     if (silent := used & exhausted(curves, np.maximum(rows.entry, given) + rows.tolerance)).any():
-        warn(f"The calibration leaves out {silent.sum():,} rows that begin after their predicted curve has reached 0.")
+        warn(
+            f"The calibration leaves out {silent.sum():,} rows that begin after their predicted curve has reached 0.",
+            "curve-at-zero",
+        )
     if not (used := used & ~silent).any():
         raise DataError(f"Nobody can be scored between given={given:g} and time={time:g}.")
     if time > (end := rows.exit[used].max()) + rows.tolerance:
-        warn(f"Time {time:g} is beyond the data, which end at {end:g}. Both risks count only the time until then.")
+        warn(
+            f"Time {time:g} is beyond the data, which end at {end:g}. Both risks count only the time until then.",
+            "beyond-data",
+        )
     steps = curves.steps_at(np.array([given, time]) + rows.tolerance)
     hazard = np.diff(curves.hazard_each(np.tile(steps, (len(rows), 1))))[:, 0]
     group = np.full(len(rows), -1)
@@ -116,7 +122,8 @@ def calibration_table(scored: Scored, given: float, time: float, groups: int, le
         warn(
             f"Almost nobody is under observation for part of the period from {given:g} to {time:g} in group "
             f"{', '.join(map(str, np.flatnonzero(thin) + 1))}, so the risks there are unreliable. Use a later given, "
-            "an earlier time or fewer groups."
+            "an earlier time or fewer groups.",
+            "few-at-risk",
         )
     about = {"group": np.arange(len(members)) + 1, "given": given, "time": time, "rows": members.sum(axis=1)}
     return pd.DataFrame(about | {"events": table.pop("events"), "predicted": predicted}).join(table)

@@ -98,7 +98,8 @@ def _logistic(X: Floats, arm: Ints, weights: Floats, n_arms: int, start: Floats 
         if (weights < 0).any():
             warn(
                 "The logistic regression has no solution, because some truncation weights are negative. It was "
-                "fitted with those weights set to 0. Use fewer treatment_covariates, or a larger trim."
+                "fitted with those weights set to 0. Use fewer treatment_covariates, or a larger trim.",
+                "not-converged",
             )
             return _logistic(X, arm, np.maximum(weights, 0), n_arms)
         raise DataError("The logistic regression did not converge. Use fewer treatment_covariates.")

@@ -67,7 +67,7 @@ def _batches_on(client: Any, stack: ExitStack, call: Any, shared: Any, batches: 
     try:
         client.wait_for_workers(1, timeout=60)
     except TimeoutError:
-        warn("The Dask scheduler had no workers for a minute; the run waited for one.")
+        warn("The Dask scheduler had no workers for a minute; the run waited for one.", "backend-message")
     checked, run = _same_code_or_error(), cloudpickle.dumps(call)
     client.run(checked, pickle.dumps(int))
     with warnings.catch_warnings():

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
+from ..errors import coded, split_code
 from .checks import Check
 from .files import picture
 from .plots import offscreen_axes
@@ -44,7 +45,8 @@ class Page(NamedTuple):
 
 def without_subjects(page: Page) -> Page:
     checks = [Check.of(check.anonymous or check) for check in page.checks]
-    return page._replace(warnings=[_ROW_LABELS.sub(r"\1", message) for message in page.warnings], checks=checks)
+    warnings = [coded(_ROW_LABELS.sub(r"\1", text), code) for text, code in map(split_code, page.warnings)]
+    return page._replace(warnings=warnings, checks=checks)
 
 
 def _image(draw: Callable[[Axes], object], size: tuple[float, float], description: str) -> str:

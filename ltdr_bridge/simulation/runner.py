@@ -46,7 +46,10 @@ def _check_header(line: bytes, study: Study, path: Path) -> None:
             f"{path} was made with other settings ({', '.join(changed)}). Use those, or save to another file."
         )
     if header.get("version") != __version__:
-        warn(f"{path} was begun with ltdr_bridge {header.get('version')}; results of the two versions are pooled.")
+        warn(
+            f"{path} was begun with ltdr_bridge {header.get('version')}; results of the two versions are pooled.",
+            "mixed-versions",
+        )
 
 
 def _resume(path: Path, study: Study) -> dict[Task, list[Record]]:

@@ -110,7 +110,10 @@ def _kaplan_meier(outcome: Outcome, time: float) -> float:
     if truth == 0:
         raise DataError(f"Nobody survives beyond --time {time:g}. Choose an earlier time.")
     if (left := int(outcome.beyond(time).sum())) < _FEW_AT_RISK:
-        warn(f"Only {left} of the table's subjects are followed beyond --time {time:g}. An earlier time says more.")
+        warn(
+            f"Only {left} of the table's subjects are followed beyond --time {time:g}. An earlier time says more.",
+            "few-at-risk",
+        )
     return truth
 
 
@@ -132,7 +135,10 @@ def read_source(data: pd.DataFrame, time: float, **keywords: Any) -> Source:
     if not len(data):
         raise DataError("The data have no rows.")
     if "event" not in keywords:
-        warn("No event column is given, so every exit counts as an event. If that is so, say event=None.")
+        warn(
+            "No event column is given, so every exit counts as an event. If that is so, say event=None.",
+            "no-event-column",
+        )
     data, keywords = _with_entry(data, keywords)
     options, learners = checked_options(**keywords), {"event": Cox()}
     table = read_table(data, options, learners)

@@ -70,7 +70,8 @@ def summarise_study(
         if errors := [record["error"] for record in records if "error" in record]:
             warn(
                 f"{len(errors)} of {len(records)} fits failed for {' '.join(map(str, key)).strip()}, and are left out. "
-                f"One: {errors[0]}"
+                f"One: {errors[0]}",
+                "simulation-failed",
             )
     table = pd.DataFrame(rows)
     return table if any(key[-1] for key in cells) else table.drop(columns="target")

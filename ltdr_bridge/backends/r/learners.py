@@ -77,7 +77,7 @@ class Cox(RLearner, ProportionalHazards):
         aliased = np.isnan(found["coef"])
         if aliased.any():
             names = listing(self.terms_[j] for j in np.flatnonzero(aliased))
-            warn(f"coxph has no information on {names}. Its coefficient is held at 0.")
+            warn(f"coxph has no information on {names}. Its coefficient is held at 0.", "no-information")
         self.coef_ = np.where(aliased, 0, found["coef"])
         self.covariance_ = found["covariance"].reshape(len(aliased), len(aliased))
         same_stratum = np.diff(found["stratum"], prepend=-1) == 0

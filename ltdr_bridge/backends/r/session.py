@@ -133,7 +133,7 @@ def call(function: str, *, seed: int = 1, raw: bool = False, **arguments: Any) -
         value, errors, messages = result[0], list(result[1]), list(result[2])
         value = value if raw else _from_r(r, value)
     for message in messages:
-        warn(f"R: {' '.join(message.split())}")
+        warn(f"R: {' '.join(message.split())}", "backend-message")
     if errors:
         raise BackendError(f"R failed: {errors[0]}")
     return value

@@ -31,7 +31,7 @@ def library_paths(home: Path, flags: Sequence[str] = ()) -> list[str]:
             cause = str(error)
         except FileNotFoundError:
             cause = "it ends R"
-    warn(f"R's profile (.Rprofile) did not finish: {cause}. R's default libraries are used.")
+    warn(f"R's profile (.Rprofile) did not finish: {cause}. R's default libraries are used.", "backend-message")
     return []
 
 

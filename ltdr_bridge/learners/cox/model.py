@@ -106,15 +106,18 @@ class Cox(ProportionalHazards):
         if solution.uninformed.any():
             warn(
                 f"The Cox fit has no information on {named(solution.uninformed)}: it does not vary apart from "
-                "the other covariates among those at risk together. Its coefficient is held at 0."
+                "the other covariates among those at risk together. Its coefficient is held at 0.",
+                "no-information",
             )
         if solution.runaway.any():
             warn(
                 f"The Cox fit separates: the coefficient of {named(solution.runaway)} grows without bound, as "
-                "when a category has no events. Merge rare categories, or use Cox(penalty=1)."
+                "when a category has no events. Merge rare categories, or use Cox(penalty=1).",
+                "not-converged",
             )
         elif not solution.converged:
             warn(
                 f"The Cox fit did not converge in {solution.iterations} steps; a covariate may separate early "
-                "from late events. Use fewer covariates, Cox(penalty=1), or a larger max_iter."
+                "from late events. Use fewer covariates, Cox(penalty=1), or a larger max_iter.",
+                "not-converged",
             )

@@ -185,7 +185,10 @@ class RelativeRiskForest(BaseLearner):
         x = self._with_rows().x
         survival = self.tabulate(self._out_of_bag(x), len(x), times)
         if unseen := int(np.isnan(survival).any(axis=1).sum()):
-            warn(f"{unseen} rows are in every tree's sample, so their predictions are NaN. Use more trees.")
+            warn(
+                f"{unseen} rows are in every tree's sample, so their predictions are NaN. Use more trees.",
+                "missing-in-prediction",
+            )
         extra = Design(self._weightless_x, self._names, self._levels)
         at = self._weightless - np.arange(len(extra))
         return np.insert(survival, at, self.tabulate(self.curves_for(extra), len(extra), times), axis=0)

@@ -111,7 +111,7 @@ class SplineCox(BaseLearner):
             start = parent._coefficients if len(parent._coefficients) == len(kinds) else None
             found = maximise(likelihood, kinds, parent._penalties, False, start, tolerance=0.02)
         if not found.converged:
-            warn("The spline model did not converge. Give it a larger penalty, or fewer covariates.")
+            warn("The spline model did not converge. Give it a larger penalty, or fewer covariates.", "not-converged")
         self._coefficients, self._penalties = found.coefficients, found.penalties
         self.times_, self._hazard = outcome.intervals.times, np.cumsum(found.evaluation.hazard)
         used = effective_numbers(found.evaluation.information, found.penalties, kinds)

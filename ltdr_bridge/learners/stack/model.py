@@ -187,7 +187,10 @@ class Stack(BaseLearner):
         scoring = Scoring(outcome, counts, shares)
         fold = outcome.dealt(check_count("folds", self.folds, 2), stream(seed, "folds"))
         if len(np.unique(fold[scoring.dies])) < 2:
-            warn("There are too few events to compare the learners of the stack, so they have equal weights.")
+            warn(
+                "There are too few events to compare the learners of the stack, so they have equal weights.",
+                "few-events",
+            )
             self.weights_, self.losses_ = dict.fromkeys(templates, 1 / size), {}
             return
         found = Losses(*np.empty((2, len(outcome), size)))
