@@ -15,27 +15,40 @@ validation:
   anchors: warn
 
 nav:
-  - Home: index.md
-  - Guide:
+  - Is this method for my study?: index.md
+  - Analysis:
       - Tutorial: tutorial.md
-      - Competing causes tutorial: pregnancy.md
       - Preparing your data: data.md
-      - Causes, surveys and groups: cohorts.md
-      - Treatments and sensitivity: treatments.md
-      - Methods: methods.md
+      - Choosing models: models.md
       - Diagnostics: diagnostics.md
-      - Forests: forests.md
-      - Learners: learners.md
+      - Comparing groups: groups.md
+      - Competing causes: causes.md
+      - Surveys: surveys.md
+      - Treatments: treatments.md
+      - Sensitivity: sensitivity.md
       - Prediction: prediction.md
-      - Rehearsing on your own data: rehearsal.md
-      - Commands: commands.md
-      - Saved results: storage.md
+      - Forests: forests.md
+      - Reporting: reporting.md
   - R:
       - Working with R: r.md
       - Migrating from R: migration.md
-  - Evidence:
+  - Background:
+      - Methods: methods.md
       - Validation: validation.md
+      - Glossary: glossary.md
+  - Reference:
+      - Reference: reference.md
+      - Commands: commands.md
+  - Appendices:
+      - The paper's tables: paper.md
+      - Other studies: studies.md
       - Performance: performance.md
       - Results that changed: changes.md
-  - Reference: reference.md
-  - Developing: developing.md
+      - Saved results: storage.md
+      - Writing your own learner: learners.md
+      - Rehearsing on your own data: rehearsal.md
+      - File formats in detail: formats.md
+      - Backends in detail: backends.md
+      - The published estimators and other fine detail: details.md
+      - Warnings: warnings.md
+      - Developing: developing.md
