@@ -73,7 +73,7 @@ def test_the_filter_in_the_manual_silences_one_code_and_the_fit_keeps_it():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         warnings.filterwarnings("ignore", pattern, ltdr.LTDRWarning)
-        fit = quick_fit(data, covariates=[], on_invalid="drop")
+        fit = quick_fit(data, covariates=[], invalid="drop")
     kept = {split_code(message)[1] for message in fit.warnings}
     assert kept >= {"thin-start", "rows-dropped"}
     assert {item.message.code for item in caught if item.category is ltdr.LTDRWarning} == kept - {"thin-start"}
@@ -88,7 +88,7 @@ def test_a_warning_that_is_also_a_reading_is_short_and_has_its_code_once(code, c
     (text,) = [text for text, own in map(split_code, fit.warnings) if own == code]
     reading = fit.diagnostics(draws=100)[check].reading
     assert len(text.split()) <= 75 and reading in text and code not in text
-    fit.report(tmp_path / "report.html")
+    fit.to_html(tmp_path / "report.html")
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
     assert page.count(f"[{code}]") == 1 and page.split("<h2>")[0].count(reading) == 1
 
