@@ -107,9 +107,7 @@ def _model_rows(native: Fit, r: Fit, tolerance: float) -> Iterator[Row]:
 
 def _propensity_rows(native: Fit, r: Fit, tolerance: float) -> Iterator[Row]:
     """The treatment model is the same on both sides, but its weights come from each side's models."""
-    ours, theirs = (views_of(result)[0].fitted.adjusted for result in (native, r))
-    if ours is None or theirs is None:
-        return
+    ours, theirs = (views_of(result)[0].fitted for result in (native, r))
     for method, weighting in ours.weightings.items():
         a, b = weighting.propensity, theirs.weightings[method].propensity
         if a is not None and b is not None:

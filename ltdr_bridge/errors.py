@@ -13,6 +13,10 @@ class DataError(ValueError):
     """The data or the options cannot give an answer. The message says why, and the way out."""
 
 
+class TooFewError(DataError):
+    """The rows are sound, but too few to fit. Other groups can go on without them."""
+
+
 class BackendError(RuntimeError):
     """An optional backend is missing, mismatched or has failed."""
 
@@ -38,10 +42,10 @@ def split_code(message: str) -> tuple[str, str]:
 
 def coded(message: str, code: str) -> str:
     """A warning that is to be given later, by `pass_on`."""
-    return f"{message} [{code}]" if code else message
+    return f"{message} [{code}]"
 
 
-def warn(message: str, code: str = "") -> None:
+def warn(message: str, code: str) -> None:
     pass_on(coded(message, code))
 
 
@@ -70,12 +74,24 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """As `collected_warnings`, but they are passed on too."""
+    with collected_warnings() as messages:
+        yield messages
+    for message in messages:
+        pass_on(message)
+
+
+@contextmanager
 def labelled(label: str) -> Iterator[None]:
-    """Say which model or group the warnings and data errors raised inside are about."""
+    """Say which model or group the warnings and data errors raised inside are about, unless the `label` is empty."""
+    prefix = f"{label}: " * bool(label)
     with collected_warnings() as messages:
         try:
             yield
+        except TooFewError as error:
+            raise TooFewError(f"{prefix}{error}") from error.__cause__
         except DataError as error:
-            raise DataError(f"{label}: {error}") from None
+            raise DataError(f"{prefix}{error}") from None
     for message in messages:
-        pass_on(f"{label}: {message}")
+        pass_on(f"{prefix}{message}")

@@ -48,6 +48,7 @@ class Options:
     entry_covariates: Covariates = None
     censoring_covariates: Covariates = None
     by: Hashable | None = None
+    by_several: bool = False  # whether `by` lists columns, and is not one column's name
     causes: Causes | None = None
     sample_weight: Hashable | None = None
     cluster: Hashable | None = None
@@ -80,6 +81,10 @@ class Options:
     @property
     def cause_names(self) -> tuple[Hashable, ...]:
         return tuple(name for name, _ in self.causes or ())
+
+    @property
+    def group_columns(self) -> tuple[Hashable, ...]:
+        return () if self.by is None else self.by if isinstance(self.by, tuple) and self.by_several else (self.by,)
 
     @property
     def extensions(self) -> list[str]:
@@ -167,8 +172,8 @@ def _causes(raw: Options) -> Causes | None:
 
 
 def _check_treatment(raw: Options) -> None:
-    if raw.treatment is not None and raw.by is not None:
-        raise DataError("Give treatment or by, not both. To compare treatments within groups, fit each group's rows.")
+    if raw.by in ([], ()):
+        raise DataError("by is an empty list. Name at least one column, or leave it out.")
     given = {"target": raw.target, "treatment_covariates": raw.treatment_covariates}
     given["treatment_model"] = None if isinstance(raw.treatment_model, str) else True
     for name in (name for name, value in given.items() if value is not None and raw.treatment is None):
@@ -189,6 +194,8 @@ def checked_options(**given: Any) -> Options:
         raw,
         **{name: _frozen(getattr(raw, name)) for name in lists},
         exit=tuple(raw.exit) if isinstance(raw.exit, list) else raw.exit,
+        by=(tuple(raw.by) if len(raw.by) > 1 else raw.by[0]) if isinstance(raw.by, list) else raw.by,
+        by_several=isinstance(raw.by, list) and len(raw.by) > 1,
         causes=_causes(raw),
         cluster=tuple(raw.cluster) if isinstance(raw.cluster, list) else raw.cluster,
         folds=_folds(raw.folds),

@@ -56,8 +56,6 @@ def row(estimate, se, level=0.95, interval="normal", low=0, high=1):
     return [estimate, se, *(low + (high - low) * special.expit(logits))]
 
 
-def difference(own, base):
-    """Newcombe's square-and-add limits, from two rows."""
-    gap = own[0] - base[0]
-    below, above = np.hypot(own[0] - own[2], base[3] - base[0]), np.hypot(own[3] - own[0], base[0] - base[2])
-    return [gap, np.hypot(own[1], base[1]), gap - below, gap + above]
+def difference(own, base, level=0.95):
+    """Wald limits, from the rows of two independent groups."""
+    return row(own[0] - base[0], np.hypot(own[1], base[1]), level, low=-np.inf, high=np.inf)

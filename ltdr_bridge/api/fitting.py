@@ -43,7 +43,7 @@ def fit(
     event_covariates: Covariates = None,
     entry_covariates: Covariates = None,
     censoring_covariates: Covariates = None,
-    by: Hashable | None = None,
+    by: Hashable | list[Hashable] | None = None,
     causes: Sequence[object] | Mapping[Hashable, object] | None = None,
     sample_weight: Hashable | None = None,
     cluster: Hashable | list[Hashable] | None = None,
@@ -110,8 +110,9 @@ def fit(
         `cc`, `bs` and `poly` give splines and polynomials.
     event_covariates, entry_covariates, censoring_covariates
         Override `covariates` for one model.
-    by : column name
-        Fit each of up to 50 groups on its own, for curves and differences by group.
+    by : column name, or a list of them
+        Fit each of up to 50 groups on its own, for curves and differences by group. With `treatment`, the arms are
+        compared within each group.
     causes : list of codes, or a dict from names to codes
         Competing causes, such as `[1, 2]` or `{"dementia": 1, "death": [2, 3]}`, in place of `event_value`. Other
         codes count as censored. `survival` is then freedom from every cause, and `incidence` gives each one's risk.
@@ -245,7 +246,10 @@ def fit(
     )
     with collected_warnings() as messages, one_thread():
         if event is ...:
-            warn("No event column is given, so every exit counts as an event. If that is so, say event=None.")
+            warn(
+                "No event column is given, so every exit counts as an event. If that is so, say event=None.",
+                "no-event-column",
+            )
         # The scheduler is no option of the result: where a fit ran changes no number.
         result = fit_table(data, options, Executor(options.n_jobs, options.progress, scheduler))
     result.warnings = messages

@@ -13,7 +13,7 @@ from ..data.cohort import Cohort
 from ..data.columns import as_categories, find_column, where
 from ..data.covariates import ModelColumns, parse_terms
 from ..data.sampling import Sampling, read_sampling, sampling_columns
-from ..errors import DataError, warn
+from ..errors import DataError, TooFewError, warn
 from ..intake.causes import read_causes
 from ..intake.drops import cost_of_drop, cost_of_dropping
 from ..intake.episodes import join_episodes, warn_of_repeats
@@ -60,7 +60,7 @@ def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, op
     terms = parse_terms(data, options.covariates if own is None else own, learner.strata_names())
     _checked(terms, times)
     if learner.uses_covariates:
-        return terms if options.by is None else replace(terms, fixed=options.by)
+        return replace(terms, by=options.group_columns)
     if own is not None and terms.columns:
         raise DataError(f'{role}_covariates are given, but {learner!r} ignores covariates. Use {role}_model="cox".')
     return ModelColumns()
@@ -72,6 +72,7 @@ def _all_terms(data: pd.DataFrame, times: Times, options: Options, learners: Lea
         return terms
     own, name = options.treatment_covariates, find_column(data, options.treatment, "treatment").name
     terms["treatment"] = _checked(parse_terms(data, options.covariates if own is None else own), times)
+    terms["treatment"] = replace(terms["treatment"], by=options.group_columns)
     if any(name in part.columns + part.strata for part in terms.values()):
         raise DataError(
             f"Column {name!r} is the treatment, so it cannot also be a covariate. Each arm has its own models."
@@ -91,20 +92,37 @@ def cohort_of(table: Table, learners: Learners) -> Cohort:
 
 
 def labelled_rows(table: Table, keyword: str) -> tuple[Hashable, Floats, Sequence[Hashable]]:
-    """The name of the column of groups or arms, each row's number or NaN, and the labels."""
-    data, events = table.data, table.times.event
-    column = find_column(data, getattr(table.options, keyword), keyword)
-    codes, labels = as_categories(column)
+    """The name of the column of groups or arms, each row's number or NaN, and the labels.
+
+    For several columns, the name and each label are tuples.
+    """
+    data, events, options = table.data, table.times.event, table.options
+    columns = [
+        find_column(data, name, keyword) for name in (options.group_columns if keyword == "by" else [options.treatment])
+    ]
+    coded, name = [as_categories(column) for column in columns], columns[0].name
+    codes, labels = coded[0][0], list[Hashable](coded[0][1])
+    if len(columns) > 1:
+        each, name = np.column_stack([own for own, _ in coded]), tuple(column.name for column in columns)
+        known, codes = ~np.isnan(each).any(axis=1), np.full(len(data), np.nan)
+        present, numbers = np.unique(each[known].astype(int), axis=0, return_inverse=True)
+        codes[known] = numbers.ravel()
+        labels = [tuple(own[code] for (_, own), code in zip(coded, row, strict=True)) for row in present]
+    what = " or ".join(repr(column.name) for column in columns)
     if not 2 <= len(labels) <= MOST_GROUPS:
-        raise DataError(f"{keyword} needs 2 to {MOST_GROUPS} groups, but column {column.name!r} has {len(labels):,}.")
+        kind = DataError if labels[1:] or options.by is None else TooFewError
+        raise kind(f"{keyword} needs 2 to {MOST_GROUPS} groups, but column {what} has {len(labels):,}.")
     if (unlabelled := np.isnan(codes)).any():
-        if table.options.invalid == "raise":
+        if options.invalid == "raise":
             raise DataError(
-                f"Column {column.name!r} is missing in {where(data.index, unlabelled)}. "
+                f"Column {what} is missing in {where(data.index, unlabelled)}. "
                 f'Correct them, or leave them out with invalid="drop".{cost_of_dropping(events, unlabelled)}'
             )
-        warn(f"Dropped {where(data.index, unlabelled)} without a group.{cost_of_drop(events, unlabelled)}")
-    return column.name, codes, labels
+        warn(
+            f"Dropped {where(data.index, unlabelled)} without a group.{cost_of_drop(events, unlabelled)}",
+            "rows-dropped",
+        )
+    return name, codes, labels
 
 
 def _subjects(
@@ -117,8 +135,8 @@ def _subjects(
     terms = _all_terms(data, times, options, learners).values()
     fixed = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
     fixed += sampling_columns(data, options)
-    grouping = {"by": options.by, "treatment": options.treatment}
-    fixed += [find_column(data, name, keyword) for keyword, name in grouping.items() if name is not None]
+    fixed += [find_column(data, name, "by") for name in options.group_columns]
+    fixed += [] if options.treatment is None else [find_column(data, options.treatment, "treatment")]
     if (folds := fold_labels(options.folds, data)) is not None:
         fixed.append(folds.rename("folds") if folds.name is None else folds)
     joined, times, rows = join_episodes(data, times, options, fixed)
@@ -134,6 +152,7 @@ def read_table(data: pd.DataFrame, options: Options, learners: Learners) -> Tabl
         return table
     warn(
         f"The sampling weight is 0 in {where(data.index, weights == 0)}. They are left out, but still count in the "
-        "sampling design."
+        "sampling design.",
+        "zero-weights",
     )
     return table.take(np.flatnonzero(weights))

@@ -114,6 +114,8 @@ class _Parametric(BaseLearner):
 
     def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
         self.times_, self._origin, self._earliest = outcome.intervals.times, _origin(outcome), outcome.entry.min()
+        if len(outcome) < 2:
+            raise DataError("A parametric model cannot be fitted to a single row.")
         frame, columns = _training(design.numeric().values, outcome, weights)
         with _translated():
             doubt = fit_to_maximum(self.fitter, frame, columns)

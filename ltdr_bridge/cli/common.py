@@ -106,7 +106,7 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     for name in _COLUMN_LISTS:
         if name in keywords:
             keywords[name] = _covariates(keywords[name], data)
-    for name in ("exit", "cluster"):
+    for name in ("exit", "cluster", "by"):
         if name in keywords and not matching_columns(data.columns, keywords[name]):
             names = rejoined([part.strip() for part in keywords[name].split(",")], data.columns)
             keywords[name] = names if len(names) > 1 else names[0]

@@ -16,7 +16,7 @@ from ..results.facts import interval_kind, stack_weights
 from ..results.fit import Fit
 from ..results.internals import views_of
 from .common import emit, fit_from
-from .tables import Tables, estimates, ratios, sensitivities
+from .tables import Tables, estimates, noted_in, ratios, sensitivities
 
 _ATTRIBUTES = (
     *("n_subjects", "n_events", "n_dropped", "n_before_start", "n_trimmed", "conditional_on", "share_truncated"),
@@ -44,9 +44,8 @@ def _design(result: Fit) -> dict[str, Any]:
 
 
 def _treatment(result: Fit, options: Namespace) -> dict[str, Any] | None:
-    if (adjusted := views_of(result)[0].fitted.adjusted) is None:
+    if not (used := views_of(result)[0].fitted.analysis).treated:
         return None
-    used = adjusted.treatment
     return {
         "column": used.name,
         "arms": used.labels,
@@ -111,11 +110,15 @@ def run(options: Namespace) -> None:
     if options.format == "table":
         text = _text(result, asked, shifted)
     else:
-        tables = estimates(result, options) | ratios(result, options) | shifted
-    for path, content in _pictures(result, options, asked["sensitivity"]).items():
+        with noted_in(result):
+            tables = estimates(result, options) | ratios(result, options) | shifted
+    with noted_in(result):
+        pictures = _pictures(result, options, asked["sensitivity"])
+    for path, content in pictures.items():
         write_whole(path, content)
     if options.report:
-        result.to_html(options.report, **asked, show_subjects=options.show_subjects)
+        with noted_in(result):
+            result.to_html(options.report, **asked, show_subjects=options.show_subjects)
     stacked = tables.get("survival")
     if len(tables) > 1:
         # As objects, a label such as 1 does not become 1.0 beside a table that lacks its column.

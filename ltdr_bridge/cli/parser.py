@@ -104,7 +104,7 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
     _add_covariates(add)
     for role in ("event", "entry", "censoring"):
         add(f"--{role}-covariates", metavar="A,B", help=f"override the covariates of the {role} model")
-    add("--by", metavar="COLUMN", help="a curve for each group, and their differences")
+    add("--by", metavar="COLUMNS", help="a curve for each group, and their differences")
     _add_invalid(add)
 
 

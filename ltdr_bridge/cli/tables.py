@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
-from ..errors import DataError, coded, collected_warnings, pass_on
+from ..errors import DataError, recorded_warnings, warn
 from ..results.fit import Fit
 from ..results.internals import views_of
 from ..results.sensitivity import sensitivity
@@ -24,10 +25,12 @@ Tables = dict[str, pd.DataFrame]
 Makers = dict[str, Callable[[], pd.DataFrame]]
 
 
-def _note(result: Fit, message: str) -> None:
-    if message not in result.warnings:
-        result.warnings.append(message)
-    pass_on(message)
+@contextmanager
+def noted_in(result: Fit) -> Iterator[None]:
+    """The command's JSON and report list the warnings about its questions beside those of the fit."""
+    with recorded_warnings() as messages:
+        yield
+    result.warnings += [message for message in messages if message not in result.warnings]
 
 
 def _times(result: Fit, options: Namespace) -> Any:
@@ -54,25 +57,23 @@ def sensitivities(result: Fit, options: Namespace) -> Tables:
     if "hazard_ratios" not in options:
         return {}
     views, times = views_of(result), _times(result, options)
-    with collected_warnings() as messages:
-        found = sensitivity(views, times, options.hazard_ratios, result.n_bootstrap, views[0].fitted.options.n_jobs)
-        tables = {"sensitivity": found.of_curves()}
-        if result.groups:
-            tables["sensitivity_difference"] = found.of_differences(options.reference)
-    if not result.n_bootstrap:
-        text = "The sensitivity analysis has no intervals. For those, give replicates, as in --bootstrap 200."
-        messages.append(coded(text, "no-intervals"))
-    for message in messages:
-        _note(result, message)
-    return tables
+    with noted_in(result):
+        asked = options.hazard_ratios, result.n_bootstrap, options.reference, len(views) > 1
+        curves, differences = sensitivity(views, times, *asked)
+        if not result.n_bootstrap:
+            warn(
+                "The sensitivity analysis has no intervals. For those, give replicates, as in --bootstrap 200.",
+                "no-intervals",
+            )
+    return {"sensitivity": curves} | ({} if differences is None else {"sensitivity_difference": differences})
 
 
-def _if_possible(result: Fit, what: str, makers: Makers) -> Tables:
+def _if_possible(what: str, makers: Makers) -> Tables:
     """Groups that cannot be compared in this way still have their curves."""
     try:
         return {name: make() for name, make in makers.items()}
     except DataError as error:
-        _note(result, coded(f"There is no {what}. {error}", "no-comparison"))
+        warn(f"There is no {what}. {error}", "no-comparison")
         return {}
 
 
@@ -87,7 +88,7 @@ def _differences(result: Fit, options: Namespace) -> Tables:
         tables["quantile_difference"] = result.compare("quantile", options.quantiles, options.reference)
     if result.groups and options.band:
         band = partial(result.difference_band, reference=options.reference)
-        tables |= _if_possible(result, "band for the difference", _of_each_curve("difference_band", band, options))
+        tables |= _if_possible("band for the difference", _of_each_curve("difference_band", band, options))
     return tables
 
 
@@ -111,4 +112,4 @@ def estimates(result: Fit, options: Namespace) -> Tables:
         # Programs read this CSV by position, so its rows and columns are fixed.
         return {name: table.drop(columns="p", errors="ignore") for name, table in tables.items()}
     tests = _of_each_curve("equality_test", result.equality_test, options) if result.groups else {}
-    return tables | _if_possible(result, "test of equal curves", tests) | _differences(result, options)
+    return tables | _if_possible("test of equal curves", tests) | _differences(result, options)

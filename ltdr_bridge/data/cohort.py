@@ -33,10 +33,12 @@ class Sample(NamedTuple):
         own = {
             name: values[rows] for name in ("weights", "cause", "arm") if (values := getattr(self, name)) is not None
         }
+        distinct = {id(design): design for design in self.designs.values()}
+        taken = {key: design.take(rows) for key, design in distinct.items()}
         return self._replace(
             outcome=self.outcome.take(rows),
             censoring=None if self.censoring is None else self.censoring.take(rows),
-            designs={role: design.take(rows) for role, design in self.designs.items()},
+            designs={role: taken[id(design)] for role, design in self.designs.items()},
             **own,
         )
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..options import Covariates
-from .columns import design_from_frame, find_column, matching_columns
+from .columns import design_from_frame, find_column, listing, matching_columns
 from .design import Design
 from .formula import FittedFormula, formula_columns
 
@@ -19,25 +19,43 @@ from .formula import FittedFormula, formula_columns
 class ModelColumns:
     """What one model needs of the table: the `columns` it reads and any `formula` over them.
 
-    `fixed` is the column that defines a group. It is constant there, so its terms are left out.
+    In one of the groups of the `by` columns, whatever is constant is left out.
     """
 
     columns: tuple[Hashable, ...] = ()
     formula: str | None = None
     strata: tuple[Hashable, ...] = ()
-    fixed: Hashable = None
+    by: tuple[Hashable, ...] = ()
+
+    def _within_group(self, design: Design, fixed: tuple[Hashable, ...]) -> Design:
+        numbers = [name for name, levels in zip(design.names, design.levels, strict=True) if levels is None]
+        redundant = {*design.constant_columns(), *design.select(numbers).redundant_columns()}
+        # A formula's terms that follow from a constant column need no mention of their own.
+        left_out = fixed or [name for name in design.names if name in redundant]
+        if unexpected := [
+            name for name in (left_out if self.formula else redundant) if name not in self.by + self.strata
+        ]:
+            warn(
+                f"{listing(sorted(unexpected, key=str))} does not vary in this group, apart from the other covariates, "
+                "so it is left out of the group's models.",
+                "constant-in-group",
+            )
+        return design.without(list(redundant))
 
     def design(self, data: pd.DataFrame) -> Design:
-        if self.formula is None:
-            design = design_from_frame(data[list(self.columns)])
-        else:
-            design = FittedFormula(self.formula, data[list(self.columns)], self.fixed).design
-        if self.fixed in self.columns:
-            design = design.without(design.constant_columns() if self.formula else [self.fixed])
+        read = data[list(self.columns)]
+        fixed = constant_in(read) if self.by else ()
+        design = design_from_frame(read) if self.formula is None else FittedFormula(self.formula, read, fixed).design
+        if self.by:
+            design = self._within_group(design, fixed)
         if not self.strata:
             return design
         strata = design_from_frame(data[list(self.strata)], self.strata)
         return design.without(self.strata).beside(strata)
+
+
+def constant_in(data: pd.DataFrame) -> tuple[Hashable, ...]:
+    return tuple(name for name, column in data.items() if (column == column.iloc[0]).all())
 
 
 def parse_terms(data: pd.DataFrame, covariates: Covariates, strata: Iterable[Hashable] = ()) -> ModelColumns:

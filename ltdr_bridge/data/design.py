@@ -91,6 +91,13 @@ class Design:
             if np.ptp(column) <= 1e-14 * abs(column[0])
         ]
 
+    def redundant_columns(self) -> set[Hashable]:
+        """Of a numeric design: those that are constant, or that follow from those before them."""
+        varying = self.without(constant := self.constant_columns())
+        centred = varying.values - varying.values.mean(axis=0)
+        centred /= np.linalg.norm(centred, axis=0)
+        return {*constant, *(varying.names[j] for j in dependent_columns(centred.T @ centred, 1e-11))}
+
     def require_variation(self) -> None:
         self._refuse_constants(self.constant_columns())
 

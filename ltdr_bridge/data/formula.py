@@ -133,10 +133,10 @@ def _typed_like(column: pd.Series, trained: pd.Series, is_code: bool) -> Any:
 class FittedFormula:
     """`formula` with the knots, centres and categories of `data`. `design` holds its terms for those rows.
 
-    `fixed` is a column that is known to be constant in `data`.
+    `fixed` are the columns that are known to be constant in `data`.
     """
 
-    def __init__(self, formula: str, data: pd.DataFrame, fixed: Hashable = None) -> None:
+    def __init__(self, formula: str, data: pd.DataFrame, fixed: tuple[Hashable, ...] = ()) -> None:
         import formulaic
 
         self.formula = formula
@@ -151,7 +151,7 @@ class FittedFormula:
             )
         self.spec, self.design = matrix.model_spec, self._design(matrix)
         for term, _, columns in self.spec.structure:
-            if not columns and all(self._variables[name] != fixed for name in variables_of(term, data.columns)):
+            if not columns and all(self._variables[name] not in fixed for name in variables_of(term, data.columns)):
                 warn(
                     f"The term {self._spelling.restore(str(term))} of the formula is left out: it has only one "
                     f"category in the {len(data):,} rows used, or repeats other terms.",

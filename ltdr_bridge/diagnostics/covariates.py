@@ -12,8 +12,8 @@ import numpy as np
 from ..data.columns import matching_columns, where
 from ..data.covariates import parse_terms
 from ..data.design import Design
+from ..engine.analysis import Analysis
 from ..engine.fitted import Fitted
-from ..engine.treatment import Treatment
 from ..errors import DataError, collected_warnings, warn
 from ..learners.base import BaseLearner
 from ..learners.cox.model import Cox
@@ -101,8 +101,7 @@ def _far_rows(fitted: Fitted, role: str, design: Design, strata: list[Hashable])
 def _move_of_hazards(fitted: Fitted, name: str, learner: BaseLearner, far: Bools) -> Move:
     """A plain Cox model stands in for the learner, so that nothing slow or foreign is fitted again."""
     estimation, sample = fitted.estimation, fitted.estimation.sample
-    if fitted.adjusted is not None:
-        far = far[fitted.adjusted.treatment.arm == fitted.adjusted.number]
+    far = far[fitted.analysis.arm == fitted.number]
     rows, outcome, weights = training_rows(name, estimation.plan, fitted.folds[0].models, sample, estimation.seed)
     design = sample.designs[role_of(name)]
     design, kept = (design, ~far) if rows is None else (design.take(rows), ~far[rows])
@@ -115,7 +114,7 @@ def _move_of_hazards(fitted: Fitted, name: str, learner: BaseLearner, far: Bools
     return Move(loss, float(np.std(without.centred_rows(others[0])[0] @ (without.coef_ - with_them.coef_))))
 
 
-def _move_of_propensity(treatment: Treatment, far: Bools) -> Move:
+def _move_of_propensity(treatment: Analysis, far: Bools) -> Move:
     design, arm, weights = (
         treatment.whole.sample.designs["treatment"],
         treatment.arm,
@@ -141,17 +140,16 @@ def _strata(learner: BaseLearner, design: Design) -> list[Hashable]:
 
 def _suspects(fitted: Fitted) -> Iterator[tuple[str, Far, Callable[[Bools], Move]]]:
     """A model's role, the far rows of a column, and how to find what they do to that model."""
-    adjusted = fitted.adjusted
-    designs = (fitted.estimation if adjusted is None else adjusted.treatment.whole).sample.designs
+    analysis, designs = fitted.analysis, fitted.analysis.whole.sample.designs
     for name, learner in _regressions(fitted).items():
         role = role_of(name)
         for far in _far_rows(fitted, role, designs[role], _strata(learner, designs[role])):
             yield role, far, partial(_move_of_hazards, fitted, name, learner)
-    if adjusted is None or not isinstance(adjusted.treatment.classifier, str):
+    if not isinstance(analysis.classifier, str):
         return
-    if any(weighting.propensity is not None for weighting in adjusted.weightings.values()):
+    if any(weighting.propensity is not None for weighting in fitted.weightings.values()):
         for far in _far_rows(fitted, "treatment", designs["treatment"], []):
-            yield "treatment", far, partial(_move_of_propensity, adjusted.treatment)
+            yield "treatment", far, partial(_move_of_propensity, analysis)
 
 
 def _models(roles: list[str]) -> str:
@@ -160,8 +158,7 @@ def _models(roles: list[str]) -> str:
 
 def _about_far_values(fitted: Fitted) -> None:
     """The message has no value in it, since a report that hides the subjects shows it."""
-    adjusted, moved = fitted.adjusted, dict[tuple[str, str], list[str]]()
-    own = slice(None) if adjusted is None else adjusted.treatment.arm == adjusted.number
+    own, moved = fitted.analysis.arm == fitted.number, dict[tuple[str, str], list[str]]()
     for role, far, move in _suspects(fitted):
         if far.rows[own].any():
             with collected_warnings(), suppress(DataError):  # the other rows alone may not give a fit

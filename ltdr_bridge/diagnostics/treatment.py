@@ -8,8 +8,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from ..engine.analysis import Analysis, Weighting
 from ..engine.fitted import Fitted
-from ..engine.treatment import Treatment, Weighting
 from ..errors import warn
 from ..nuisance.propensity import least_chances
 from ..support.arrays import Floats
@@ -20,16 +20,14 @@ IMBALANCE = 0.1
 _RARE, _MOST_RARE, _MOST_BOUNDED = 0.1, 0.05, 0.1
 
 
-def _weighting(arm: Fitted) -> tuple[Treatment, str, Weighting] | None:
+def _weighting(arm: Fitted) -> tuple[Analysis, str, Weighting] | None:
     """That of dr, or else of any method that has a propensity."""
-    if arm.adjusted is None:
-        return None
-    found = {name: own for name, own in arm.adjusted.weightings.items() if own.propensity is not None}
+    found = {name: own for name, own in arm.weightings.items() if own.propensity is not None}
     name = "dr" if "dr" in found else next(iter(found), None)
-    return None if name is None else (arm.adjusted.treatment, name, found[name])
+    return None if name is None else (arm.analysis, name, found[name])
 
 
-def _terms(treatment: Treatment) -> Iterator[tuple[Hashable, str, Floats]]:
+def _terms(treatment: Analysis) -> Iterator[tuple[Hashable, str, Floats]]:
     """Each covariate of any model, as its name, a label and numbers. Categories become indicators."""
     seen, designs = set(), treatment.whole.sample.designs
     for design in (designs["treatment"], *designs.values()):
@@ -42,11 +40,11 @@ def _terms(treatment: Treatment) -> Iterator[tuple[Hashable, str, Floats]]:
             seen.add(name)
 
 
-def _title(treatment: Treatment, number: int) -> str:
+def _title(treatment: Analysis, number: int) -> str:
     return f"{treatment.name} = {treatment.labels[number]}"
 
 
-def _arm_weights(treatment: Treatment, weighting: Weighting) -> tuple[list[Floats], list[Floats]]:
+def _arm_weights(treatment: Analysis, weighting: Weighting) -> tuple[list[Floats], list[Floats]]:
     """For each arm, the weights of its own subjects: without the propensity, and with it."""
     counted, numbers = weighting.weights * treatment.whole.survey.row_weights, range(len(treatment.labels))
     return (
@@ -55,7 +53,7 @@ def _arm_weights(treatment: Treatment, weighting: Weighting) -> tuple[list[Float
     )
 
 
-def balance(treatment: Treatment, method: str, weighting: Weighting) -> Finding | None:
+def balance(treatment: Analysis, method: str, weighting: Weighting) -> Finding | None:
     """Differences of means for each pair of arms, over the root of the mean of their variances before weighting."""
     weights, labels, rows = _arm_weights(treatment, weighting), treatment.labels, []
     for _, term, values in _terms(treatment):
@@ -86,7 +84,7 @@ def balance(treatment: Treatment, method: str, weighting: Weighting) -> Finding 
     return Finding("Balance of the covariates", reading, flagged, table, draw)
 
 
-def _overlap_table(treatment: Treatment, weighting: Weighting) -> pd.DataFrame:
+def _overlap_table(treatment: Analysis, weighting: Weighting) -> pd.DataFrame:
     """A row for each arm: the target population's chances of it, and what its own subjects are worth."""
     chances, target, (before, after) = weighting.propensity, treatment.target, _arm_weights(treatment, weighting)
     assert chances is not None
@@ -110,12 +108,12 @@ def _overlap_table(treatment: Treatment, weighting: Weighting) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _remedy(treatment: Treatment) -> str:
+def _remedy(treatment: Analysis) -> str:
     other = ", or give as target the arm whose people have counterparts in the others" * (treatment.target is None)
     return f"Restrict the cohort to people who could have had any of the treatments{other}."
 
 
-def _poor_overlap(treatment: Treatment, table: pd.DataFrame) -> str:
+def _poor_overlap(treatment: Analysis, table: pd.DataFrame) -> str:
     """Empty if the overlap is good."""
     rare, bounded = int(table["share_rare"].argmax()), int(table["weight_bounded"].argmax())
     if (share := table["share_rare"][rare]) > _MOST_RARE:
@@ -136,7 +134,7 @@ def _poor_overlap(treatment: Treatment, table: pd.DataFrame) -> str:
     )
 
 
-def propensity(treatment: Treatment, weighting: Weighting) -> Finding:
+def propensity(treatment: Analysis, weighting: Weighting) -> Finding:
     assert weighting.propensity is not None
     table, labels = _overlap_table(treatment, weighting), treatment.labels
     poor = _poor_overlap(treatment, table)
@@ -152,7 +150,7 @@ def propensity(treatment: Treatment, weighting: Weighting) -> Finding:
     return Finding("Overlap of the arms", poor or good, bool(poor), table, draw, bool(poor))
 
 
-def _separations(treatment: Treatment) -> dict[Hashable, tuple[float, int]]:
+def _separations(treatment: Analysis) -> dict[Hashable, tuple[float, int]]:
     """Each covariate that leaves part of the target population outside an arm's range, with that share and the arm.
 
     A small arm has a narrow range by chance, so it must lack 10 subjects there, or share no value with the target.

@@ -1,4 +1,4 @@
-"""The nonparametric bootstrap: subjects are resampled and every model is fitted again."""
+"""The nonparametric bootstrap: subjects are resampled, every model is fitted again, and any statistic is read off."""
 
 from __future__ import annotations
 
@@ -11,23 +11,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import BackendError, collected_warnings, warn
+from ..errors import BackendError, DataError, collected_warnings, split_code, warn
 from ..estimands.curve import read_steps, reported
-from ..estimators.grid import SKETCHED_ABOVE, sketch_of
-from ..inference.estimate import MethodCurves
+from ..estimators.doubly_robust import DoublyRobust
+from ..estimators.grid import COARSE_ABOVE, CoarseCells, Grid, coarse_cells
 from ..learners.cox.model import Cox
-from ..nuisance.fitting import Models
-from ..nuisance.plan import CoarseCells, ModelPlan
+from ..nuisance.plan import role_of
+from ..nuisance.propensity import WarmLogistic
 from ..options import Options
 from ..parallel.executor import Executor
-from ..quick.models import can_reweight
+from ..quick.models import Reweighted, can_reweight
 from ..quick.refitting import NotQuick
-from ..quick.scores import Replicator
+from ..quick.scores import QuickRoute
 from ..support.arrays import Floats, Ints
-from ..support.streams import stream
+from .analysis import Analysis, ArmFit
 from .choices import BOOTSTRAP_UP_TO, are_few
-from .estimation import Estimation, Fold
-from .quick import drawn_from, has_quick_route, quick_estimate, replicator_for
+from .estimation import HeadStart
+
+Statistic = Callable[[Sequence[ArmFit]], dict[str, Floats]]
 
 
 class Replicate(NamedTuple):
@@ -37,7 +38,7 @@ class Replicate(NamedTuple):
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """For each method, the replicates that worked, as (replicates, curves, knots). Empty if too few did."""
+    """The replicates that worked, of each named array, or none if too few did. A method's are at its knots."""
 
     curves: Mapping[str, Floats]
     requested: int
@@ -51,64 +52,70 @@ class Bootstrap:
         return self.requested - self.failed - 1 if self.few and self.curves else np.inf
 
 
-Work = Callable[[int], dict[str, Floats]]  # from the number of a replicate to its values
+def has_quick_route(arm: ArmFit) -> bool:
+    """Whether the models are the default ones, without folds, and dr is the only method that uses them."""
+    steps = arm.estimation
+    alone = [method.name for method in steps.methods if method.models] == ["dr"]
+    return steps.folds is None and alone and can_reweight(steps.plan, arm.folds[0].models, steps.sample)
 
 
-def _draw(estimation: Estimation, number: int) -> tuple[np.random.Generator, Ints, Floats | None]:
-    clusters = estimation.sample.clusters
-    rng = stream(estimation.seed if clusters is None else clusters.seed, "bootstrap", number)
-    return rng, *estimation.survey.resample(rng)
+def _cells(arm: ArmFit, options: Options) -> CoarseCells | None:
+    """For the replicates of dr, unless they must be exact or the cohort is small with few times.
+
+    Percentile limits would move with the error that all the replicates share, so they get none. Models other than
+    the default ones can give single subjects large weights that change quickly, and so get more cells.
+    """
+    steps, whole = arm.estimation, arm.analysis.whole.sample.outcome
+    few = len(whole.intervals.times) <= COARSE_ABOVE and (len(whole) <= BOOTSTRAP_UP_TO or not steps.plan.corrected)
+    if few or options.exact is True or options.interval == "percentile" or "dr" not in options.methods:
+        return None
+    default = steps.folds is None and can_reweight(steps.plan, arm.folds[0].models, steps.sample)
+    outcome = steps.sample.outcome
+    return coarse_cells(outcome.intervals.times, outcome.entry, steps.plan.start, 1 if default else 3)
 
 
-def counts_and_weights(estimation: Estimation, number: int) -> tuple[Ints, Floats]:
-    """How often a resample holds each subject of the cohort, and the weight of each copy."""
-    _, counts, factors = _draw(estimation, number)
-    return counts, estimation.survey.row_weights if factors is None else factors * estimation.survey.row_weights
+def _head_start(arm: ArmFit, options: Options, quick: bool) -> HeadStart:
+    """Each fold's learners start from that fold's models."""
+    steps, cells, learners, route = arm.estimation, _cells(arm, options), {}, None
+    for number, fold in zip(steps.fold_numbers, arm.folds, strict=True):
+        models = (fold if steps.plan.corrected else arm.folds[0]).models
+        templates = {name: steps.plan.learners.get(name) or steps.plan.learners[role_of(name)] for name in models}
+        learners[number] = {name: model.for_resample(templates[name]) for name, model in models.items()}
+        for learner in learners[number].values():
+            if cells is not None and isinstance(learner, Cox):
+                learner.stop_early()
+    if quick and cells is not None:
+        with np.errstate(all="ignore"):
+            own = DoublyRobust(replace(steps.inputs(arm.folds), grid=Grid(steps.exact, coarse=cells)))
+            route = QuickRoute(Reweighted(steps.plan, arm.folds[0].models, steps.sample), own)
+    return HeadStart(learners, cells, route)
 
 
-def resample(estimation: Estimation, number: int) -> Estimation:
-    """Copies of a subject stay in that subject's fold, so no model is evaluated on its own rows."""
-    rng, counts, factors = _draw(estimation, number)
-    rows, sample = np.flatnonzero(counts), estimation.sample
-    if factors is not None:
-        sample = sample._replace(weights=factors * estimation.survey.row_weights)
-    folds = None if estimation.folds is None else estimation.folds[rows]
-    return replace(
-        estimation, sample=sample.take(rows), folds=folds, seed=int(rng.integers(2**31)), counts=counts[rows]
-    )
+def _prepared(arms: Sequence[ArmFit], options: Options, methods: Sequence[str], quick: bool) -> Analysis:
+    """The analysis to resample, with only these `methods`."""
+    analysis, quick = arms[0].analysis, quick and "dr" in methods and all(map(has_quick_route, arms))
+    whole = replace(analysis.whole, methods=tuple(m for m in analysis.whole.methods if m.name in methods))
+    analysis = replace(analysis, whole=whole, head_starts=tuple(_head_start(arm, options, quick) for arm in arms))
+    if not (analysis.head_starts[0].quick and analysis.treated and isinstance(analysis.classifier, str)):
+        return analysis
+    weights = arms[0].weightings["dr"].weights * whole.survey.row_weights
+    warm = WarmLogistic(whole.sample.designs["treatment"], analysis.arm, len(arms), weights)
+    return replace(analysis, warm_propensity=warm)
 
 
-def at_knots(estimate: MethodCurves, knot_times: Floats, monotone: bool) -> Floats:
-    shown = reported(estimate.curves, monotone)
-    return np.array(
-        [read_steps(estimate.first.times, values, knot_times, key.initial) for key, values in shown.items()]
-    )
+def _statistic_of(drawn: Analysis, statistic: Statistic) -> dict[str, Floats]:
+    if drawn.head_starts[0].quick is not None:
+        with suppress(NotQuick, DataError), np.errstate(all="ignore"):
+            return statistic(drawn.fit())
+        general = tuple(own._replace(quick=None) for own in drawn.head_starts)
+        drawn = replace(drawn, head_starts=general, warm_propensity=None)
+    return statistic(drawn.fit())
 
 
-def without_dr(estimation: Estimation) -> Estimation:
-    """For the methods that are left once dr has taken the quick route. They need no models."""
-    methods = tuple(method for method in estimation.methods if method.name != "dr")
-    return replace(estimation, methods=methods, plan=replace(estimation.plan, learners={}))
-
-
-def _curves(
-    estimation: Estimation, quick: Replicator | None, knot_times: Mapping[str, Floats], monotone: bool, number: int
-) -> dict[str, Floats]:
-    estimates: dict[str, MethodCurves] = {}
-    if quick is not None:
-        with suppress(NotQuick):
-            estimates["dr"] = quick_estimate(quick, drawn_from(*counts_and_weights(estimation, number)))
-    if len(estimates) < len(knot_times):
-        drawn = resample(estimation, number)
-        drawn = without_dr(drawn) if estimates else drawn
-        estimates |= drawn.estimates(drawn.fit_models())[0]
-    return {name: at_knots(estimates[name], times, monotone) for name, times in knot_times.items()}
-
-
-def _replicate(work: Work, number: int) -> Replicate:
+def _replicate(work: tuple[Analysis, Statistic], number: int) -> Replicate:
     with collected_warnings() as messages:
         try:
-            values = work(number)
+            values = _statistic_of(work[0].resampled(number), work[1])
         except (ValueError, ArithmeticError, RuntimeError) as error:
             kind = "" if isinstance(error, BackendError | ValueError) else f"{type(error).__name__}: "
             return Replicate(None, [f"{kind}{error}"])
@@ -117,7 +124,7 @@ def _replicate(work: Work, number: int) -> Replicate:
 
 def _commonest(replicates: Sequence[Replicate]) -> str:
     """An example of the commonest kind of message; their ends may hold numbers that differ."""
-    messages = [message for replicate in replicates for message in replicate.messages]
+    messages = [split_code(message)[0] for replicate in replicates for message in replicate.messages]
     opening = Counter(message[:60] for message in messages).most_common(1)[0][0]
     return next(message for message in messages if message.startswith(opening))
 
@@ -133,11 +140,15 @@ def _gathered(replicates: Sequence[Replicate]) -> Bootstrap:
             if len(worked) > 1
             else "The intervals come from the influence curve instead."
         )
-        warn(f"{len(failed)} of {size} bootstrap replicates failed. {effect} Most often: {_commonest(failed)}")
+        warn(
+            f"{len(failed)} of {size} bootstrap replicates failed. {effect} Most often: {_commonest(failed)}",
+            "bootstrap-failed",
+        )
     if len(doubtful) > 0.05 * size:
         warn(
             f"{len(doubtful)} of {size} bootstrap replicates gave a warning, and were kept. "
-            f"Most often: {_commonest(doubtful)}"
+            f"Most often: {_commonest(doubtful)}",
+            "bootstrap-failed",
         )
     stacked = {name: np.array([values[name] for values in worked]) for name in worked[0]} if len(worked) > 1 else {}
     return Bootstrap(
@@ -145,48 +156,38 @@ def _gathered(replicates: Sequence[Replicate]) -> Bootstrap:
     )
 
 
-def replicated(work: Work, size: int, executor: Executor) -> Bootstrap:
-    return _gathered(executor.map(_replicate, work, range(size), "Bootstrap"))
-
-
-def _sketch_for(estimation: Estimation, models: Models, options: Options, whole: Estimation) -> CoarseCells | None:
-    """The cells for the replicates of dr, unless they must be exact or the `whole` cohort is small with few times.
-
-    Percentile limits would move with the error that all the replicates share, so they get none. Models other than
-    the default ones can give single subjects large weights that change quickly, and so get more cells.
-    """
-    outcome, few = estimation.sample.outcome, len(whole.sample.outcome.intervals.times) <= SKETCHED_ABOVE
-    few &= len(whole.sample.outcome) <= BOOTSTRAP_UP_TO or not estimation.plan.corrected
-    if few or options.exact is True or options.interval == "percentile" or "dr" not in options.methods:
-        return None
-    default = estimation.folds is None and can_reweight(estimation.plan, models, estimation.sample)
-    return sketch_of(outcome.intervals.times, outcome.entry, estimation.plan.start, 1 if default else 3)
-
-
-def is_quick(estimation: Estimation, folds: Sequence[Fold], options: Options) -> bool:
-    """Whether a replicate costs a small part of the fit."""
-    return options.exact is not True and "dr" in options.methods and has_quick_route(estimation, folds)
-
-
-def warmed(
-    estimation: Estimation, folds: Sequence[Fold], options: Options, whole: Estimation | None = None
-) -> ModelPlan:
-    """The plan for resamples, whose learners start from the fitted models. An arm gives its `whole` cohort."""
-    plan, sketch = estimation.plan, _sketch_for(estimation, folds[0].models, options, whole or estimation)
-    warm = {name: model.for_resample(plan.learners[name.partition("/")[0]]) for name, model in folds[0].models.items()}
-    for learner in warm.values() if sketch is not None else ():
-        if isinstance(learner, Cox):
-            learner.stop_early()
-    return replace(plan, warm=warm, sketch=sketch)
-
-
-def bootstrap(
-    estimation: Estimation, folds: Sequence[Fold], estimates: Mapping[str, MethodCurves], size: int, options: Options,
-    executor: Executor,
+def resample(
+    arms: Sequence[ArmFit], statistic: Statistic, size: int, options: Options, executor: Executor, *,
+    methods: Sequence[str] = ("dr",), quick: bool = True,
 ) -> Bootstrap:  # fmt: skip
-    warm = replace(estimation, plan=warmed(estimation, folds, options))
-    knot_times = {name: found.first.knot_times for name, found in estimates.items()}
-    quick = replicator_for(estimation, folds, warm.plan.sketch)
-    work = partial(_curves, warm, quick, knot_times, options.monotone)
-    found = replicated(work, size, executor if quick is None else executor.in_threads())
-    return replace(found, sketched=warm.plan.sketch is not None, few=are_few(options, size))
+    """`size` replicates of any statistic of the `methods`, from all the arms of one analysis.
+
+    The replicate with a given number is the same resample for every statistic.
+    """
+    analysis = _prepared(arms, options, methods, quick)
+    executor = executor if analysis.head_starts[0].quick is None else executor.in_threads()
+    found = _gathered(executor.map(_replicate, (analysis, statistic), range(size), "Bootstrap"))
+    return replace(found, sketched=analysis.head_starts[0].cells is not None, few=are_few(options, size))
+
+
+def _curves(knots: Sequence[Mapping[str, Floats]], monotone: bool, arms: Sequence[ArmFit]) -> dict[str, Floats]:
+    return {
+        f"{arm.number}/{name}": np.array(
+            [
+                read_steps(own.first.times, values, knots[arm.number][name], key.initial)
+                for key, values in reported(own.curves, monotone).items()
+            ]
+        )
+        for arm in arms
+        for name, own in arm.shown.items()
+    }
+
+
+def resampled_curves(arms: Sequence[ArmFit], size: int, options: Options, executor: Executor) -> list[Bootstrap]:
+    """Each arm's. The whole cohort is resampled, so the arms' replicates come in pairs."""
+    knots = [{name: own.first.knot_times for name, own in arm.shown.items()} for arm in arms]
+    joint = resample(arms, partial(_curves, knots, options.monotone), size, options, executor, methods=options.methods)
+    return [
+        replace(joint, curves={name: joint.curves[f"{arm.number}/{name}"] for name in arm.shown if joint.curves})
+        for arm in arms
+    ]

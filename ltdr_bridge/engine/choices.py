@@ -42,8 +42,8 @@ def are_few(options: Options, replicates: int) -> bool:
 def methods_for(options: Options) -> tuple[Method, ...]:
     methods = tuple(METHODS[name] for name in options.methods)
     for option in options.extensions:
-        if refusing := [method.name for method in methods if option not in method.extensions]:
-            able = [name for name, method in METHODS.items() if option in method.extensions]
+        if refusing := [method.name for method in methods if not method.honours(option)]:
+            able = [name for name, method in METHODS.items() if method.honours(option)]
             raise DataError(f"{', '.join(refusing)} cannot be used with {option}=. Choose from {', '.join(able)}.")
     return methods
 
@@ -85,11 +85,11 @@ def plan_models(
     methods: Sequence[Method],
     learners: Mapping[str, BaseLearner],
     sample: Sample,
-    whole: Sample | None = None,
+    whole: Sample,
 ) -> tuple[ModelPlan, float]:
     """From a learner for each role, the models to fit to these data; and the reach.
 
-    If the sample is one arm, its covariates are checked in the `whole` cohort.
+    The sample may be one arm, so its covariates are checked in the `whole` cohort.
     """
     censoring = "none" if sample.censoring is None else options.censoring
     roles = dict.fromkeys(map(role_of, _needed(methods, censoring)))
@@ -101,7 +101,7 @@ def plan_models(
                     f"{learners[role]!r} takes no case weights, which sample_weight and sample_strata need."
                 )
             if role in roles:
-                learners[role].check_covariates((sample if whole is None else whole).designs[role])
+                learners[role].check_covariates(whole.designs[role])
     exact = len(sample.outcome) <= EXACT_UP_TO if options.exact == "auto" else options.exact
     plan = ModelPlan(learners, censoring, start=_effective_start(sample.outcome, options.start), exact=exact)
     by_name = isinstance(options.censoring_model, str) and not learners["censoring"].uses_covariates

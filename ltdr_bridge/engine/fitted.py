@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,47 +12,32 @@ from ..data.cohort import Cohort
 from ..estimands.curve import reported
 from ..estimands.linear import Span
 from ..estimators.grid import MOST_CHANGES
-from ..estimators.method import Inputs
-from ..estimators.scores import SURVIVAL, Key, Scores
-from ..inference.estimate import MethodCurves, influence_of
+from ..estimators.scores import SURVIVAL, Key
+from ..inference.estimate import MethodCurves, effective_size, influence_of
 from ..inference.influence import Influence
 from ..inference.limits import Intervals
+from ..inference.quantity import Quantity
 from ..inference.reported import ReportedCurve
 from ..options import Options
 from ..support.arrays import Floats, round_times
+from .analysis import Analysis, ArmFit
 from .bootstrap import Bootstrap
-from .estimation import Estimation, Fold
 from .overlap import Overlap
-from .treatment import Adjusted
 
 
-@dataclass(frozen=True)
-class Fitted:
-    """`overlap` is that of the first method with a trim of its own.
-
-    In an arm of a treatment, `estimates` describe the arm itself. What is shown, and resampled, is `adjusted`.
-    `known_scores` and `inputs` only save finding them again.
-    """
+@dataclass(frozen=True, kw_only=True)
+class Fitted(ArmFit):
+    """`overlap` is that of the first method with a trim of its own."""
 
     options: Options
     cohort: Cohort
-    estimation: Estimation
-    folds: Sequence[Fold]
-    estimates: Mapping[str, MethodCurves]
-    bootstrap: Bootstrap | None
     reach: float
     overlap: Overlap | None
-    known_scores: dict[str, Scores] = field(default_factory=dict)
-    inputs: Inputs | None = None
-    adjusted: Adjusted | None = None
+    bootstrap: Bootstrap | None = None
 
     @property
     def methods(self) -> tuple[str, ...]:
         return tuple(self.estimates)
-
-    @property
-    def shown(self) -> Mapping[str, MethodCurves]:
-        return self.estimates if self.adjusted is None else self.adjusted.estimates
 
     @property
     def lead(self) -> MethodCurves:
@@ -62,13 +47,17 @@ class Fitted:
     @property
     def counted_weights(self) -> Floats:
         """The first method's weights in the curve that is shown, for the subjects followed after the start."""
-        weights, adjusted = self.lead.weights, self.adjusted
+        weights, analysis = self.lead.weights, self.analysis
         if not self.estimation.plan.corrected:
             return weights
-        if adjusted is not None:
-            factor = adjusted.treatment.factor(adjusted.number, adjusted.weightings[self.methods[0]])
-            weights = weights * factor[adjusted.treatment.arm == adjusted.number]
+        if analysis.treated:
+            factor = analysis.factor(self.number, self.weightings[self.methods[0]])
+            weights = weights * factor[analysis.arm == self.number]
         return weights[self.cohort.sample.outcome.beyond(self.cohort.start)]
+
+    @property
+    def effective_size(self) -> float:
+        return effective_size(self.counted_weights)
 
     @property
     def resampled(self) -> bool:
@@ -94,55 +83,49 @@ class Fitted:
     def default_times(self) -> Floats:
         return round_times(self.span.origin, float(np.quantile(self.cohort.followed.exit, 0.995, method="higher")))
 
-    def scores(self, name: str) -> Scores:
-        if name not in self.known_scores:
-            method = next(method for method in self.estimation.methods if method.name == name)
-            estimate, inputs = self.estimates[name], self.inputs or self.estimation.inputs(self.folds)
-            knots = None if estimate.first.spread is None else estimate.first.spread.knots
-            stored = replace(inputs, exact=knots is None, knots=knots, trim_factor=estimate.trim_factor)
-            self.known_scores[name] = self.estimation.score(method, stored)
-        return self.known_scores[name]
-
-    def influence(self, name: str) -> Influence | None:
-        estimate = self.estimates[name]
-        return influence_of(self.scores(name), estimate, self.estimation.survey) if estimate.has_errors else None
+    @property
+    def source(self) -> Hashable:
+        """Estimates with the same source share their subjects or clusters, and so their errors are correlated."""
+        return "clusters" if self.cohort.sample.clusters is not None else self.analysis.whole.seed
 
     @cached_property
-    def _adjusted_influences(self) -> dict[str, Influence | None]:
+    def _influences(self) -> dict[str, Influence | None]:
         return {}
 
-    def _adjusted_influence(self, name: str) -> Influence | None:
-        assert self.adjusted is not None
-        if name not in self._adjusted_influences:
-            scores, design = (
-                self.adjusted.scores(name, self.folds, self.scores(name)),
-                self.adjusted.treatment.whole.survey,
-            )
-            self._adjusted_influences[name] = influence_of(scores, self.shown[name], design)
-        return self._adjusted_influences[name]
+    def _influence(self, name: str) -> Influence | None:
+        if name not in self._influences and (shown := self.shown[name]).has_errors:
+            self._influences[name] = influence_of(self.shown_scores(name), shown, self.analysis.whole.survey)
+        return self._influences.get(name)
 
     @cached_property
-    def _readings(self) -> dict[tuple[str, Key], ReportedCurve]:
-        freedom = np.inf if self.bootstrap is None else self.bootstrap.freedom
-        intervals, found = Intervals(self.options.interval, self.options.level, freedom), {}
-        influence: Callable[[str], Influence | None] = self.influence
-        design = self.estimation.survey
-        if self.adjusted is not None:
-            influence, design = self._adjusted_influence, self.adjusted.treatment.whole.survey
+    def _reported(self) -> dict[tuple[str, Key], ReportedCurve]:
+        resampled, found = self.bootstrap or Bootstrap({}, 0, 0), {}
+        intervals = Intervals(self.options.interval, self.options.level, resampled.freedom)
         for name, estimate in self.shown.items():
-            replicates = None if self.bootstrap is None else self.bootstrap.curves.get(name)
-            numbers = None
-            if self.bootstrap is not None and replicates is not None:
-                numbers = np.arange(len(replicates)) if self.bootstrap.numbers is None else self.bootstrap.numbers
+            shared = partial(self._influence, name), intervals, self.span, self.analysis.whole.survey, self.source
             for k, (key, values) in enumerate(reported(estimate.curves, self.options.monotone).items()):
-                curve = replace(estimate.curves[key], values=values)
-                own, find = None if replicates is None else replicates[:, k], partial(influence, name)
-                found[name, key] = ReportedCurve(name, curve, k, own, find, intervals, self.span, design, numbers)
+                own = ReportedCurve(name, replace(estimate.curves[key], values=values), k, *shared)
+                if (replicates := resampled.curves.get(name)) is not None:
+                    numbers = np.arange(len(replicates)) if resampled.numbers is None else resampled.numbers
+                    own = replace(own, replicates=replicates[:, k], numbers=numbers)
+                found[name, key] = own
         return found
 
     def curve(self, name: str, key: Key = SURVIVAL) -> ReportedCurve:
-        return self._readings[name, key]
+        return self._reported[name, key]
+
+    def quantity(self, estimate: Floats, resampled: Bootstrap | None, name: str) -> Quantity:
+        """A statistic of this analysis, flattened, with its replicates of that `name` if there are any."""
+        units = self.analysis.whole.survey.degrees_of_freedom
+        if resampled is None or not resampled.curves:
+            return Quantity.of(estimate.ravel(), self.source, None, units)
+        draws = resampled.curves[name]
+        rows = draws.reshape(len(draws), -1) - estimate.ravel()
+        return Quantity.of(estimate.ravel(), self.source, rows, units, resampled.numbers, resampled.freedom)
 
     def unadjusted(self) -> Fitted:
         """An arm as a cohort of its own, which is what the checks of its models are about."""
-        return self if self.adjusted is None else replace(self, adjusted=None, bootstrap=None)
+        if not self.analysis.treated:
+            return self
+        alone = Analysis(self.estimation, (self.estimation.plan,))
+        return replace(self, analysis=alone, number=0, shown=dict(self.estimates), bootstrap=None)

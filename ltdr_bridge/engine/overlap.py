@@ -13,7 +13,7 @@ from ..data.cohort import Cohort
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..estimators.doubly_robust import DoublyRobust
-from ..estimators.grid import sketch_of
+from ..estimators.grid import Grid, coarse_cells
 from ..estimators.product_limit import ProductLimitScores
 from ..estimators.scores import Scores
 from ..inference.estimate import MethodCurves, estimate_from
@@ -71,8 +71,8 @@ def _shift_with_trim(own: DoublyRobust, automatic: MethodCurves, larger: float, 
     small = automatic
     if len(own.times) > _MANY_TIMES:
         inputs, trim = own.inputs, own.automatic
-        sketch = sketch_of(inputs.outcome.intervals.times, inputs.outcome.entry, inputs.start)
-        own = DoublyRobust(replace(inputs, sketch=sketch))
+        cells = coarse_cells(inputs.outcome.intervals.times, inputs.outcome.entry, inputs.start)
+        own = DoublyRobust(replace(inputs, grid=Grid(inputs.grid.exact, coarse=cells), read_twice=False))
         small = estimate_from(own.with_trim(trim), design, False)
     return _shift(small, estimate_from(own.with_trim(larger), design, False), times, _errors(automatic, times))
 

@@ -84,7 +84,8 @@ def mean_of(curve: Curve, span: Span, nu: Callable[[Any], Any], method: str) -> 
         warn(
             f"{method} leaves {left:.1%} of the population alive after the last exit ({span.horizon:g}), "
             f"where nu still varies. The data cannot say when they die; the mean counts them at {placed}. "
-            "A function that is constant by then, as in rmst, avoids this."
+            "A function that is constant by then, as in rmst, avoids this.",
+            "beyond-data",
         )
     values = np.append(inside[1:], at_infinity)
     seen = np.concatenate((inside, values, tail, apply_to_times(nu, np.linspace(span.origin, span.horizon, 257))))

@@ -1,9 +1,12 @@
 """The eight methods that we ship, with the models and the assumptions of each."""
 
+from functools import partial
+
 from ..nuisance.plan import ENOUGH_REACH
 from . import paper, product_limit
 from .doubly_robust import DoublyRobust
-from .method import Caveat, Method, register
+from .method import Caveat, Method, Standardiser, register
+from .treatment import Standardised, weighted_product_limit
 
 SHORT_FOLLOW_UP = Caveat(
     lambda censoring, reach: reach < ENOUGH_REACH,
@@ -20,19 +23,22 @@ _BEFORE_ENTRY = Caveat(
     "With censoring before entry, the event model protects {methods} from bias only if being censored is unrelated "
     'to the time of exit, given the covariates. That is rare; use methods="dr".',
 )
-_EXTENDED = ("causes", "sample_weight", "cluster", "sample_strata", "population", "treatment")
+_EXTENDED = ("causes", "sample_weight", "cluster", "sample_strata", "population")
+_AUGMENTED = Standardiser(Standardised, "own")
+_WEIGHTED = Standardiser(partial(weighted_product_limit, with_entry=True), "equal")
+_AS_SEEN = Standardiser(partial(weighted_product_limit, with_entry=False), None)
 _REGRESSION = (SHORT_FOLLOW_UP, _BEFORE_ENTRY)
 
 BUILT_IN = tuple(
     register(method).name
     for method in (
-        Method("dr", DoublyRobust, ("event", "entry"), extensions=_EXTENDED),
+        Method("dr", DoublyRobust, ("event", "entry"), extensions=_EXTENDED, standardise=_AUGMENTED),
         Method("dr_published", paper.PublishedDoublyRobust, ("event", "entry"), published=True, caveats=_REGRESSION),
         Method("ipw_q", paper.inverse_weighted, ("entry",), published=True, caveats=(SHORT_FOLLOW_UP,)),
         Method("reg_t1", paper.first_regression, ("event",), published=True, caveats=_REGRESSION),
         Method("reg_t2", paper.second_regression, ("event",), published=True, caveats=_REGRESSION),
         Method("cw", paper.entry_weighted, ("entry",), published=True, uses_censoring=False, caveats=(_AFTER_ENTRY,)),
-        Method("product_limit", product_limit.with_entry, extensions=_EXTENDED),
-        Method("naive", product_limit.without_entry, extensions=_EXTENDED),
+        Method("product_limit", product_limit.with_entry, extensions=_EXTENDED, standardise=_WEIGHTED),
+        Method("naive", product_limit.without_entry, extensions=_EXTENDED, standardise=_AS_SEEN),
     )
 )

@@ -24,18 +24,22 @@ For the enrolled population W is 1 and N(s) = S(s) - B(s), with R in m divided b
 from __future__ import annotations
 
 import copy
+import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..data.risk_sets import sum_at_risk
-from ..nuisance.protocol import Nuisance, pooled, with_jumps
-from ..support.arrays import Bools, Floats, Ints, blocks, kernel
+from ..nuisance.protocol import pooled, with_jumps
+from ..support.arrays import BLOCK_CELLS, Bools, Floats, Ints, blocks, kernel
 from .causes import OwnEvents, with_incidence
 from .grid import cells_for
 from .method import Inputs
 from .scores import Block, OwnJumps, RatioScores
+
+_MOST_KEPT = 1 << 22
 
 
 class Tables(NamedTuple):
@@ -183,20 +187,8 @@ def automatic_trim(chance_seen: Floats, row_weights: Floats, size: int) -> float
     return float(row_weights.sum() / (row_weights @ (1 / np.maximum(chance_seen, 1 / size))) / np.sqrt(size))
 
 
-def chances_at_entry(
-    hazard: Floats, uncensored: Floats, row_weights: Floats, size: int, enrolled: bool
-) -> tuple[Floats, Floats, float]:
-    """The chance of living from entry to the start, that of being seen from the start, and the automatic trim.
-
-    `hazard` has a row for the entry and, after three others, one for any start. S counts from the start, so it is
-    above 1 for an earlier entry, and the trim then applies to k alone.
-    """
-    since_start = hazard[0] - hazard[4] if len(hazard) > 4 else hazard[0]
-    to_start = np.exp(np.minimum(since_start, 0))
-    if enrolled:  # nobody is weighted for their entry
-        return to_start, np.ones(len(row_weights)), 1 / np.sqrt(size)
-    seen = np.exp(-np.maximum(since_start, 0)) * uncensored
-    return to_start, seen, automatic_trim(seen / np.maximum(to_start, 1e-300), row_weights, size)
+# From some of a part's subjects to their tables and, with causes, each cause's chance of surviving each cell.
+TablesOf = Callable[[slice], tuple[Tables, Floats | None]]
 
 
 class DoublyRobust(RatioScores):
@@ -207,13 +199,15 @@ class DoublyRobust(RatioScores):
     least_chance: Floats
     restoring: Floats
     alive_if_thinned: Floats
+    kept: Floats | None = None  # everybody's N, if it will be read again and is small enough
+    block_cells = BLOCK_CELLS
 
     def __init__(self, inputs: Inputs) -> None:
         outcome, start, self.parts = inputs.outcome, inputs.start, inputs.parts()
-        self.inputs, entry, exit = inputs, outcome.entry, outcome.exit
+        entry, self.members = outcome.entry, [rows for rows, _ in self.parts]
         times = with_jumps(outcome.intervals.times, self.parts)
         changes = np.concatenate([nuisance.entry_factor_jumps for _, nuisance in self.parts])
-        self.cells = cells = cells_for(times, entry, changes, start, inputs.exact, inputs.knots, inputs.sketch)
+        self.cells = cells = cells_for(times, entry, changes, start, inputs.grid)
         self.times = times if start is None else times[times > start]
         if len(ends := cells.ends[cells.early :][cells.reported]) < len(self.times):
             self.knots = np.searchsorted(self.times, ends)
@@ -221,71 +215,105 @@ class DoublyRobust(RatioScores):
 
         entry_cell = np.searchsorted(cells.ends, outcome.clock, side="right")[outcome.entry_rank]
         exit_cell = np.searchsorted(cells.ends, outcome.clock, side="left")[outcome.exit_rank]
-        ends = np.append(cells.ends, np.inf)
-        at_start = [] if start is None else [np.full(len(entry), start)]
-        points = np.column_stack([entry, ends[entry_cell], exit, ends[exit_cell], *at_start])
+        points = self.points(inputs, entry_cell, exit_cell)
         hazard = pooled(self.parts, len(entry), lambda rows, nuisance: nuisance.cumulative_hazard(points[rows])).T
-        by_entry, by_entry_cell, by_exit, by_exit_cell = hazard[:4]
         uncensored = pooled(self.parts, len(entry), lambda rows, nuisance: nuisance.uncensored_at_entry(entry[rows]))
-
-        chances = chances_at_entry(hazard, uncensored, inputs.row_weights, inputs.size, inputs.enrolled)
-        self.to_start, self.at_entry, automatic = chances
-        self.automatic, self.keys, self.cause = min(automatic * inputs.trim_factor, 1.0), inputs.keys, inputs.cause
-        self.seen = float(inputs.row_weights @ self.to_start)
-        self.trim = self.automatic if inputs.trim is None else inputs.trim
+        self.settle(inputs, entry_cell, exit_cell, hazard, uncensored)
         # Where hardly anybody at all is at risk, the standard error already shows it.
-        at_risk = sum_at_risk(
-            entry_cell, np.minimum(exit_cell + 1, len(cells.ends)), np.ones(len(entry)), len(cells.ends)
-        )
+        size = len(cells.ends)
+        at_risk = sum_at_risk(entry_cell, np.minimum(exit_cell + 1, size), np.ones(len(entry)), size)
         self.rare = self.automatic * (at_risk >= 2 * np.sqrt(inputs.size))
-        self.subjects = Subjects(
-            entry_cell=entry_cell,
-            exit_cell=exit_cell,
-            after_entry=np.exp(by_entry - by_entry_cell),
-            after_exit=np.exp(by_exit - by_exit_cell),
-            event=outcome.event,
-            first_term=self.to_start / np.maximum(self.at_entry, self.trim),
-        )
+
+    def points(self, inputs: Inputs, entry_cell: Ints, exit_cell: Ints) -> Floats:
+        """For each subject: the entry, the end of its cell, the exit, the end of its cell, and any start."""
+        outcome, ends = inputs.outcome, np.append(self.cells.ends, np.inf)
+        at_start = [] if inputs.start is None else [np.full(len(outcome), inputs.start)]
+        return np.column_stack([outcome.entry, ends[entry_cell], outcome.exit, ends[exit_cell], *at_start])
+
+    def settle(self, inputs: Inputs, entry_cell: Ints, exit_cell: Ints, hazard: Floats, uncensored: Floats) -> None:
+        """The trim and the subjects' own values, from k and from the cumulative `hazard`, with a row for each point.
+
+        S counts from the start, so it is above 1 for an earlier entry, and the trim then applies to k alone.
+        """
+        self.inputs, self.keys, self.uncensored = inputs, inputs.keys, uncensored
+        since_start = hazard[0] - hazard[4] if len(hazard) > 4 else hazard[0]
+        self.to_start = np.exp(np.minimum(since_start, 0))
+        if inputs.enrolled:  # nobody is weighted for their entry
+            self.at_entry, automatic = np.ones(len(uncensored)), 1 / np.sqrt(inputs.size)
+        else:
+            self.at_entry = np.exp(-np.maximum(since_start, 0)) * uncensored
+            chances = self.at_entry / np.maximum(self.to_start, 1e-300)
+            automatic = automatic_trim(chances, inputs.row_weights, inputs.size)
+        self.automatic = min(automatic * inputs.trim_factor, 1.0)
+        self.trim = self.automatic if inputs.trim is None else inputs.trim
+        self.seen, first_term = float(inputs.row_weights @ self.to_start), self._first_term()
+        after_entry, after_exit = np.exp(hazard[0] - hazard[1]), np.exp(hazard[2] - hazard[3])
+        self.subjects = Subjects(entry_cell, exit_cell, after_entry, after_exit, inputs.outcome.event, first_term)
+
+    def _first_term(self) -> Floats:
+        return np.asarray(self.to_start / np.maximum(self.at_entry, self.trim))
 
     def with_trim(self, trim: float) -> DoublyRobust:
         """The scores from the same models with another trim."""
         other = copy.copy(self)
-        other.trim = trim
-        other.subjects = self.subjects._replace(first_term=self.to_start / np.maximum(self.at_entry, trim))
+        other.trim, other.kept = trim, None
+        other.subjects = self.subjects._replace(first_term=other._first_term())
         return other
 
-    def reader(self, nuisance: Nuisance) -> Callable[[slice, Ints], tuple[Terms, Floats]]:
-        """A function from some of a part's subjects, and their rows, to their terms and every curve's numerators."""
-        cells = self.cells
+    def tables(self, part: int) -> TablesOf:
+        cells, nuisance = self.cells, self.parts[part].nuisance
         surviving_of = nuisance.surviving_table(cells.ends)
-        causes_of = None if self.cause is None else nuisance.causes_table(cells.ends)
+        causes_of = None if self.inputs.cause is None else nuisance.causes_table(cells.ends)
         entered_of = nuisance.entry_cdf_before_table(cells.middles)
         observed_of = nuisance.observed_table(cells.middles, cells.entry_marks)
         uncensored_of = nuisance.entry_factor_table(cells.ends)
 
-        def read(block: slice, rows: Ints) -> tuple[Terms, Floats]:
+        def of(block: slice) -> tuple[Tables, Floats | None]:
             surviving, by_cause = (surviving_of(block), None) if causes_of is None else causes_of(block)
-            entered, subjects = entered_of(block), self.subjects.take(rows)
-            tables = Tables(surviving, entered, observed_of(block, entered), uncensored_of(block), self.rare)
-            terms = terms_of(self.inputs, tables, subjects, cells.early, self.trim)
-            if by_cause is None or self.cause is None:
-                return terms, terms.numerators[:, None, cells.reported]
-            own = OwnEvents(subjects.exit_cell - cells.early, self.cause[rows], terms.own_jump)
-            by_cause = np.ascontiguousarray(by_cause[..., cells.early :])
-            return terms, with_incidence(terms.numerators, terms.weight, by_cause, own)[..., cells.reported]
+            entered = entered_of(block)
+            return Tables(surviving, entered, observed_of(block, entered), uncensored_of(block), self.rare), by_cause
 
-        return read
+        return of
+
+    def _terms(self, tables_of: TablesOf, block: slice, rows: Ints) -> tuple[Terms, Floats]:
+        """Some subjects' terms, and every curve's numerators."""
+        (tables, by_cause), cells, subjects = tables_of(block), self.cells, self.subjects.take(rows)
+        terms = terms_of(self.inputs, tables, subjects, cells.early, self.trim)
+        if by_cause is None or self.inputs.cause is None:
+            return terms, terms.numerators[:, None, cells.reported]
+        own = OwnEvents(subjects.exit_cell - cells.early, self.inputs.cause[rows], terms.own_jump)
+        by_cause = np.ascontiguousarray(by_cause[..., cells.early :])
+        return terms, with_incidence(terms.numerators, terms.weight, by_cause, own)[..., cells.reported]
+
+    def numerators(self, part: int) -> Callable[[slice], Floats]:
+        """From a stretch of the part's subjects to their N."""
+        members = self.members[part]
+        if (kept := self.kept) is not None:
+            return lambda stretch: kept[members[stretch]]
+        tables_of = self.tables(part)
+        return lambda stretch: self._terms(tables_of, stretch, members[stretch])[1]
 
     def blocks(self) -> Iterator[Block]:
-        jumps, least, unseen, self.restoring, self.alive_if_thinned = np.empty((5, len(self.at_entry)))
-        for members, nuisance in self.parts:
-            read = self.reader(nuisance)
-            for block in blocks(len(members), len(self.cells.ends)):
+        shape = len(self.at_entry), len(self.keys), len(self.times if self.knots is None else self.knots)
+        kept = np.empty(shape) if self.inputs.read_twice and math.prod(shape) <= _MOST_KEPT else None
+        others = np.empty((len(Terms._fields) - 2, len(self.at_entry)))
+        for part, members in enumerate(self.members):
+            tables_of = self.tables(part)
+            for block in blocks(len(members), len(self.cells.ends), self.block_cells):
                 rows = members[block]
-                terms, numerators = read(block, rows)
-                jumps[rows], least[rows], unseen[rows] = terms.own_jump, terms.least_observed, terms.unseen
-                self.restoring[rows], self.alive_if_thinned[rows] = terms.restoring, terms.alive_if_thinned
+                terms, numerators = self._terms(tables_of, block, rows)
+                for values, found in zip(others, terms[2:], strict=True):
+                    values[rows] = found
+                if kept is not None:
+                    kept[rows] = numerators
                 yield Block(rows, numerators, terms.weight)
-        self.least_chance, self.unseen = np.minimum(least, self.at_entry), unseen
-        sizes = [jumps if key.cause is None else jumps * (self.cause == key.cause) for key in self.keys]
+        jumps, least, self.unseen, self.restoring, self.alive_if_thinned = others
+        self.kept, self.least_chance = kept, np.minimum(least, self.at_entry)
+        sizes = [jumps if key.cause is None else jumps * (self.inputs.cause == key.cause) for key in self.keys]
         self.own_jumps, self.trimmed = OwnJumps(self.event_step, np.array(sizes)), self.least_chance < self.trim
+
+    def read(self) -> DoublyRobust:
+        """With the attributes that reading the blocks sets, which the scores of a loaded fit lack at first."""
+        if self.own_jumps is None:
+            deque(self.blocks(), 0)
+        return self

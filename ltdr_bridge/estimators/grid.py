@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..nuisance.plan import CoarseCells
 from ..support.arrays import Floats, Ints, evenly_spaced
 
 EVENT_CELLS = 400
@@ -12,10 +11,25 @@ ENTRY_MARKS = 100
 SINGLE_TIMES = 150
 MOST_CHANGES = 650
 # A replicate's own discretisation error is nearly that of every other, and so hardly changes their spread.
-SKETCH_SINGLE, SKETCH_NEAR_END, SKETCH_EVEN, SKETCH_MARKS, SKETCHED_ABOVE = 10, 14, 16, 44, 150
+COARSE_SINGLE, COARSE_NEAR_END, COARSE_EVEN, COARSE_MARKS, COARSE_ABOVE = 10, 14, 16, 44, 150
+
+
+class CoarseCells(NamedTuple):
+    """The few cells on which resamples are evaluated: the times that end them, and the marks that pool entries."""
+
+    ends: Floats
+    entry_marks: Floats
 
 
 class Grid(NamedTuple):
+    """How finely the sums are taken: at every time, on the cells that suit the data, or on given ones."""
+
+    exact: bool
+    knots: Ints | None = None  # of a stored curve: the positions, among the times after the start, where cells end
+    coarse: CoarseCells | None = None
+
+
+class Layout(NamedTuple):
     """The cells of `dr`, by the times at which they end and those that stand for them.
 
     The first `early` cells end by the start. Of the others, `reported` end at a jump of the curve.
@@ -48,7 +62,7 @@ def every_time(times: Floats) -> Cells:
     return Cells(each, each, None)
 
 
-def coarse_cells(times: Floats, entry: Floats) -> Cells:
+def pooled_cells(times: Floats, entry: Floats) -> Cells:
     """Cells over which neither many events nor many entries fall.
 
     The weights are largest, and change fastest, among the first entries and the last events, so
@@ -71,52 +85,41 @@ def ending_at(knots: Ints, marks: Floats) -> Cells:
     return Cells(knots, (begins + knots) // 2, marks)
 
 
-def _sketch_ranks(size: int, detail: int) -> Ints:
+def _coarse_ranks(size: int, detail: int) -> Ints:
     """The first and last events have cells of their own: few are at risk there, so that one event moves the spread."""
-    single = SKETCH_SINGLE * detail
+    single = COARSE_SINGLE * detail
     ends = np.append(
-        np.arange(single), np.geomspace(single + 1, max(size / 4, single + 1), SKETCH_NEAR_END * detail) - 1
+        np.arange(single), np.geomspace(single + 1, max(size / 4, single + 1), COARSE_NEAR_END * detail) - 1
     )
-    ranks = np.unique(np.concatenate((np.linspace(0, size - 1, SKETCH_EVEN * detail), ends, size - 1 - ends)).round())
+    ranks = np.unique(np.concatenate((np.linspace(0, size - 1, COARSE_EVEN * detail), ends, size - 1 - ends)).round())
     return ranks[(ranks >= 0) & (ranks < size)].astype(np.int64)
 
 
-def sketch_of(times: Floats, entry: Floats, start: float | None, detail: int = 1) -> CoarseCells:
+def coarse_cells(times: Floats, entry: Floats, start: float | None, detail: int = 1) -> CoarseCells:
     """For the resamples of a cohort with these event times and entries. `detail` multiplies the number of cells."""
-    marks = np.unique(np.sort(entry)[_tail_heavy_ranks(len(entry), SKETCH_MARKS * detail)])
-    if len(times) <= SKETCHED_ABOVE * detail:
+    marks = np.unique(np.sort(entry)[_tail_heavy_ranks(len(entry), COARSE_MARKS * detail)])
+    if len(times) <= COARSE_ABOVE * detail:
         return CoarseCells(times, marks)
     later = times if start is None else times[times > start]
     at_marks = times[np.maximum(np.searchsorted(times, marks, side="right") - 1, 0)]
-    return CoarseCells(np.union1d(later[_sketch_ranks(len(later), detail)], at_marks), marks)
+    return CoarseCells(np.union1d(later[_coarse_ranks(len(later), detail)], at_marks), marks)
 
 
-def _sketched(times: Floats, sketch: CoarseCells) -> Cells:
+def _within(times: Floats, coarse: CoarseCells) -> Cells:
     is_end = np.zeros(len(times) + 1, dtype=bool)
-    is_end[np.searchsorted(times, sketch.ends, side="right")] = is_end[-1] = True
-    return ending_at(np.flatnonzero(is_end[1:]), sketch.entry_marks)
+    is_end[np.searchsorted(times, coarse.ends, side="right")] = is_end[-1] = True
+    return ending_at(np.flatnonzero(is_end[1:]), coarse.entry_marks)
 
 
-def cells_for(
-    times: Floats,
-    entry: Floats,
-    changes: Floats,
-    start: float | None,
-    exact: bool,
-    knots: Ints | None = None,
-    sketch: CoarseCells | None = None,
-) -> Grid:
-    """Cells for the jump `times` of S. The start and the `changes` of k end cells too, though S is flat there.
-
-    `knots`, if given, are the positions among the times after the start at which cells must end.
-    """
+def cells_for(times: Floats, entry: Floats, changes: Floats, start: float | None, grid: Grid) -> Layout:
+    """Cells for the jump `times` of S. The start and the `changes` of k end cells too, though S is flat there."""
     stretches = [times] if start is None else [times[times <= start], times[times > start]]
-    if sketch is None:
-        found = [every_time(part) if exact else coarse_cells(part, entry) for part in stretches]
+    if grid.coarse is None:
+        found = [every_time(part) if grid.exact else pooled_cells(part, entry) for part in stretches]
     else:
-        found = [_sketched(part, sketch) for part in stretches]
-    if knots is not None:
-        found[-1] = ending_at(knots, entry_marks(entry))
+        found = [_within(part, grid.coarse) for part in stretches]
+    if grid.knots is not None:
+        found[-1] = ending_at(grid.knots, entry_marks(entry))
     jumps = np.concatenate([part[cells.knots] for part, cells in zip(stretches, found, strict=True)])
     middles = np.concatenate([part[cells.middles] for part, cells in zip(stretches, found, strict=True)])
     marks = next((cells.entry_marks for cells in found if cells.entry_marks is not None), None)
@@ -125,12 +128,12 @@ def cells_for(
     changes = np.unique(changes[(changes > first) & (changes <= entry.max())])
     if marks is not None:
         changes = changes[:0]  # k is then held constant over a cell, as G and R are
-    elif not exact and len(changes) > MOST_CHANGES:
+    elif not grid.exact and len(changes) > MOST_CHANGES:
         changes = changes[evenly_spaced(len(changes), MOST_CHANGES)]
     ends = np.union1d(jumps, changes if start is None else np.append(changes, start))
     if len(ends) == len(jumps):
-        return Grid(jumps, middles, marks, int(np.searchsorted(ends, first, side="right")), slice(None))
+        return Layout(jumps, middles, marks, int(np.searchsorted(ends, first, side="right")), slice(None))
     at, early = np.searchsorted(ends, jumps), int(np.searchsorted(ends, first, side="right"))
     standing_for = ends.copy()
     standing_for[at] = middles
-    return Grid(ends, standing_for, marks, early, at[at >= early] - early)
+    return Layout(ends, standing_for, marks, early, at[at >= early] - early)

@@ -19,7 +19,7 @@ import numpy as np
 
 from ..nuisance.protocol import Nuisance, pooled, with_jumps
 from ..support.arrays import Bools, Floats, Ints, blocks, evenly_spaced, totals_by
-from .grid import coarse_cells, ending_at, every_time
+from .grid import ending_at, every_time, pooled_cells
 from .method import Inputs
 from .paper_sums import (
     Edges,
@@ -103,10 +103,10 @@ class _Forms:
         first, last = steps[outcome.entry_rank], steps[outcome.exit_rank]
         self.subjects = PublishedSubjects(first, last, self.factor * inputs.row_weights, own, reached)
         self.found: tuple[Masses, PublishedTerms] | None = None
-        if inputs.knots is not None:
-            self.cells = ending_at(inputs.knots, outcome.entry[:0])
+        if inputs.grid.knots is not None:
+            self.cells = ending_at(inputs.grid.knots, outcome.entry[:0])
         else:
-            self.cells = every_time(self.times) if inputs.exact else coarse_cells(self.times, outcome.entry)
+            self.cells = every_time(self.times) if inputs.grid.exact else pooled_cells(self.times, outcome.entry)
         self.knots = self.cells.knots if len(self.cells.knots) < len(self.times) else None
         self.cell = np.repeat(np.arange(len(self.cells.knots)), np.diff(self.cells.knots, prepend=-1))
 

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ..support.arrays import Bools, Floats, Ints
 
 
@@ -84,9 +86,18 @@ class RatioScores(Scores):
     knots: Ints | None = None
     own_jumps: OwnJumps | None = None
     between: Between | None = None
+    present: Bools | None = None  # of a resample on its cohort's times: those at which it has an event
 
     def blocks(self) -> Iterator[Block]:
         raise NotImplementedError
+
+    def sums(self, row_weights: Floats) -> tuple[Floats, Floats]:
+        """The weighted sum of N, as (curves, knots), and each subject's W."""
+        total, weights = np.zeros(1), np.empty(len(row_weights))
+        for rows, numerators, own in self.blocks():
+            weights[rows] = own
+            total = total + row_weights[rows] @ numerators.reshape(len(rows), -1)
+        return total.reshape(len(self.keys), -1), weights
 
     def without_errors(self) -> PlainScores | None:
         """The curves by a quicker route than `blocks`, if there is one."""

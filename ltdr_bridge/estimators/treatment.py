@@ -2,65 +2,24 @@
 
     N_a(s) = factor * (N(s) - mu_a(s) * W) + mu_a(s) * standard
 
-`factor` is 0 outside the arm, and inside it the inverse propensity, times the propensity of any target arm.
-`standard` is W, or 0 outside the target arm. mu_a is what the arm's event model predicts.
+`ArmInputs` defines the factor and the standard. mu_a is what the arm's event model predicts.
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ..learners.curves import Curves, few_curves
 from ..nuisance.competing import CompetingCurves
-from ..support.arrays import Bools, Floats, Ints, blocks, kernel
+from ..support.arrays import Floats, Ints, blocks, kernel
 from .doubly_robust import DoublyRobust
-from .grid import Grid
-from .method import Inputs
+from .grid import Layout
+from .method import ArmInputs
 from .product_limit import ProductLimitScores
 from .scores import Block, OwnJumps, RatioScores
-
-_MOST_KEPT = 1 << 22
-
-
-class ArmTerms(NamedTuple):
-    """W and, if it was kept, N of an arm's own subjects. W is needed for the propensity, and so before N is used."""
-
-    scores: DoublyRobust
-    weights: Floats
-    numerators: Floats | None = None
-
-    @classmethod
-    def of(cls, scores: DoublyRobust) -> ArmTerms:
-        """From one pass over scores that have not been read yet."""
-        size, knots = len(scores.at_entry), len(scores.times if scores.knots is None else scores.knots)
-        shape, weights = (size, len(scores.keys), knots), np.empty(size)
-        numerators = np.empty(shape) if math.prod(shape) <= _MOST_KEPT else None
-        for block in scores.blocks():
-            weights[block.rows] = block.weights
-            if numerators is not None:
-                numerators[block.rows] = block.numerators
-        return cls(scores, weights, numerators)
-
-    def reader(self, part: int) -> Callable[[slice], Floats]:
-        """From a stretch of the part's subjects to their N."""
-        members, nuisance = self.scores.parts[part]
-        if (kept := self.numerators) is not None:
-            return lambda stretch: kept[members[stretch]]
-        read = self.scores.reader(nuisance)
-        return lambda stretch: read(stretch, members[stretch])[1]
-
-
-class Prediction(NamedTuple):
-    """One fold of the whole cohort, the arm's event model for it, and the number of the arm's own part, if any."""
-
-    rows: Ints
-    curves: Curves
-    part: int | None
 
 
 def free_and_incidence(surviving: Floats, by_cause: Floats) -> Floats:
@@ -70,14 +29,17 @@ def free_and_incidence(surviving: Floats, by_cause: Floats) -> Floats:
     return np.stack([free, *np.cumsum(per_hazard * (1 - by_cause), axis=2)], axis=1)
 
 
-def _predictor(curves: Curves, cells: Grid) -> Callable[[slice, Floats], Floats]:
-    """From some rows, and a factor for each, to it times their survival and any incidences from the start on.
+class _Predicted:
+    """An event model's survival and any incidences from the start on, at the knots, times a factor for each row."""
 
-    The result is a new array of shape (rows, curves, knots).
-    """
-    steps = curves.steps_at(cells.ends)
+    def __init__(self, curves: Curves, cells: Layout) -> None:
+        self.curves, self.cells, self.steps = curves, cells, curves.steps_at(cells.ends)
+        self.basis = few_curves(curves, cells.entry_marks is not None)
+        if self.basis is not None:
+            self.spanning = np.ascontiguousarray(self._table(self.basis.curves, slice(0, self.basis.size))[:, 0])
 
-    def table(of: Curves, rows: slice) -> Floats:
+    def _table(self, of: Curves, rows: slice) -> Floats:
+        cells, steps = self.cells, self.steps
         if isinstance(of, CompetingCurves):
             surviving, by_cause = (values[..., cells.early :] for values in of.by_cause(rows, steps))
             return free_and_incidence(surviving, by_cause)[..., cells.reported]
@@ -85,10 +47,16 @@ def _predictor(curves: Curves, cells: Grid) -> Callable[[slice, Floats], Floats]
             return of.table(rows, steps[cells.reported])[:, None]
         return np.cumprod(of.surviving(rows, steps)[:, cells.early :], axis=1)[:, None, cells.reported]
 
-    if (basis := few_curves(curves, cells.entry_marks is not None)) is None:
-        return lambda rows, factors: table(curves, rows) * factors[:, None, None]
-    spanning = np.ascontiguousarray(table(basis.curves, slice(0, basis.size))[:, 0])
-    return lambda rows, factors: ((basis.loadings(rows) * factors[:, None]) @ spanning)[:, None]
+    def each(self, rows: slice, factors: Floats) -> Floats:
+        """A new array of shape (rows, curves, knots)."""
+        if self.basis is None:
+            return self._table(self.curves, rows) * factors[:, None, None]
+        return np.asarray((self.basis.loadings(rows) * factors[:, None]) @ self.spanning)[:, None]
+
+    def total(self, factors: Floats) -> Floats:
+        if self.basis is not None:
+            return np.asarray(factors @ self.basis.loadings(slice(0, len(factors))) @ self.spanning)[None]
+        return np.sum([self.each(rows, factors[rows]).sum(0) for rows in blocks(len(factors), len(self.steps))], 0)
 
 
 @kernel
@@ -101,38 +69,44 @@ def _add_own(numerators: Floats, rows: Ints, factors: Floats, own: Floats) -> No
 
 
 class Standardised(RatioScores):
-    """The arrays have a value for every subject of the cohort."""
-
-    def __init__(
-        self, own: ArmTerms, in_arm: Bools, folds: Sequence[Prediction], weights: Floats, factor: Floats,
-        standard: Floats,
-    ) -> None:  # fmt: skip
-        self.own, self.in_arm, self.folds, self.factor, self.standard = own, in_arm, folds, factor, standard
-        self.of_prediction, scores = standard - factor * weights, own.scores
-        self.times, self.keys, self.knots, self.trim = scores.times, scores.keys, scores.knots, scores.trim
-        assert scores.own_jumps is not None
-        step, sizes = np.zeros(len(in_arm), dtype=np.int64), np.zeros((len(self.keys), len(in_arm)))
-        step[in_arm], sizes[:, in_arm] = scores.own_jumps
-        self.own_jumps = OwnJumps(step, sizes * factor)
+    def __init__(self, arm: ArmInputs) -> None:
+        own = arm.own()
+        assert isinstance(own, DoublyRobust)
+        self.arm, self.own, self.of_prediction = arm, own.read(), arm.standard - arm.factor * arm.weights
+        self.times, self.keys, self.knots, self.trim = own.times, own.keys, own.knots, own.trim
+        self.predictions, self.present, size = arm.predictions(), own.present, len(arm.in_arm)
+        assert own.own_jumps is not None
+        step, sizes = np.zeros(size, dtype=np.int64), np.zeros((len(self.keys), size))
+        step[arm.in_arm], sizes[:, arm.in_arm] = own.own_jumps
+        self.own_jumps = OwnJumps(step, sizes * arm.factor)
 
     def blocks(self) -> Iterator[Block]:
-        cells = self.own.scores.cells
-        for members, curves, part in self.folds:
-            read, passed = None if part is None else self.own.reader(part), 0
-            predict = _predictor(curves, cells)
-            share = max(self.in_arm[members].mean(), 0.25)  # so that the arm's own rows fill a block of the usual size
+        arm, cells = self.arm, self.own.cells
+        for members, curves, part in self.predictions:
+            read, passed = None if part is None else self.own.numerators(part), 0
+            predicted = _Predicted(curves, cells)
+            share = max(arm.in_arm[members].mean(), 0.25)  # so that the arm's own rows fill a block of the usual size
             for block in blocks(len(members), round(len(cells.ends) * share)):
                 rows = members[block]
-                numerators = predict(block, self.of_prediction[rows])
-                if read is not None and len(mine := np.flatnonzero(self.in_arm[rows])):
-                    _add_own(numerators, mine, self.factor[rows[mine]], read(slice(passed, passed + len(mine))))
+                numerators = predicted.each(block, self.of_prediction[rows])
+                if read is not None and len(mine := np.flatnonzero(arm.in_arm[rows])):
+                    _add_own(numerators, mine, arm.factor[rows[mine]], read(slice(passed, passed + len(mine))))
                     passed += len(mine)
-                yield Block(rows, numerators, self.standard[rows])
+                yield Block(rows, numerators, arm.standard[rows])
+
+    def sums(self, row_weights: Floats) -> tuple[Floats, Floats]:
+        if (kept := self.own.kept) is None:
+            return super().sums(row_weights)
+        total = ((row_weights * self.arm.factor)[self.arm.in_arm] @ kept.reshape(len(kept), -1)).reshape(kept.shape[1:])
+        for rows, curves, _ in self.predictions:
+            total += _Predicted(curves, self.own.cells).total((row_weights * self.of_prediction)[rows])
+        return total, self.arm.standard
 
 
-def weighted_product_limit(inputs: Inputs, factor: Floats, with_entry: bool) -> ProductLimitScores:
-    """`inputs` are those of the whole cohort, so that the arms' influences line up."""
+def weighted_product_limit(arm: ArmInputs, with_entry: bool) -> ProductLimitScores:
+    """On the whole cohort, so that the arms' influences line up."""
+    inputs = arm.cohort()
     outcome = inputs.outcome if with_entry else inputs.outcome.without_entry()
-    outcome = replace(outcome, event=outcome.event & (factor > 0))
-    scores = ProductLimitScores(outcome, factor, inputs.row_weights, inputs.start)
+    outcome = replace(outcome, event=outcome.event & (arm.factor > 0))
+    scores = ProductLimitScores(outcome, arm.factor, inputs.row_weights, inputs.start)
     return scores.add_causes(inputs) if inputs.n_causes else scores

@@ -73,7 +73,7 @@ class HazardForm(RatioScores):
         self.parts = [Part(rows, replace(nuisance, earliest=None)) for rows, nuisance in parts]
         self.times, self.knots, self.event = (
             with_jumps(outcome.intervals.times, self.parts),
-            inputs.knots,
+            inputs.grid.knots,
             outcome.event,
         )
         self.cells = every_time(self.times) if self.knots is None else ending_at(self.knots, entry_marks(entry))

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..data import cohort as cohorts
 from ..data.kept import KeptColumns
+from ..engine import analysis as analyses
 from ..engine import bootstrap, estimation
 from ..engine.fitted import Fitted
 from ..estimands import curve as curves
@@ -69,12 +70,16 @@ def _fitted(state: dict[str, Any]) -> Fitted:
     )
     replicates = {name: own.replicates[:, None] for name, own in readings.items() if own.replicates is not None}
     resampled = bootstrap.Bootstrap(replicates, state["n_bootstrap"], state["n_bootstrap_failed"])
+    estimates = {name: _estimate(own.curve) for name, own in readings.items()}
     fitted = Fitted(
+        analysis=analyses.Analysis(steps, (steps.plan,)),
+        number=0,
+        shown=estimates,
         options=_options(state["_options"], tuple(readings)),
         cohort=cohort,
         estimation=steps,
         folds=[estimation.Fold(*fold) for fold in state["_folds"]],
-        estimates={name: _estimate(own.curve) for name, own in readings.items()},
+        estimates=estimates,
         bootstrap=resampled if resampled.requested else None,
         reach=state["reach"],
         overlap=None,

@@ -64,3 +64,9 @@ class Intervals(NamedTuple):
         else:
             lower, upper = estimate - self.z * se, estimate + self.z * se
         return Limits(estimate, se, np.clip(lower, low, high), np.clip(upper, low, high))
+
+
+def band_width(deviations: Floats, intervals: Intervals) -> float:
+    """In standard errors: the quantile of the largest standardised deviation, and at least the pointwise width."""
+    largest = np.abs(deviations / np.maximum(deviations.std(axis=0, ddof=1), 1e-12)).max(axis=1)
+    return max(intervals.widened(float(np.quantile(largest, intervals.level, method="higher"))), intervals.z)

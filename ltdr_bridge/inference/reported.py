@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,11 +14,12 @@ from ..estimands.quantiles import crossings
 from ..parallel.executor import one_thread
 from ..support.arrays import Floats, Ints, blocks, evenly_spaced
 from .influence import Influence
-from .joint import Linearised
-from .limits import Intervals, Limits, logit_limits
+from .limits import Intervals, Limits, band_width, logit_limits
+from .quantity import Quantity
 from .sampling import Survey
 
-_MOST_BAND_TIMES = 1000
+_MOST_BAND_TIMES, _FEWEST_STEPS = 1000, 5
+_FEWEST_TIMES, _MOST_TIMES, _MOST_INFLUENCES = 20, 300, 1 << 24
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,19 @@ class ReportedCurve:
     method: str
     curve: Curve
     index: int
-    replicates: Floats | None
     find_influence: Callable[[], Influence | None]
     intervals: Intervals
     span: Span
     survey: Survey
+    source: Hashable
+    replicates: Floats | None = None
     numbers: Ints | None = None  # of the replicates
+    sign: float = 1.0  # by which the influence is multiplied
+
+    def as_risk(self) -> ReportedCurve:
+        """One minus this survival curve."""
+        curve = replace(self.curve, values=1 - self.curve.values, initial=0.0)
+        return replace(self, curve=curve, replicates=None if self.replicates is None else 1 - self.replicates, sign=-1)
 
     def positions(self, times: Floats) -> Ints:
         """The last jump at or before each time; -1 if there is none."""
@@ -47,6 +55,17 @@ class ReportedCurve:
         """Where the curve starts, jumps and ends."""
         times, (origin, horizon, _) = self.curve.times, self.span
         return np.concatenate(([origin], times[(times > origin) & (times < horizon)], [horizon]))
+
+    def spread_over(self, first: float, last: float, *others: ReportedCurve) -> tuple[Floats, bool]:
+        """The two ends and the jumps between them, of any `others` too, and whether that is every jump.
+
+        Each time costs an influence for every subject, so a large cohort gets fewer.
+        """
+        jumps = np.concatenate([own.curve.times for own in (self, *others)])
+        times = np.union1d([first, last], jumps[(jumps > first) & (jumps < last)])
+        size = max(len(own.survey.row_weights) for own in (self, *others))
+        most = int(np.clip(_MOST_INFLUENCES // size, _FEWEST_TIMES, _MOST_TIMES))
+        return times[evenly_spaced(len(times), most)], len(times) <= most
 
     def values(self, times: Floats) -> Limits:
         curve, positions, result = self.curve, self.positions(times), np.empty((4, len(times)))
@@ -70,43 +89,40 @@ class ReportedCurve:
     def _influences(self, at_knots: Floats) -> Floats | None:
         with one_thread():
             influence = self.find_influence()
-            return None if influence is None else influence.of(self.index, at_knots)
+            return None if influence is None else influence.of(self.index, self.sign * at_knots)
 
-    def linearised(self, functionals: Iterable[Functional]) -> Linearised:
+    def quantity(self, functionals: Iterable[Functional]) -> Quantity:
         moved = self.curve.values - self.curve.initial
-        parts = [(f.constant, f.coefficients @ moved, self.curve.onto_knots(f.coefficients)) for f in functionals]
-        constants, changes, at_knots = (np.array(values) for values in zip(*parts, strict=True))
+        parts = [
+            (f.constant, f.coefficients @ moved, self.curve.onto_knots(f.coefficients), *f[2:]) for f in functionals
+        ]
+        constants, changes, at_knots, low, high = (np.array(values) for values in zip(*parts, strict=True))
         if self.replicates is not None:
             with one_thread():
-                rows = constants + (self.replicates - self.curve.initial) @ at_knots.T
+                rows = (self.replicates - self.curve.initial) @ at_knots.T - changes
         else:
             rows = self._influences(at_knots.T)
             rows = None if rows is None else self.survey.unit_totals(rows)
-        return Linearised(constants + changes, rows, self.numbers, self.survey.degrees_of_freedom)
+        known = self.survey.degrees_of_freedom, self.numbers, self.intervals.freedom
+        return Quantity.of(constants + changes, self.source, rows, *known).within(low, high)
 
-    def linear(self, functionals: Sequence[Functional]) -> Limits:
-        result = np.empty((4, len(functionals)))
-        for block in blocks(len(functionals), len(self.survey.row_weights), 1 << 22):
-            found = self.linearised(functionals[block])
-            low, high = np.array([(functional.low, functional.high) for functional in functionals[block]]).T
-            se, draws = np.linalg.norm(found.deviations(), axis=0), None if found.numbers is None else found.rows
-            result[:, block] = self.intervals.around(found.estimate, se, draws, low, high)
-        return Limits(*result)
+    def quantile_quantity(self, shares: Floats) -> Quantity:
+        """The variation of survival at each quantile, over the curve's slope between the quantile's limits.
 
-    def linearised_quantiles(self, shares: Floats) -> Linearised:
-        """By the influence of survival at each quantile, over the curve's slope between the quantile's limits."""
-        found, times = self.quantiles(shares), self.curve.times
-        if self.replicates is not None:
-            everywhere = np.arange(len(times))
-            draws = np.array(
-                [crossings(times, self.curve.from_knots(row, everywhere), shares) for row in self.replicates]
+        Where the curve crosses those limits in a few steps, as in whole years, it has no slope to go by.
+        """
+        found, curve = self.quantiles(shares), self.curve
+        at = np.where(np.isnan(found.estimate), curve.times[-1], found.estimate)
+        own = self.quantity(value_at(curve, self.span, time) for time in at)
+        steps = np.searchsorted(curve.times, found.upper, side="right") - np.searchsorted(curve.times, found.lower)
+        coarse = (steps < _FEWEST_STEPS) & np.isfinite(found.se)
+        for share in shares[coarse]:
+            warn(
+                f"The {share:g} quantile of {self.method} has no limits or p in a comparison, because the curve falls "
+                "there in a few large steps, as with tied times. Compare survival or the restricted mean instead.",
+                "no-comparison",
             )
-            return Linearised(found.estimate, draws, self.numbers, self.survey.degrees_of_freedom)
-        at = np.where(np.isnan(found.estimate), times[-1], found.estimate)
-        own = self.linearised(value_at(self.curve, self.span, time) for time in at)
-        with np.errstate(all="ignore"):
-            rows = None if own.rows is None else own.rows * (found.se / np.linalg.norm(own.rows, axis=0))
-        return own._replace(estimate=found.estimate, rows=rows)
+        return own.mapped(found.estimate, lambda rows: rows * np.where(coarse, np.nan, found.se / own.se))
 
     def quantiles(self, shares: Floats) -> Limits:
         """The first time that a survival curve, and each of its limits, is at most 1 - share."""
@@ -118,10 +134,11 @@ class ReportedCurve:
             if np.isinf(value):
                 warn(
                     f"The {share:g} quantile of {self.method} lies beyond the data, and is given as NaN: the curve "
-                    f"ends at {curve.estimate[-1]:.3f} at time {self.span.horizon:g}."
+                    f"ends at {curve.estimate[-1]:.3f} at time {self.span.horizon:g}.",
+                    "beyond-data",
                 )
             elif np.isinf(limit):
-                warn(f"The upper limit of the {share:g} quantile of {self.method} lies beyond the data.")
+                warn(f"The upper limit of the {share:g} quantile of {self.method} lies beyond the data.", "beyond-data")
         with np.errstate(invalid="ignore"):
             se = (upper - lower) / (2 * self.intervals.z)
         return Limits(np.where(np.isinf(estimate), np.nan, estimate), se, lower, upper)
@@ -147,9 +164,3 @@ class ReportedCurve:
         else:
             raise DataError(f"A band for {self.method} needs bootstrap replicates.")
         return Limits(estimate, se, *logit_limits(estimate, band_width(deviations, self.intervals) * se, 0, 1))
-
-
-def band_width(deviations: Floats, intervals: Intervals) -> float:
-    """In standard errors: the quantile of the largest standardised deviation, and at least the pointwise width."""
-    largest = np.abs(deviations / np.maximum(deviations.std(axis=0, ddof=1), 1e-12)).max(axis=1)
-    return max(intervals.widened(float(np.quantile(largest, intervals.level, method="higher"))), intervals.z)

@@ -12,7 +12,7 @@ from ..data.columns import as_numbers, listing, require_finite, warn_of_codes, w
 from ..data.covariates import ModelColumns
 from ..data.kept import KeptColumns
 from ..data.outcome import Outcome
-from ..errors import DataError, warn
+from ..errors import DataError, TooFewError, warn
 from ..support.arrays import Bools
 from .drops import cost_of_drop, cost_of_dropping, only_events_are_filled
 from .times import Times
@@ -96,7 +96,7 @@ def build_cohort(
     """Check the rows, and evaluate each model's covariates on the rows that remain."""
     invalid = _unusable_rows(data, times, terms, drop)
     if invalid.all():
-        raise DataError(
+        raise TooFewError(
             f"None of the {len(data):,} rows has complete values and an exit after its entry. {times.advice}".strip()
         )
     positions = np.flatnonzero(~invalid)
@@ -123,13 +123,13 @@ def build_cohort(
         )
     beyond = outcome.beyond(start)
     if not beyond.any():
-        raise DataError(
+        raise TooFewError(
             f"Nobody is under observation after start={start:g}: the last exit is at {outcome.clock[-1]:g}."
         )
     if needs_events and not outcome.event[beyond].any():
         raise no_events(times, int(beyond.sum()))
     if beyond.sum() < 2:
-        raise DataError("Only 1 row can be used; a curve needs at least 2.")
+        raise TooFewError("Only 1 row can be used; a curve needs at least 2.")
 
     used = data if len(positions) == len(data) else data.iloc[positions]
     designs = {part: part.design(used) for part in dict.fromkeys(terms.values())}

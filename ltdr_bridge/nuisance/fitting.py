@@ -151,7 +151,8 @@ def _title(name: str) -> str:
     return f"The {role_of(name)} model" + (cause and f" of the {_ordinal(int(cause) + 1)} cause")
 
 
-def fit_models(plan: ModelPlan, sample: Sample, seed: int) -> Models:
+def fit_models(plan: ModelPlan, sample: Sample, seed: int, warm: Mapping[str, BaseLearner] | None = None) -> Models:
+    """A resample has `warm` learners, by the name of the model, which start from those fitted to the cohort."""
     if not sample.outcome.event.any():
         raise DataError("There are no events among the rows that the models are fitted to. Use fewer folds.")
     models: Models = {}
@@ -163,7 +164,7 @@ def fit_models(plan: ModelPlan, sample: Sample, seed: int) -> Models:
             if outcome.event.any():
                 design = sample.designs[role_of(name)]
                 design = design if rows is None else design.take(rows)
-                fresh = _seeded(plan.warm.get(name, plan.learners[key]), seed, name)
+                fresh = _seeded((warm or {}).get(name, plan.learners[key]), seed, name)
                 if not plan.exact:
                     fresh.allow_approximation()
                 models[name] = fresh.train_on(design, outcome, weights)

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from ..learners.base import BaseLearner
-from ..support.arrays import Floats
 
 # Below this share of events that follow-up could have seen, weighting the uncensored cannot work.
 ENOUGH_REACH = 0.95
@@ -15,13 +13,6 @@ ENOUGH_REACH = 0.95
 # restore what its trim thins out, imputed exits left out the tail, and the effective size counted other rows.
 RULES = 3
 FITTING_ORDER = ("censoring", "event", "entry", "event_published", "entry_published")
-
-
-class CoarseCells(NamedTuple):
-    """The few cells on which resamples are evaluated: the times that end them, and the marks that pool entries."""
-
-    ends: Floats
-    entry_marks: Floats
 
 
 @dataclass(frozen=True)
@@ -36,8 +27,6 @@ class ModelPlan:
     impute: bool = False  # whether the entry model is fitted to imputed exits
     start: float | None = None  # None unless somebody entered before it
     exact: bool = True
-    warm: Mapping[str, BaseLearner] = field(default_factory=dict)  # for resamples, by the name of the fitted model
-    sketch: CoarseCells | None = None
     entry_groups: tuple[float, ...] = ()  # if K is fitted within groups: the last entry of each but the last
     rules: int = RULES
 

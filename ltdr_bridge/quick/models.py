@@ -11,12 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.cohort import Sample
-from ..data.model_matrix import ModelMatrix
 from ..data.risk_sets import product_limit_hazard
 from ..learners.cox.model import Cox
 from ..learners.cox.refit import RiskRows
 from ..learners.product_limit import ProductLimit
-from ..nuisance.competing import first_reaching
+from ..nuisance.competing import CompetingCurves
 from ..nuisance.fitting import Models
 from ..nuisance.imputation import points_of
 from ..nuisance.plan import ModelPlan, model_names
@@ -64,15 +63,10 @@ class Reweighted:
         self.entry = regression("entry") if "entry" in models else None
         self.entries = np.unique(outcome.entry)
         self.own_entry, self.after_exit = self.entries_from(outcome.entry), self.entries_from(outcome.exit)
-        self.after_event = self.entries_from(np.append(outcome.intervals.times, np.inf))
         self.lost = None if plan.censoring == "none" or sample.censoring is None else sample.censoring.intervals
         if self.lost is not None:
             self.lost_before_exit = self.place_in_uncensored(outcome.entry, outcome.exit - outcome.entry)
         self.entry_group, self.points = np.searchsorted(plan.entry_groups, outcome.entry), points_of(plan)
-
-    def covariates_of(self, others: Sample) -> list[ModelMatrix]:
-        """Other subjects' covariates, as the coefficients of each refitted event model take them."""
-        return [own.standardised(others.designs["event"]) for own in self.events]
 
     def entries_from(self, times: Floats) -> Ints:
         """The number of distinct entries at or after each time."""
@@ -104,27 +98,23 @@ class Reweighted:
             np.arange(len(rows)), first[rows], last[rows], sample.outcome.event[rows], drawn.weights, drawn.counts
         )
         if sample.cause is None:
-            return [self.events[0].refitted(rows, at_risk, len(times))]
+            return [self.events[0].refitted(rows, at_risk, times)]
         cause = sample.cause[rows]
-        return [m.refitted(rows, at_risk._replace(event=cause == j), len(times)) for j, m in enumerate(self.events)]
+        return [m.refitted(rows, at_risk._replace(event=cause == j), times) for j, m in enumerate(self.events)]
 
     def _imputed_firsts(self, drawn: Drawn, censored: Ints, events: list[Refitted]) -> Ints:
-        steps, rises = self.sample.outcome.intervals.last[drawn.rows[censored]], -np.log(self.points.shares)
-        if len(events) == 1:
-            (log_risk, hazard, _), later = events[0], steps[:, None] + 1
-            found = np.maximum(
-                np.searchsorted(hazard, hazard[steps] + rises[:, None] * np.exp(-log_risk[censored])).T, later
-            )
-        else:
-            risks, hazards = np.exp([m.log_risk[censored] for m in events]).T, np.array([m.hazard for m in events]).T
-            untied, rises = np.zeros(len(hazards), dtype=np.int64), np.tile(rises, (len(steps), 1))
-            found = first_reaching(risks.copy(), hazards.copy(), np.zeros((1, 1)), untied, steps, rises)
-        return np.asarray(self.after_event[found.ravel() - 1])
+        causes = [model.curves_at(model.log_risk[censored]) for model in events]
+        curves = causes[0] if len(causes) == 1 else CompetingCurves(causes, len(censored), exact=True)
+        passed = np.append(0, curves.steps_at(self.sample.outcome.intervals.times))
+        steps = passed[self.sample.outcome.intervals.last[drawn.rows[censored]]]
+        found = curves.crossings(steps, np.tile(self.points.shares, (len(censored), 1)))
+        return np.asarray(np.append(self.entries_from(curves.times), 0)[found.ravel() - 1])
 
-    def entry_model(self, drawn: Drawn, events: list[Refitted], uncensored: Floats) -> Refitted:
-        rows, size = drawn.rows, len(self.entries)
+    def entry_model(self, drawn: Drawn, events: list[Refitted], uncensored: Floats) -> tuple[Floats, Floats]:
+        """The subjects' log relative risks, and the cumulative hazard after each number of entries."""
+        rows = drawn.rows
         if self.entry is None:
-            return Refitted(np.zeros(len(rows)), np.zeros(size + 1), np.empty(0))
+            return np.zeros(len(rows)), np.zeros(len(self.entries) + 1)
         subject, first, weights = np.arange(len(rows)), self.after_exit[rows], drawn.weights
         if self.plan.censoring == "after_entry":
             event = self.sample.outcome.event[rows]
@@ -141,4 +131,5 @@ class Reweighted:
                 weights = weights / np.maximum(uncensored[self.lost_before_exit[rows[subject]]], 1 / drawn.counts.sum())
         last = self.own_entry[rows][subject]
         at_risk = RiskRows(subject, first, last, last < last.max(), weights, drawn.counts[subject])
-        return self.entry.refitted(rows, at_risk, size)
+        model = self.entry.refitted(rows, at_risk, -self.entries[::-1])
+        return model.log_risk, model.hazard

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..data.design import Design
-from ..data.model_matrix import ModelMatrix
+from ..learners.base import BaseLearner
 from ..learners.cox.model import Cox
 from ..learners.cox.refit import RiskRows, refit, refit_by_scores
+from ..learners.curves import ProportionalCurves
 from ..support.arrays import Floats, Ints
 
 # With more subjects than this, a resample's information is near enough to the cohort's own, unless one of them holds
@@ -22,12 +21,19 @@ class NotQuick(Exception):
     """This resample needs the general route."""
 
 
-class Refitted(NamedTuple):
-    """The subjects' log relative risks, and a cumulative hazard from 0 on."""
+class Refitted(BaseLearner):
+    """`log_risk` is that of the drawn subjects, and `hazard` the cumulative one after each number of the `times`."""
 
-    log_risk: Floats
-    hazard: Floats
-    coefficients: Floats
+    def __init__(self, source: Refitter, times: Floats, hazard: Floats, coefficients: Floats, log_risk: Floats) -> None:
+        self.source, self.times_, self.hazard = source, times, hazard
+        self.coefficients, self.log_risk = coefficients, log_risk
+
+    def curves_at(self, log_risk: Floats) -> ProportionalCurves:
+        jumps = np.flatnonzero(self.hazard[1:] > self.hazard[:-1])
+        return ProportionalCurves(self.times_[jumps], self.hazard[jumps + 1], log_risk)
+
+    def curves_for(self, design: Design) -> ProportionalCurves:
+        return self.curves_at(self.source.model.centred_rows(design)[0] @ (self.coefficients / self.source.scale))
 
 
 class Refitter:
@@ -40,12 +46,8 @@ class Refitter:
         large = x.is_sparse or len(x) > _BORROWS_ABOVE
         self.borrows = large and errors.all() and x.farthest(errors) < _LARGEST_ERROR
 
-    def standardised(self, design: Design) -> ModelMatrix:
-        """Other subjects' covariates, as the refitted coefficients take them."""
-        return self.model.centred_rows(design)[0].divided(self.scale)
-
-    def refitted(self, subjects: Ints, rows: RiskRows, size: int) -> Refitted:
-        x, efron = self.x.take(subjects), self.model.uses_efron()
+    def refitted(self, subjects: Ints, rows: RiskRows, times: Floats) -> Refitted:
+        x, efron, size = self.x.take(subjects), self.model.uses_efron(), len(times)
         if self.borrows:
             worked, coefficients, hazard = refit_by_scores(x, rows, size, self.start, efron, self.covariance)
         elif not x.is_sparse or len(x) * len(self.start) <= _MOST_PLAIN_CELLS:
@@ -54,4 +56,4 @@ class Refitter:
             raise NotQuick
         if not worked or not np.isfinite(hazard[-1]):
             raise NotQuick
-        return Refitted(x @ coefficients, hazard, coefficients)
+        return Refitted(self, times, hazard, coefficients, x @ coefficients)

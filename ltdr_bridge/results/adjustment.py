@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from ..data.columns import listing
 from ..engine.fitted import Fitted
+from ..estimators.method import Method
 
 _ASSUMPTIONS = (
     "Assumptions: treatment is fixed at time 0. If it can start or change later, the treated had to survive until "
@@ -16,11 +17,13 @@ _ASSUMPTIONS = (
 
 def _unadjusted(fitted: Fitted) -> list[str]:
     """The methods that adjust for no covariate."""
-    if fitted.adjusted is None:
-        return list(fitted.methods)
-    designs = fitted.adjusted.treatment.whole.sample.designs
-    roles = {"dr": ("treatment", "event"), "product_limit": ("treatment",)}
-    return [name for name in fitted.methods if not any(designs[role].names for role in roles.get(name, ()))]
+    designs, weighted = fitted.analysis.whole.sample.designs, fitted.weightings
+
+    def adjusts(method: Method) -> bool:
+        has_propensity = method.name in weighted and weighted[method.name].propensity is not None
+        return has_propensity and any(designs[role].names for role in {"treatment", *method.models} - {"entry"})
+
+    return [method.name for method in fitted.estimation.methods if not adjusts(method)]
 
 
 def is_adjusted(fitted: Fitted) -> bool:
@@ -35,9 +38,9 @@ def kind_of_difference(fitted: Fitted) -> str:
 
 
 def treatment_facts(fitted: Fitted) -> list[tuple[str, str]]:
-    if fitted.adjusted is None:
+    if not fitted.analysis.treated:
         return []
-    treatment = fitted.adjusted.treatment
+    treatment = fitted.analysis
     if not is_adjusted(fitted):
         return [("Treatment", f"{treatment.name!r}; the curves are not adjusted for any covariate")]
     target = treatment.target
@@ -56,7 +59,7 @@ def treatment_facts(fitted: Fitted) -> list[tuple[str, str]]:
 
 
 def treatment_notes(fitted: Fitted) -> list[str]:
-    if fitted.adjusted is None:
+    if not fitted.analysis.treated:
         return []
     others = _unadjusted(fitted)
     notes = [_ASSUMPTIONS] * is_adjusted(fitted)

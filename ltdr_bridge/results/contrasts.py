@@ -8,16 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import listing
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..estimands.linear import area_between
-from ..inference.joint import Linearised, independent_difference, joint_difference, wald_test
 from ..inference.limits import Limits
+from ..inference.quantity import Quantity
 from ..inference.reported import ReportedCurve
 from ..support.arrays import Floats
+from . import former
 from .questions import values
-from .views import Question, View, named_rows
+from .views import Question, Side, View, families, named_rows
 
 _TEST_INTERVALS = 3
+# With fewer effective subjects in a group, some tests reject too often: with the bootstrap, and without it.
+_SMALL_GROUP, _SMALL_FOR_INFLUENCE = 50, 150
 
 
 def position_of(labels: Sequence[Hashable], wanted: Hashable, option: str, kind: str) -> int:
@@ -34,92 +37,127 @@ def reference_of(views: Sequence[View], reference: Hashable | None, what: str = 
     return views[0 if reference is None else position_of([view.label for view in views], reference, what, "groups")]
 
 
-def share_units(views: Sequence[View]) -> bool:
-    """Whether the groups' errors are correlated, because they come from the same subjects or clusters."""
-    return views[0].fitted.adjusted is not None or views[0].fitted.cohort.sample.clusters is not None
-
-
-def on_one_footing(readings: Sequence[ReportedCurve]) -> list[ReportedCurve]:
-    """Replicates can be paired only if every group has them."""
-    mixed = any(reported.replicates is None for reported in readings)
-    return [reported.without_replicates() if mixed else reported for reported in readings]
+def quantities(sides: Sequence[Side], question: Question, at: Floats) -> list[Quantity]:
+    """Replicates can be paired only if every group that shares subjects or clusters has them."""
+    assert question.quantity is not None
+    unpaired, found = {reported.source for _, reported in sides if reported.replicates is None}, []
+    for view, reported in sides:
+        with view.named():
+            found.append(
+                question.quantity(view, reported.without_replicates() if reported.source in unpaired else reported, at)
+            )
+    return found
 
 
 def pairs(
-    views: Sequence[View], reference: Hashable | None, incidence: bool
-) -> Iterator[tuple[dict[str, Hashable], View, ReportedCurve, View, ReportedCurve]]:
+    views: Sequence[View], reference: Hashable | None, incidence: bool | str
+) -> Iterator[tuple[dict[str, Hashable], list[Side]]]:
     """Each group's curves beside those of the reference, with the columns that identify the pair."""
-    base = reference_of(views, reference)
-    for view in (view for view in views if view is not base):
-        for (names, own), (_, theirs) in zip(view.curves(incidence), base.curves(incidence), strict=True):
-            yield {"group": view.label, "reference": base.label, **names}, view, own, base, theirs
+    for family in families(views):
+        base = reference_of(family, reference)
+        for view in (view for view in family if view is not base):
+            for (names, own), (_, theirs) in zip(view.curves(incidence), base.curves(incidence), strict=True):
+                yield {**view.names, "reference": base.label, **names}, [(view, own), (base, theirs)]
 
 
-def _logged(found: Limits) -> Limits:
-    with np.errstate(all="ignore"):
-        return Limits(np.log(found.estimate), found.se / found.estimate, np.log(found.lower), np.log(found.upper))
+def compared(sides: Sequence[Side], question: Question, at: Floats, ratio: bool) -> tuple[Limits, Floats]:
+    """The difference of the estimates or, for a `ratio`, of their logs; and its p."""
+    (view, reported), found = sides[0], [np.empty((5, 0))]
+    for part in question.batches(reported, at):
+        if not view.fitted.estimation.plan.corrected and question.given is None:
+            limits, p = former.compared(sides, question, part, ratio)
+        else:
+            own, base = quantities(sides, question, part)
+            limits, p = (own.logged() - base.logged() if ratio else own - base).tested(reported.intervals)
+        found.append(np.array([*limits, p]))
+    *columns, p = np.hstack(found)
+    return Limits(*columns), p
 
 
-def compared(sides: Sequence[tuple[View, ReportedCurve]], question: Question, at: Floats, ratio: bool) -> Limits:
-    """The difference of the estimates or, for a `ratio`, of their logs."""
-    if not len(at) or not share_units([view for view, _ in sides]):
-        answers = []
-        for view, reported in sides:
-            with view.named():
-                answers.append(question.answer(view, reported, at))
-        return independent_difference(*(map(_logged, answers) if ratio else answers))
-    assert question.linearise is not None
-    readings = on_one_footing([reported for _, reported in sides])
-    own, base = (question.linearise(reported, at) for reported in readings)
-    found = joint_difference(own.logged(), base.logged()) if ratio else joint_difference(own, base)
-    return found.limits(readings[0].intervals)
+def _warn_of_gaps(sides: Sequence[Side], question: Question, at: Floats, found: Limits, ratio: bool) -> None:
+    """A curve without any errors has had its own warning."""
+    has_errors = all(reported.replicates is not None or reported.curve.se is not None for _, reported in sides)
+    if has_errors and (lacking := ~np.isfinite(found.se)).any():
+        cause = "one of the estimates is 0" if ratio else "an estimate is unknown"
+        warn(
+            f"{sides[0][0].title} against {sides[1][0].title}: the {'ratio' if ratio else 'difference'} at "
+            f"{question.column} {listing(at[lacking].tolist())} has no limits or p, because "
+            f"{cause if question.column == 'time' else 'the data do not locate the quantile in both groups'}.",
+            "no-comparison",
+        )
 
 
 def contrasts(
-    views: Sequence[View], question: Question, reference: Hashable | None, ratio: bool = False
+    views: Sequence[View], asked: Sequence[Question], reference: Hashable | None, ratio: bool = False
 ) -> pd.DataFrame:
     tables = []
-    for names, view, own, base, theirs in pairs(views, reference, question.incidence):
-        for side, reported in ((base, theirs), (view, own)):
-            with side.named():
-                at = question.arguments(side, reported)
-        found = compared([(view, own), (base, theirs)], question, at, ratio)
-        p = min(own.intervals, theirs.intervals).p(found)
-        if ratio:
-            estimate, lower, upper = np.exp([found.estimate, found.lower, found.upper])
-            found = Limits(estimate, estimate * found.se, lower, upper)
-        tables.append(named_rows(names, question.column, at, found).assign(p=p))
+    for question in asked:
+        for names, sides in pairs(views, reference, question.incidence):
+            for view, reported in sides[::-1]:
+                with view.named():
+                    at = question.arguments(view, reported)
+            found, p = compared(sides, question, at, ratio)
+            _warn_of_gaps(sides, question, at, found, ratio)
+            if ratio:
+                with np.errstate(all="ignore"):
+                    estimate, lower, upper = np.exp([found.estimate, found.lower, found.upper])
+                    found = Limits(estimate, estimate * found.se, lower, upper)
+            tables.append(named_rows(names | question.names, question.column, at, found).assign(p=p))
+        if question.column == "quantile":
+            about_small_groups(views, "comparison of quantiles")
     return pd.concat(tables, ignore_index=True)
 
 
-def common_period(views: Sequence[View]) -> tuple[float, float]:
-    """From the latest first entry to the earliest time by which 90% of a group's subjects have left."""
+def about_small_groups(views: Sequence[View], test: str) -> None:
+    size, resampled = min(view.fitted.effective_size for view in views), all(view.fitted.resampled for view in views)
+    if size < (_SMALL_GROUP if resampled else _SMALL_FOR_INFLUENCE):
+        warn(
+            f"The {test} finds a difference too often in small groups, and one here has an effective size of "
+            f"{size:.0f}. Do not rely on a p near 0.05{'' if resampled else ', and use bootstrap=200'}.",
+            "small-groups",
+        )
+
+
+def about_ratio_of_means(views: Sequence[View]) -> None:
+    if (origin := max(view.fitted.span.origin for view in views)) > 0 and views[0].fitted.options.start is not None:
+        warn(
+            f"The restricted means count from time 0, and so include the time up to {origin:g}, which everybody lives "
+            f"through. That pulls their ratio towards 1. For the time lived from then on, use given={origin:g}.",
+            "rmst-from-zero",
+        )
+
+
+def common_period(views: Sequence[View], end: float | None) -> tuple[float, float]:
+    """From the latest first entry to `end`; by default the earliest time by which 90% of a group have left."""
     ends = [np.quantile(view.followed.exit, 0.9, method="lower") for view in views]
-    return max(view.fitted.span.origin for view in views), float(min(ends))
-
-
-def equality(views: Sequence[View], end: float | None, incidence: bool) -> pd.DataFrame:
-    """A Wald test of the areas under the curves over three periods, which hold equal shares of the events."""
-    reference_of(views, None)
-    origin, last = common_period(views)
-    last = last if end is None else end
-    for view in views:
+    for view in views if end is not None else ():
         with view.named():
-            values([last]).arguments(view, next(view.curves())[1])  # warns of a time outside the data
+            values([end]).arguments(view, next(view.curves())[1])  # warns of a time outside the data
+    return max(view.fitted.span.origin for view in views), float(min(ends)) if end is None else end
+
+
+def _equality(views: Sequence[View], end: float | None, incidence: bool) -> Iterator[dict[str, Hashable]]:
+    reference_of(views, None)
+    origin, last = common_period(views, end)
     events = np.concatenate([view.followed.exit[view.followed.event] for view in views])
     events = events[(events > origin) & (events < last)]
     if not len(events):
         raise DataError(f"The groups have no events between {origin:g} and {last:g}, so they cannot be compared.")
     inner = np.quantile(events, np.arange(1, _TEST_INTERVALS) / _TEST_INTERVALS, method="lower")
-    cuts, rows, joint = np.unique([origin, *inner, last]), [], share_units(views)
 
-    def areas(reported: ReportedCurve) -> Linearised:
-        return reported.linearised(
-            area_between(reported.curve, *period) for period in zip(cuts, cuts[1:], strict=False)
-        )
+    def areas(view: View, reported: ReportedCurve, cuts: Floats) -> Quantity:
+        return reported.quantity(area_between(reported.curve, *period) for period in zip(cuts, cuts[1:], strict=False))
 
+    within = {name: label for name, label in views[0].names.items() if name != "group"}
     for curves in zip(*(view.curves(incidence) for view in views), strict=True):
-        readings = [reported for _, reported in curves]
-        chisq, df, p = wald_test([areas(r) for r in (on_one_footing(readings) if joint else readings)], joint)
-        rows.append({**curves[0][0], "start": origin, "end": last, "chisq": chisq, "df": df, "p": p})
-    return pd.DataFrame(rows)
+        sides = [(view, reported) for view, (_, reported) in zip(views, curves, strict=True)]
+        first, *others = quantities(sides, Question(None, lambda *_: inner, areas), np.unique([origin, *inner, last]))
+        test = Quantity.stacked([other - first for other in others]).wald()
+        yield {**within, **curves[0][0], "start": origin, "end": last, **test._asdict()}
+
+
+def equality(views: Sequence[View], end: float | None, incidence: bool) -> pd.DataFrame:
+    """A Wald test of the areas under the curves over three periods, which hold equal shares of the events."""
+    table = pd.DataFrame([row for family in families(views) for row in _equality(family, end, incidence)])
+    about_small_groups(views, "test of equal curves")
+    return table

@@ -146,7 +146,7 @@ def _facts(fitted: Fitted) -> dict[str, str]:
     ]
     if fitted.options.population != "enrolled":
         rows.append(("Share truncated", f"{share_truncated([fitted]):.1%}{by}"))
-    rows.append(("Effective sample size", f"{effective_sample_size([fitted]):,.0f}{by}"))
+    rows.append(("Effective sample size", f"{fitted.effective_size:,.0f}{by}"))
     if fitted.methods[0] == "dr" and fitted.estimation.plan.corrected and fitted.options.population == "source":
         trim = "" if fitted.lead.trim is None else f", after a trim at {fitted.lead.trim:.3g}"
         rows.append(("Share restored", f"{fitted.lead.restored:.1%}{trim}{by}"))

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..errors import DataError, collected_warnings, pass_on
+from ..errors import DataError, recorded_warnings
 from ..learners.base import PICKLE_FORMAT, checked_state, public
 from ..options import Options
 from ..report.checks import Diagnostics
 from ..report.files import check_destination, write_whole
 from ..report.page import render, without_subjects
 from ..report.text import Alert, Summarised, Summary
-from ..support.checks import check_flag, check_number
+from ..support.checks import check_flag, check_number, check_times
 from . import questions, storage
-from .contrasts import contrasts, equality, reference_of
+from .contrasts import about_ratio_of_means, contrasts, equality
 from .differences import difference_band
 from .facts import counts, effective_sample_size, public_name, relative_scales, share_restored, share_truncated
 from .page import checks_of, page_of
@@ -26,7 +25,7 @@ from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .prediction import predict
 from .sensitivity import HAZARD_RATIOS, sensitivity
 from .summary import Request, summary_blocks
-from .views import Question, View, table_of
+from .views import View, one_level_down, table_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +36,8 @@ class Fit(Summarised):
     """The result of `fit`. Printing it shows its summary.
 
     Each estimate comes as a DataFrame with the columns method, estimate, se, lower and upper, and one for
-    the argument, such as time. With groups there is also a column called group.
+    the argument, such as time. With groups there is also a column called group, and with both `by` and `treatment` one
+    called subgroup.
 
     Attributes
     ----------
@@ -74,9 +74,11 @@ class Fit(Summarised):
         times are under "censoring/1" and so on.
     groups : dict
         With `by` or `treatment`, each one's own Fit. The counts here are then totals, and `models` is empty.
+        With both, each subgroup's Fit, whose own groups are its arms.
     seed : int
         Give it as `random_state` to repeat the fit.
     warnings : list of str
+        Those of the fit itself. Each ends in its code, in brackets.
     """
 
     n_subjects: int
@@ -85,17 +87,19 @@ class Fit(Summarised):
     n_before_start: int
     n_trimmed: int
     n_bootstrap_failed: int
+    groups: dict[Hashable, Fit]
 
     def __init__(self, views: Sequence[View], options: Options, unlabelled: int = 0) -> None:
-        """`unlabelled` counts the rows that were dropped for having no group."""
+        """`unlabelled` counts the rows that were dropped for having no group, or with a group too sparse to fit."""
         self._views, self._options, self._unlabelled = list(views), options, unlabelled
         self._source: dict[str, Any] = {}
         cohorts = [view.fitted for view in views]
         for name in counts(cohorts[0]):
             setattr(self, name, sum(counts(fitted)[name] for fitted in cohorts))
         self.n_dropped += unlabelled
-        if cohorts[0].adjusted is not None:  # the arms share their replicates
-            self.n_bootstrap_failed //= len(cohorts)
+        # The arms of a treatment share their replicates.
+        shared = {(view.subgroup, view.fitted.analysis.treated or view.label): view.fitted for view in views}
+        self.n_bootstrap_failed = sum(counts(fitted)["n_bootstrap_failed"] for fitted in shared.values())
         self.methods, self.seed = cohorts[0].methods, options.random_state
         self.n_bootstrap = max(0 if fitted.bootstrap is None else fitted.bootstrap.requested for fitted in cohorts)
         self.conditional_on = max(fitted.span.origin for fitted in cohorts)
@@ -103,9 +107,7 @@ class Fit(Summarised):
         self.share_truncated, self.share_restored = share_truncated(cohorts), share_restored(cohorts)
         self.effective_sample_size = effective_sample_size(cohorts)
         self.warnings: list[str] = []
-        self.groups: dict[Hashable, Fit] = {
-            view.label: Fit([view._replace(title="")], view.fitted.options) for view in views if view.title
-        }
+        self.groups = {label: Fit(own, own[0].fitted.options) for label, own in one_level_down(views).items()}
         self.models: dict[str, list[Any]] = {}
         for fold in () if self.groups else cohorts[0].folds:
             for name, model in fold.models.items():
@@ -119,43 +121,34 @@ class Fit(Summarised):
             parts.append(pd.Series(scale * fitted.lead.weights[rows], index=fitted.cohort.labels[rows], name="weight"))
         return pd.concat(parts)
 
-    @contextmanager
-    def _keeping_warnings(self) -> Iterator[None]:
-        with collected_warnings() as messages:
-            yield
-        for message in messages:
-            if message not in self.warnings:
-                self.warnings.append(message)
-            pass_on(message)
-
-    def _table(self, question: Question) -> pd.DataFrame:
-        with self._keeping_warnings():
-            return table_of(self._views, question)
-
-    def survival(self, times: Any = None) -> pd.DataFrame:
+    def survival(self, times: Any = None, *, given: Any = None) -> pd.DataFrame:
         """The chance of being free of the event after each time.
 
         Parameters
         ----------
         times : a number or a list of numbers, optional
             Without it, the whole curve is given: its start, every jump, and the last exit.
+        given : a number or a list of numbers, optional
+            Answer for those who are free of the event at this time, without a new fit. The table gains that column.
+            The whole curve then has at most 300 times.
 
         Returns
         -------
         DataFrame
         """
-        return self._table(questions.values(times))
+        return table_of(self._views, *questions.named("survival", times, given))
 
-    def rmst(self, times: Any) -> pd.DataFrame:
+    def rmst(self, times: Any, *, given: Any = None) -> pd.DataFrame:
         """The restricted mean survival time: the mean of the event time, capped at each of `times`.
 
-        It counts from 0 on the cohort's clock. Subtract `conditional_on` for the mean time lived from then on.
+        It counts from 0 on the cohort's clock. With `given`, a time or a list of them, it is instead the mean time
+        lived from then on by those who are free of the event then, such as the life expectancy at an age.
 
         Returns
         -------
         DataFrame
         """
-        return self._table(questions.areas(times))
+        return table_of(self._views, *questions.named("rmst", times, given))
 
     def quantile(self, q: Any = 0.5) -> pd.DataFrame:
         """The first time by which the share `q` of the population has had the event; by default the median.
@@ -166,7 +159,7 @@ class Fit(Summarised):
             The limits are the times at which the curve's own limits reach that share, and `se` is their
             distance over 2z. A share that the curve never reaches gives NaN, with a warning.
         """
-        return self._table(questions.quantiles(q))
+        return table_of(self._views, questions.quantiles(q))
 
     def mean(self, nu: Callable[[Any], Any]) -> pd.DataFrame:
         """The population's mean of any function of the event time.
@@ -180,27 +173,29 @@ class Fit(Summarised):
         -------
         DataFrame
         """
-        return self._table(questions.mean(nu))
+        return table_of(self._views, questions.mean(nu))
 
-    def incidence(self, times: Any = None) -> pd.DataFrame:
-        """With `causes`: the chance of having had each cause by each time. Without `times`, the whole curves.
+    def incidence(self, times: Any = None, *, given: Any = None) -> pd.DataFrame:
+        """The chance of having had each cause by each time. The arguments are those of `survival`.
 
-        Returns
-        -------
-        DataFrame
-            With a column called cause.
-        """
-        return self._table(questions.values(times).of_incidence())
-
-    def time_lost(self, times: Any) -> pd.DataFrame:
-        """With `causes`: the mean time lost to each cause before each of `times`: the area under its incidence.
+        Without `causes`, it is the risk of the event.
 
         Returns
         -------
         DataFrame
             With a column called cause.
         """
-        return self._table(questions.areas(times).of_incidence())
+        return table_of(self._views, *questions.named("incidence", times, given))
+
+    def time_lost(self, times: Any, *, given: Any = None) -> pd.DataFrame:
+        """The mean time lost to each cause before each of `times`: the area under its incidence, from any `given` on.
+
+        Returns
+        -------
+        DataFrame
+            With a column called cause.
+        """
+        return table_of(self._views, *questions.named("time_lost", times, given))
 
     def predict_survival(self, new_rows: Any, times: Any, given: Any = None) -> pd.DataFrame:
         """The event model's chance that each new person is still free of the event after each time.
@@ -226,7 +221,7 @@ class Fit(Summarised):
         return predict(self._views, new_rows, times, self.conditional_on if given is None else given, incidence=False)
 
     def predict_incidence(self, new_rows: Any, times: Any, given: Any = None) -> pd.DataFrame:
-        """With `causes`: each new person's chance of having each cause after `given` and by each time.
+        """Each new person's chance of having each cause after `given` and by each time.
 
         The arguments are those of `predict_survival`. Its result and these chances add up to 1.
 
@@ -255,28 +250,34 @@ class Fit(Summarised):
         -------
         DataFrame
         """
-        return self._table(questions.band(start, end, draws).of_incidence(incidence))
+        return table_of(self._views, questions.band(start, end, draws).of_incidence(incidence))
 
     def compare(
-        self, estimand: str, at: Any, reference: Hashable | None = None, *, ratio: bool = False
+        self, estimand: str, at: Any, reference: Hashable | None = None, *, ratio: bool = False, given: Any = None
     ) -> pd.DataFrame:
         """Compare each group with the `reference` group, which by default is the first.
 
         Parameters
         ----------
-        estimand : "survival", "rmst", "quantile", "incidence" or "time_lost"
+        estimand : "survival", "risk", "rmst", "quantile", "incidence" or "time_lost"
+            The risk is that of any event.
         at : a number or a list of numbers
             The times or, for "quantile", the shares.
         ratio : bool
             Give the ratio of the estimates, in place of their difference.
+        given : a number or a list of numbers, optional
+            Answer for those who are free of the event at this time, without a new fit. The table gains that column.
 
         Returns
         -------
         DataFrame
             With the columns group, reference and p, the two-sided p-value of no difference.
         """
-        with self._keeping_warnings():
-            return contrasts(self._views, questions.named(estimand, at), reference, check_flag("ratio", ratio))
+        asked = questions.named(estimand, check_times(at, "q" if estimand == "quantile" else "times"), given)
+        table = contrasts(self._views, asked, reference, check_flag("ratio", ratio))
+        if ratio and estimand == "rmst" and given is None:
+            about_ratio_of_means(self._views)
+        return table
 
     def survival_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
         """Each group's survival less that of the `reference` group; short for `compare("survival", ...)`."""
@@ -306,8 +307,7 @@ class Fit(Summarised):
         DataFrame
             With a row for each event time, or for 300 of them spread evenly; a very large cohort gets fewer.
         """
-        with self._keeping_warnings():
-            return difference_band(self._views, start, end, reference, draws, incidence)
+        return difference_band(self._views, start, end, reference, draws, incidence)
 
     def equality_test(self, end: float | None = None, *, incidence: bool = False) -> pd.DataFrame:
         """Test whether all the groups have the same curve, allowing for the weights of each method.
@@ -322,7 +322,8 @@ class Fit(Summarised):
         Returns
         -------
         DataFrame
-            With the columns method, start, end, chisq, df and p.
+            With the columns method, start, end, chisq, df, p, f and df2. Quote p with f, which has an F distribution
+            with df and df2 degrees of freedom. chisq is the Wald statistic behind it.
         """
         return equality(self._views, None if end is None else check_number("end", end), incidence)
 
@@ -348,11 +349,9 @@ class Fit(Summarised):
             With a column called hazard_ratio. Differences also have reference_hazard_ratio, p, and tipping_ratio:
             the ratio nearest to 1 at which the interval includes 0, or NaN if it does at none in the range tried.
         """
-        with self._keeping_warnings():
-            if compared := check_flag("difference", difference) or reference is not None:
-                reference_of(self._views, reference)
-            found = sensitivity(self._views, times, hazard_ratios, bootstrap, self._options.n_jobs)
-            return found.of_differences(reference) if compared else found.of_curves()
+        compared = check_flag("difference", difference) or reference is not None
+        curves, differences = sensitivity(self._views, times, hazard_ratios, bootstrap, reference, compared)
+        return curves if differences is None else differences
 
     def summary(
         self, times: Any = None, *, rmst: Any = None, quantiles: Any = None, band: bool = False,
@@ -376,9 +375,9 @@ class Fit(Summarised):
         str
             Notebooks display it as HTML.
         """
-        with self._keeping_warnings():
+        with recorded_warnings() as doubts:
             blocks = summary_blocks(self._views, Request(times, rmst, quantiles, band, reference, sensitivity, ratio))
-        return Summary([blocks[0], *map(Alert, self.warnings), *blocks[1:]])
+        return Summary([blocks[0], *map(Alert, dict.fromkeys(self.warnings + doubts)), *blocks[1:]])
 
     def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
         """Check independence, overlap and proportional hazards; with a treatment, also balance and the propensity.
@@ -392,7 +391,7 @@ class Fit(Summarised):
 
         Returns
         -------
-        A mapping from names to checks, each with a `title`, a `table`, a `reported`, `flagged` and `plot()`.
+        A mapping from names to checks, each with a `title`, a `table`, a `reading`, `flagged` and `plot()`.
         """
         return checks_of(self._views, strata, draws)
 
@@ -404,13 +403,12 @@ class Fit(Summarised):
         matplotlib Axes
             `ax`, or those of a new figure.
         """
-        with self._keeping_warnings():
-            return plot_curves(self._views, ax, intervals, band, at_risk)
+        return plot_curves(self._views, ax, intervals, band, at_risk)
 
     def plot_incidence(
         self, ax: Axes | None = None, *, stacked: bool | None = None, band: bool = False, at_risk: bool = True
     ) -> Axes:
-        """With `causes`: draw their incidences.
+        """Draw the incidence of each cause or, without `causes`, the risk of the event.
 
         Parameters
         ----------
@@ -424,10 +422,9 @@ class Fit(Summarised):
         """
         if stacked and self.groups:
             raise DataError("A stacked plot shows one group. Call plot_incidence on each fit in groups.")
-        with self._keeping_warnings():
-            if stacked or (stacked is None and not self.groups and not band):
-                return plot_stack(self._views[0], ax, at_risk)
-            return plot_curves(self._views, ax, True, band, at_risk, incidence=True)
+        if stacked or (stacked is None and self._options.causes and not self.groups and not band):
+            return plot_stack(self._views[0], ax, at_risk)
+        return plot_curves(self._views, ax, True, band, at_risk, incidence=True)
 
     def plot_difference(
         self, ax: Axes | None = None, reference: Hashable | None = None, *, band: bool = False, incidence: bool = False
@@ -438,8 +435,7 @@ class Fit(Summarised):
         -------
         matplotlib Axes
         """
-        with self._keeping_warnings():
-            return plot_difference(self._views, ax, reference, band, incidence)
+        return plot_difference(self._views, ax, reference, band, incidence)
 
     def plot_sensitivity(self, table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         """Draw a `table` from `sensitivity` against the hazard ratio, with a line for each group and time.
@@ -451,9 +447,9 @@ class Fit(Summarised):
         return plot_sensitivity(self._views, table, ax)
 
     def _write_page(self, path: Any, checks: Diagnostics, request: Request, show_subjects: bool) -> None:
-        with self._keeping_warnings():
+        with recorded_warnings() as doubts:
             page = page_of(self._views, self._options, self._source, checks, request)
-        page = page._replace(warnings=self.warnings)
+        page = page._replace(warnings=list(dict.fromkeys(self.warnings + doubts)))
         write_whole(path, render(page if show_subjects else without_subjects(page)))
 
     def to_html(
@@ -476,15 +472,18 @@ class Fit(Summarised):
         request = Request(times, rmst, quantiles, band, reference, sensitivity, ratio)
         self._write_page(path, self.diagnostics(strata), request, show_subjects)
 
+    def _with_groups(self) -> list[Fit]:
+        return [self, *(fit for group in self.groups.values() for fit in group._with_groups())]
+
     def __getstate__(self) -> dict[str, Any]:
         ours = vars(Fit(self._views, self._options))
         return {
             "format_version": PICKLE_FORMAT,
             "cohorts": [storage.store(view.fitted) for view in self._views],
-            "views": [{"label": view.label, "title": view.title} for view in self._views],
+            "views": [{"label": view.label, "title": view.title, "subgroup": view.subgroup} for view in self._views],
             "options": storage.store_options(self._options),
             "unlabelled": self._unlabelled,
-            "warnings": [fit.warnings for fit in (self, *self.groups.values())],
+            "warnings": [fit.warnings for fit in self._with_groups()],
             "added": {name: value for name, value in vars(self).items() if name not in ours},
         }
 
@@ -494,6 +493,6 @@ class Fit(Summarised):
             View(**view, fitted=storage.load(own)) for view, own in zip(state["views"], state["cohorts"], strict=True)
         ]
         Fit.__init__(self, views, storage.load_options(state["options"]), state["unlabelled"])
-        for fit, messages in zip((self, *self.groups.values()), state["warnings"], strict=True):
+        for fit, messages in zip(self._with_groups(), state["warnings"], strict=True):
             fit.warnings = messages
         vars(self).update(state["added"])

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import as_numbers, find_column, require_finite
-from ..data.covariates import ModelColumns, parse_terms
+from ..data.covariates import ModelColumns, constant_in, parse_terms
 from ..data.design import Design
 from ..data.formula import FittedFormula, known_codes, same_design
 from ..engine.fitted import Fitted
@@ -21,7 +21,7 @@ def _coded_on(fitted: Fitted, others: Sequence[Fitted]) -> pd.DataFrame:
     """The rows that fixed a formula's knots. Those of an arm are the rows of all the arms."""
     if fitted.cohort.coded_on is not None:
         return fitted.cohort.coded_on
-    if fitted.adjusted is None:
+    if not fitted.analysis.treated:
         return fitted.cohort.columns.table
     return pd.concat([arm.cohort.columns.table.set_axis(arm.cohort.positions) for arm in others]).sort_index()
 
@@ -34,7 +34,8 @@ class Coding:
 
     def __init__(self, fitted: Fitted, others: Sequence[Fitted]) -> None:
         options, self._table = fitted.options, fitted.cohort.columns.table
-        self.trained, self._group = fitted.cohort.sample.designs["event"], options.by
+        self.trained, coded_on = fitted.cohort.sample.designs["event"], _coded_on(fitted, others)
+        self._fixed = () if options.by is None else constant_in(coded_on)
         self._formula: FittedFormula | None = None
         self._terms = ModelColumns()
         if self.trained.names:
@@ -43,7 +44,7 @@ class Coding:
             self._terms = parse_terms(self._table, options.covariates if own is None else own, strata)
         if self._terms.formula is not None:
             with collected_warnings():  # the fit has given them
-                self._formula = FittedFormula(self._terms.formula, _coded_on(fitted, others), self._group)
+                self._formula = FittedFormula(self._terms.formula, coded_on, self._fixed)
                 self._check(self._formula)
 
     def _check(self, formula: FittedFormula) -> None:
@@ -59,10 +60,10 @@ class Coding:
         return self._terms.strata
 
     def columns_of(self, rows: pd.DataFrame) -> pd.DataFrame:
-        """Those that are needed, under the fit's names. The column that defines a group has the group's value."""
+        """Those that are needed, under the fit's names. One that is constant in a group has the group's value."""
         found = {
             name: self._table[name].iloc[np.zeros(len(rows), dtype=int)]
-            if name == self._group
+            if name in self._fixed
             else find_column(rows, name, _PURPOSE)
             for name in self._terms.columns + self.strata
         }

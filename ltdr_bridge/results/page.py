@@ -29,7 +29,7 @@ from ..support.checks import check_times
 from ..version import __version__
 from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .summary import TITLE, Request, summary_blocks
-from .views import View, default_times
+from .views import View, default_times, families
 
 
 def _of_group(finding: Finding, title: str) -> Finding:
@@ -38,16 +38,19 @@ def _of_group(finding: Finding, title: str) -> Finding:
 
 
 def checks_of(views: Sequence[View], strata: Any, draws: int) -> Diagnostics:
-    checks = treatment_checks(views[0].fitted)
+    checks = {}
+    for first, *_ in families(views):
+        for name, finding in treatment_checks(first.fitted).items():
+            label, title = first.subgroup or (None, "")
+            checks[f"{label}/{name}" if title else name] = _of_group(finding, title) if title else finding
     starts = Starts([view.fitted.cohort for view in views], views[0].fitted.cohort.start)
     for number, view in enumerate(views):
         findings = diagnose(view.fitted, strata, draws)
         if len(views) > 1 and "at_risk" in findings:
             findings["at_risk"] = at_risk(view.fitted, starts.about_risk_set(number))
         for name, finding in findings.items():
-            checks[f"{view.label}/{name}" if view.title else name] = (
-                _of_group(finding, view.title) if view.title else finding
-            )
+            key = "/".join(map(str, [*view.names.values(), name]))
+            checks[key] = _of_group(finding, view.title) if view.title else finding
     return Diagnostics({name: Check.of(finding) for name, finding in checks.items()})
 
 
@@ -78,6 +81,7 @@ def _recipe(views: Sequence[View], options: Options, source: Mapping[str, Any]) 
         for array in (outcome.entry, outcome.exit, outcome.event, *(d.values for d in sample.designs.values())):
             digest.update(array.tobytes())
     given = {**source, **vars(options)}
+    del given["by_several"]
     chosen = given.pop("automatic_start", False)
     shown = {name: _option(value) for name, value in given.items() if value is not None or name in ("event", "folds")}
     if chosen:
@@ -99,7 +103,7 @@ def page_of(
     for view in views if options.causes else ():
         description = "Stacked incidence of the causes" + f" ({view.title})" * bool(view.title)
         plots[description] = partial(plot_stack, view, at_risk=True)
-    if views[0].fitted.adjusted is not None and len(views) > 1:
+    if views[0].fitted.analysis.treated and len(views) > 1:
         plots["Differences in survival between the arms"] = partial(
             plot_difference, views, reference=request.reference, band=request.band, incidence=False
         )

@@ -32,7 +32,7 @@ def plot_curves(
 ) -> Axes:
     lines: list[Line] = []
     limits = questions.band(None, None, 1000)
-    causes = len(views[0].fitted.options.cause_names)
+    causes = len(views[0].fitted.options.cause_names) or 1
     for view in views:
         for columns, reported in view.curves(incidence):
             times, outer = thinned(reported.jumps()), None
@@ -76,13 +76,13 @@ def plot_difference(
 ) -> Axes:
     """Over the times at which both groups have data."""
     lines = []
-    for names, view, own, base, theirs in pairs(views, reference, incidence):
-        sides, outer = [(view, own), (base, theirs)], None
+    for names, sides in pairs(views, reference, incidence):
+        ((view, own), (base, theirs)), outer = sides, None
         first, last = max(own.span.origin, theirs.span.origin), min(own.span.horizon, theirs.span.horizon)
         if first > last:
             raise DataError(f"{view.title} and {base.title} are never under observation at the same time.")
-        times, complete = differences.grid(sides, first, last)
-        estimate, _, lower, upper = compared(sides, questions.values(times), times, False)
+        times, complete = own.spread_over(first, last, theirs)
+        (estimate, _, lower, upper), _ = compared(sides, questions.values(times), times, False)
         if band:
             at = differences.band_times(sides, None, None)
             outer = np.column_stack((at, *differences.band_of(sides, at, 1000)[2:]))
@@ -95,16 +95,18 @@ def plot_difference(
 
 def plot_sensitivity(views: Sequence[View], table: pd.DataFrame, ax: Axes | None) -> Axes:
     """A line for each group and time. If a group's own ratio is fixed, it is drawn against one that varies."""
-    table, titles, lines = checked_sensitivity(table), {view.label: view.title for view in views}, []
+    table, titles, lines = checked_sensitivity(table), {tuple(view.names.values()): view.title for view in views}, []
     groups = [name for name in ("group", "reference") if name in table]
-    parts = [rows for _, rows in table.groupby([*groups, "time"], sort=False)]
+    within = ["subgroup"] * ("subgroup" in table)
+    parts = [rows for _, rows in table.groupby([*within, *groups, "time"], sort=False)]
     for rows in parts:
         columns = [rows["hazard_ratio"], rows.get("reference_hazard_ratio", rows["hazard_ratio"])]
         columns += [other["hazard_ratio"] for other in parts if len(other) == len(rows)]
         ratios = next((column for column in columns if column.nunique() > 1), columns[0]).to_numpy()
         order = np.argsort(ratios, kind="stable")
         estimate, lower, upper = rows[["estimate", "lower", "upper"]].to_numpy(dtype=float)[order].T
-        who = " less ".join(titles.get(label) or str(label) for label in (rows[name].iloc[0] for name in groups))
+        keys = (tuple(rows[column].iloc[0] for column in (*within, name)) for name in groups)
+        who = " less ".join(titles.get(key) or str(key[-1]) for key in keys)
         label = f"{who} at time {rows['time'].iloc[0]:g}".strip()
         lines.append(Line(label, ratios[order], estimate, (lower, upper), stepped=False))
     return draw_sensitivity(lines, "reference" in table, ax)

@@ -24,7 +24,7 @@ from ..nuisance.plan import model_names
 from ..support.arrays import Floats, Ints, blocks
 from ..support.checks import check_times
 from .new_rows import Coding
-from .views import View
+from .views import ONLY_CAUSE, View
 
 
 def _read_rows(new_rows: Any) -> pd.DataFrame:
@@ -64,13 +64,26 @@ def _view_numbers(views: Sequence[View], rows: pd.DataFrame) -> Ints:
     """-1 for a row without a group."""
     if not views[0].title:
         return np.zeros(len(rows), dtype=np.int64)
-    options = views[0].fitted.options
-    name = options.by if options.treatment is None else options.treatment
-    column = find_column(rows, name, "it picks the group whose model predicts")
-    numbers = known_codes(column, [view.label for view in views])
-    if (numbers < 0).any():
-        warn(f"The predictions are NaN where {column.name!r} is missing: {where(rows.index, numbers < 0)}.")
-    return numbers
+    options, first = views[0].fitted.options, views[0]
+    names = [] if options.treatment is not None and first.subgroup is None else list(options.group_columns)
+    keys = [[] if not names else [view.subgroup[0] if view.subgroup else view.label] for view in views]
+    keys = [list(key[0]) if len(names) > 1 else key for key in keys]  # type: ignore[call-overload]
+    if options.treatment is not None:
+        names, keys = [*names, options.treatment], [[*key, view.label] for key, view in zip(keys, views, strict=True)]
+    matches, missing = np.ones((len(rows), len(views)), dtype=bool), np.zeros(len(rows), dtype=bool)
+    for name, labels in zip(names, zip(*keys, strict=True), strict=True):
+        column, known = find_column(rows, name, "it picks the group whose model predicts"), list(dict.fromkeys(labels))
+        codes = known_codes(column, known)
+        matches &= codes[:, None] == [known.index(label) for label in labels]
+        if (codes < 0).any():
+            warn(
+                f"The predictions are NaN where {column.name!r} is missing: {where(rows.index, codes < 0)}.",
+                "missing-in-prediction",
+            )
+        missing |= codes < 0
+    if (absent := ~missing & ~matches.any(axis=1)).any():
+        raise DataError(f"The fit has no group with the values of {listing(names)} in {where(rows.index, absent)}.")
+    return np.where(missing, -1, matches.argmax(axis=1))
 
 
 def _require_event_model(fitted: Fitted) -> None:
@@ -94,12 +107,14 @@ def _warn_of_range(fitted: Fitted, coding: Coding, design: Design, index: pd.Ind
     if (early := (given < first - outcome.tolerance) & (given < end)).any():
         warn(
             f"In {where(index, early)}, given is before {data} begin, at {first[early].min():g}. The predictions "
-            "count no risk before then, which overstates survival."
+            "count no risk before then, which overstates survival.",
+            "before-data",
         )
     if (late := (end > last + outcome.tolerance) & (given < end)).any():
         warn(
             f"For {where(index, late)}, time {end:g} is beyond {data}, which end at {last[late].min():g}. The "
-            "predictions count no risk after then, which overstates survival."
+            "predictions count no risk after then, which overstates survival.",
+            "beyond-data",
         )
 
 
@@ -149,10 +164,7 @@ def predict(views: Sequence[View], new_rows: Any, times: Any, given: Any, incide
     cohorts = [view.fitted for view in views]
     causes: Sequence[Hashable] = cohorts[0].options.cause_names
     if incidence and not causes:
-        raise DataError(
-            "Incidence needs competing causes: fit with causes=, such as causes=[1, 2]. With one kind of event, the "
-            "risk is 1 - predict_survival(...)."
-        )
+        return pd.concat({ONLY_CAUSE: 1 - predict(views, new_rows, times, given, False)}, axis=1, names=["cause"])
     _require_event_model(next((fitted for fitted in cohorts if not fitted.estimation.eventless), cohorts[0]))
     rows, at = _read_rows(new_rows), check_times(times)
     if not len(at):
@@ -163,12 +175,15 @@ def predict(views: Sequence[View], new_rows: Any, times: Any, given: Any, incide
         fitted, own = cohorts[number], np.flatnonzero(numbers == number)
         with views[number].named():
             _require_event_model(fitted)
-            coding = Coding(fitted, cohorts)
+            coding = Coding(fitted, [view.fitted for view in views if view.subgroup == views[number].subgroup])
             columns = coding.columns_of(rows.iloc[own])
             blank = np.column_stack((columns.isna().to_numpy(dtype=bool), np.isnan(known[own])))
             if (incomplete := np.asarray(blank.any(axis=1))).any():
                 names = (name for name, bad in zip([*columns, "given"], blank.T, strict=True) if bad.any())
-                warn(f"The predictions are NaN where {listing(names)} is missing: {where(columns.index, incomplete)}.")
+                warn(
+                    f"The predictions are NaN where {listing(names)} is missing: {where(columns.index, incomplete)}.",
+                    "missing-in-prediction",
+                )
             if incomplete.all():
                 continue
             own, columns = own[~incomplete], columns.loc[~incomplete]
@@ -178,7 +193,8 @@ def predict(views: Sequence[View], new_rows: Any, times: Any, given: Any, incide
             if (silent := np.isnan(values[own]).any(axis=(1, 2))).any():
                 warn(
                     f"In {where(columns.index, silent)}, the event model's curve has fallen to 0 by the given time and "
-                    "says nothing about later times, so the predictions are NaN."
+                    "says nothing about later times, so the predictions are NaN.",
+                    "beyond-data",
                 )
     labels = pd.Index(at, name="time")
     if incidence:

@@ -14,6 +14,7 @@ from ..inference.reported import ReportedCurve
 from ..support.arrays import Floats
 from ..support.checks import check_choice, check_count, check_number, check_times
 from ..support.streams import stream
+from .conditional import conditional
 from .views import Question, View, within_data
 
 Linear = Callable[[Curve, Span, float], Functional]
@@ -24,19 +25,14 @@ def linear(estimand: Linear, times: Floats) -> Question:
     return Question(
         "time",
         lambda _, reported: within_data(reported.span, times),
-        lambda _, reported, at: reported.linear([estimand(reported.curve, reported.span, time) for time in at]),
-        lambda reported, at: reported.linearised(estimand(reported.curve, reported.span, time) for time in at),
+        lambda _, reported, at: reported.quantity(estimand(reported.curve, reported.span, time) for time in at),
     )
 
 
 def values(times: Any) -> Question:
-    asked = None if times is None else check_times(times)
-    return Question(
-        "time",
-        lambda _, reported: reported.jumps() if asked is None else within_data(reported.span, asked),
-        lambda _, reported, at: reported.values(at),
-        linear(value_at, np.empty(0)).linearise,
-    )
+    question = linear(value_at, np.empty(0) if times is None else check_times(times))
+    question = question._replace(own_answer=lambda _, reported, at: reported.values(at))
+    return question._replace(asked=lambda _, reported: reported.jumps()) if times is None else question
 
 
 def areas(times: Any) -> Question:
@@ -53,8 +49,8 @@ def quantiles(q: Any) -> Question:
     return Question(
         "quantile",
         lambda *_: shares,
+        lambda _, reported, at: reported.quantile_quantity(at),
         lambda _, reported, at: reported.quantiles(at),
-        ReportedCurve.linearised_quantiles,
     )
 
 
@@ -63,19 +59,33 @@ def mean(nu: Any) -> Question:
         raise DataError(f"nu must be a function of time, such as lambda t: t > 3; not {nu!r}.")
     return Question(
         None,
-        lambda *_: np.empty(0),
-        lambda _, reported, at: reported.linear([mean_of(reported.curve, reported.span, nu, reported.method)]),
+        lambda *_: np.zeros(1),
+        lambda _, reported, at: reported.quantity([mean_of(reported.curve, reported.span, nu, reported.method)]),
     )
 
 
-def named(estimand: str, at: Any) -> Question:
-    """One of the estimands that groups can be compared on."""
-    incidence = check_choice("estimand", estimand, COMPARED) in ("incidence", "time_lost")
-    question = COMPARED[estimand](check_times(at, "q" if estimand == "quantile" else "times"))
-    return question.of_incidence(incidence)
+# Each estimand's question, and the curves that it is asked of.
+ESTIMANDS: dict[str, tuple[Callable[[Any], Question], bool | str]] = {
+    "survival": (values, False),
+    "risk": (values, "risk"),
+    "rmst": (areas, False),
+    "quantile": (quantiles, False),
+    "incidence": (values, True),
+    "time_lost": (areas, True),
+}
 
 
-COMPARED = {"survival": values, "rmst": areas, "quantile": quantiles, "incidence": values, "time_lost": areas}
+def named(estimand: str, at: Any, given: Any = None) -> list[Question]:
+    """A question for each of the times that are `given`."""
+    ask, curves = ESTIMANDS[check_choice("estimand", estimand, ESTIMANDS)]
+    question = ask(at).of_incidence(curves)
+    if given is None:
+        return [question]
+    if ask is quantiles:
+        raise DataError("A quantile takes no given time. Fit again with that time as start.")
+    if not len(since := check_times(given, "given")) or not np.isfinite(since).all():
+        raise DataError("given must be a finite time, or a list of them.")
+    return [conditional(question, float(time), ask is areas, at is None) for time in since]
 
 
 def band_times(view: View, reported: ReportedCurve, start: float | None, end: float | None) -> Floats:
@@ -96,5 +106,6 @@ def band(start: float | None, end: float | None, draws: int) -> Question:
     return Question(
         "time",
         lambda view, reported: band_times(view, reported, start, end),
+        None,
         lambda view, reported, at: reported.band(at, stream(view.fitted.estimation.seed, "bands"), draws),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +12,14 @@ import pandas as pd
 from ..diagnostics.restoring import MOST_RESTORED
 from ..engine.sensitivity import shifted
 from ..errors import DataError, warn
-from ..inference.joint import Linearised, joint_difference
 from ..inference.limits import Intervals, Limits
+from ..inference.quantity import Quantity
 from ..parallel.executor import Executor, one_thread
 from ..support.arrays import Floats
 from ..support.checks import check_count, check_times
 from . import questions
 from .contrasts import reference_of
-from .views import View, named_rows
+from .views import View, families, named_rows
 
 HAZARD_RATIOS = (0.5, 0.67, 0.8, 1.0, 1.25, 1.5, 2.0)
 
@@ -78,7 +79,7 @@ class Sensitivity(NamedTuple):
     views: Sequence[View]
     times: Floats
     ratios: Floats
-    curves: Sequence[Linearised]
+    curves: Sequence[Quantity]
 
     @property
     def intervals(self) -> Intervals:
@@ -94,9 +95,8 @@ class Sensitivity(NamedTuple):
     def of_curves(self) -> pd.DataFrame:
         tables = []
         for view, ratios, curve in zip(self.views, self.ratios.T, self.curves, strict=True):
-            found = self.intervals.around(curve.estimate, np.linalg.norm(curve.deviations(), axis=0), curve.rows, 0, 1)
-            names = {"group": view.label, "method": "dr"} if view.title else {"method": "dr"}
-            tables.append(self._rows(dict(names), {"hazard_ratio": ratios}, found)[: -len(self.times)])
+            rows = self._rows(view.names | {"method": "dr"}, {"hazard_ratio": ratios}, curve.limits(self.intervals))
+            tables.append(rows[: -len(self.times)])
         return pd.concat(tables, ignore_index=True)
 
     def _path(self) -> Floats | None:
@@ -105,7 +105,8 @@ class Sensitivity(NamedTuple):
         if not (varied == varied[:, :1]).all():
             warn(
                 "The groups have different lists of hazard_ratios, so the table has no tipping_ratio. To find it, "
-                "vary one group at a time, or give them all the same list."
+                "vary one group at a time, or give them all the same list.",
+                "sensitivity-rough",
             )
             return None
         return varied[:, 0] if varied.size else np.ones(len(varied))
@@ -114,12 +115,12 @@ class Sensitivity(NamedTuple):
         chosen, tables, path = reference_of(self.views, reference), [], self._path()
         base = next(k for k, view in enumerate(self.views) if view is chosen)
         for k in (k for k in range(len(self.views)) if k != base):
-            found = joint_difference(self.curves[k], self.curves[base]).limits(self.intervals)
+            found, p = (self.curves[k] - self.curves[base]).tested(self.intervals)
             ratios = {"hazard_ratio": self.ratios[:, k], "reference_hazard_ratio": self.ratios[:, base]}
             if len(self.views) > 2 and np.ptp(self.ratios, axis=1).any():  # a third arm's ratio matters too
                 ratios["scenario"] = np.arange(len(self.ratios)) + 1  # type: ignore[assignment]
-            table = self._rows({"group": self.views[k].label, "reference": chosen.label, "method": "dr"}, ratios, found)
-            table["p"] = self.intervals.p(found)
+            table = self._rows({**self.views[k].names, "reference": chosen.label, "method": "dr"}, ratios, found)
+            table["p"] = p
             if path is not None:
                 lower, upper = (limits.reshape(len(self.ratios), -1).T for limits in (found.lower, found.upper))
                 tipping = [tipping_ratio(path[::-1], a[::-1], b[::-1]) for a, b in zip(lower, upper, strict=True)]
@@ -137,18 +138,18 @@ def _require_support(views: Sequence[View]) -> None:
             raise DataError('A sensitivity analysis is about the people who did not enrol; use population="source".')
         if fitted.estimation.eventless:
             raise DataError(f"A sensitivity analysis needs events, and {view.title or 'this group'} has none.")
-        if fitted.adjusted is not None and len(views) < len(fitted.adjusted.treatment.labels):
+        if len(views) < len(fitted.analysis.plans):
             raise DataError("The arms are adjusted together, so call sensitivity on the whole fit, not on one arm.")
 
 
-def sensitivity(views: Sequence[View], times: Any, hazard_ratios: Any, replicates: int, jobs: int) -> Sensitivity:
+def _sensitivity(views: Sequence[View], times: Any, hazard_ratios: Any, replicates: int) -> Sensitivity:
     _require_support(views)
     check_count("bootstrap", replicates, 2 * bool(replicates))
     at, ratios = check_times(times), scenarios(views, hazard_ratios)
     fixed = (np.ptp(ratios, axis=0) == 0) & (len(ratios) > 1)
     ratios, executor = (
         np.vstack((ratios, np.where(fixed, ratios[0], 1))),
-        Executor(jobs, views[0].fitted.options.progress),
+        Executor(views[0].fitted.options.n_jobs, views[0].fitted.options.progress),
     )
     for view in views:
         with view.named():
@@ -156,13 +157,24 @@ def sensitivity(views: Sequence[View], times: Any, hazard_ratios: Any, replicate
             if (restored := view.fitted.estimates["dr"].restored) > MOST_RESTORED:
                 warn(
                     f"The shift is rough, because the data do not show when {restored:.0%} of the population would "
-                    "have entered. It tends to be too small for ratios below 1."
+                    "have entered. It tends to be too small for ratios below 1.",
+                    "sensitivity-rough",
                 )
-    with one_thread():
-        if views[0].fitted.adjusted is not None:
-            return Sensitivity(views, at, ratios, shifted([v.fitted for v in views], at, ratios, replicates, executor))
-        curves = []
-        for k, view in enumerate(views):
-            with view.named():
-                curves += shifted([view.fitted], at, ratios[:, [k]], replicates, executor)
+    curves, step = [], len(views[0].fitted.analysis.plans)
+    for k in range(0, len(views), step):
+        with one_thread(), views[k].named() if step == 1 else nullcontext():
+            curves += shifted(
+                [view.fitted for view in views[k : k + step]], at, ratios[:, k : k + step], replicates, executor
+            )
     return Sensitivity(views, at, ratios, curves)
+
+
+def sensitivity(
+    views: Sequence[View], times: Any, hazard_ratios: Any, replicates: int, reference: Hashable | None, compared: bool
+) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """The curves and, if they are `compared`, their differences."""
+    for family in families(views) if compared else ():
+        reference_of(family, reference)
+    found = [_sensitivity(family, times, hazard_ratios, replicates) for family in families(views)]
+    differences = pd.concat([own.of_differences(reference) for own in found], ignore_index=True) if compared else None
+    return pd.concat([own.of_curves() for own in found], ignore_index=True), differences

@@ -19,11 +19,11 @@ from ..data.design import Design
 from ..data.kept import KeptColumns
 from ..data.outcome import Outcome
 from ..data.sampling import Clusters
+from ..engine.analysis import Analysis, Weighting
 from ..engine.bootstrap import Bootstrap
 from ..engine.estimation import Estimation, Fold
 from ..engine.fitted import Fitted
 from ..engine.overlap import Overlap
-from ..engine.treatment import Adjusted, Treatment, Weighting
 from ..errors import DataError
 from ..estimands.curve import Curve, Spread
 from ..estimators.method import METHODS, Inputs, Method
@@ -115,13 +115,15 @@ def _store_plan(plan: ModelPlan) -> Plain:
 
 
 def _load_plan(plain: Plain) -> ModelPlan:
-    return replace(ModelPlan(**plain), rules=plain.get("rules", 2), learners=_each(from_stored_form, plain["learners"]))
+    """Format 2 has no edition of the rules, and two fields that only resamples used."""
+    kept = {name: value for name, value in plain.items() if name not in ("warm", "sketch")}
+    return replace(ModelPlan(**kept), rules=plain.get("rules", 2), learners=_each(from_stored_form, plain["learners"]))
 
 
 def _store_estimation(steps: Estimation) -> Plain:
-    """Without its sample."""
+    """Without its sample, or what only a resample has."""
     methods = [(method.name, method.location) for method in steps.methods]
-    return dict(_fields(steps, "sample", methods=methods, plan=_store_plan(steps.plan)))
+    return dict(_fields(steps, "sample", "rows", "head_start", methods=methods, plan=_store_plan(steps.plan)))
 
 
 def _load_estimation(plain: Plain, sample: Sample) -> Estimation:
@@ -130,25 +132,29 @@ def _load_estimation(plain: Plain, sample: Sample) -> Estimation:
     return steps
 
 
-def _store_adjusted(adjusted: Adjusted) -> Plain:
+def _store_adjusted(arm: Fitted) -> Plain:
     """Every arm stores the whole cohort, but a pickle holds each array only once."""
-    treatment = adjusted.treatment
-    plans = [_store_plan(plan) for plan in treatment.plans]
+    analysis = arm.analysis
+    treatment = {name: getattr(analysis, name) for name in ("labels", "name", "target", "classifier")}
     return {
-        "sample": _store_sample(treatment.whole.sample),
-        "treatment": _fields(treatment, whole=_store_estimation(treatment.whole), plans=plans),
-        "number": adjusted.number,
-        "estimates": _each(_store_estimate, adjusted.estimates),
-        "weightings": _each(_fields, adjusted.weightings),
+        "sample": _store_sample(analysis.whole.sample),
+        "treatment": treatment
+        | {"whole": _store_estimation(analysis.whole), "plans": list(map(_store_plan, analysis.plans))},
+        "number": arm.number,
+        "estimates": _each(_store_estimate, arm.shown),
+        "weightings": _each(_fields, arm.weightings),
     }
 
 
-def _load_adjusted(plain: Plain) -> Adjusted:
+def _load_adjusted(plain: Plain) -> Plain:
     stored = plain["treatment"]
     whole = _load_estimation(stored["whole"], _load_sample(plain["sample"]))
-    treatment = _built(Treatment, stored, whole=whole, plans=tuple(map(_load_plan, stored["plans"])))
-    weightings = _each(lambda weighting: Weighting(**weighting), plain["weightings"])
-    return Adjusted(treatment, plain["number"], _each(_load_estimate, plain["estimates"]), weightings)
+    return {
+        "analysis": _built(Analysis, stored, whole=whole, plans=tuple(map(_load_plan, stored["plans"]))),
+        "number": plain["number"],
+        "shown": _each(_load_estimate, plain["estimates"]),
+        "weightings": _each(lambda weighting: Weighting(**weighting), plain["weightings"]),
+    }
 
 
 def store(fitted: Fitted) -> Plain:
@@ -161,20 +167,22 @@ def store(fitted: Fitted) -> Plain:
         "bootstrap": _fields(fitted.bootstrap),
         "reach": fitted.reach,
         "overlap": _fields(fitted.overlap),
-        "adjusted": None if fitted.adjusted is None else _store_adjusted(fitted.adjusted),
+        "adjusted": _store_adjusted(fitted) if fitted.analysis.treated else None,
     }
 
 
 def load(plain: Plain) -> Fitted:
-    cohort = _load_cohort(plain["cohort"])
+    cohort, estimates = _load_cohort(plain["cohort"]), _each(_load_estimate, plain["estimates"])
+    steps = _load_estimation(plain["estimation"], cohort.sample)
+    alone: Plain = {"analysis": Analysis(steps, (steps.plan,)), "number": 0, "shown": estimates}
     return Fitted(
         options=load_options(plain["options"]),
         cohort=cohort,
-        estimation=_load_estimation(plain["estimation"], cohort.sample),
+        estimation=steps,
         folds=[_built(Fold, fold, models=_each(from_stored_form, fold["models"])) for fold in plain["folds"]],
-        estimates=_each(_load_estimate, plain["estimates"]),
+        estimates=estimates,
         bootstrap=_built(Bootstrap, plain["bootstrap"]),
         reach=plain["reach"],
         overlap=_built(Overlap, plain["overlap"]),
-        adjusted=None if plain["adjusted"] is None else _load_adjusted(plain["adjusted"]),
+        **(alone if plain["adjusted"] is None else _load_adjusted(plain["adjusted"])),
     )

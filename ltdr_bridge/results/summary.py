@@ -15,7 +15,7 @@ from ..support.arrays import Floats
 from ..support.checks import check_flag, check_times
 from . import questions
 from .adjustment import kind_of_difference, treatment_notes
-from .contrasts import contrasts, equality
+from .contrasts import about_ratio_of_means, contrasts, equality
 from .differences import difference_band
 from .facts import fact_blocks, notes
 from .views import Question, View, default_times, table_of
@@ -84,16 +84,22 @@ def _compared(views: Sequence[View], question: Question, what: str, request: Req
     ratio = check_flag("ratio", request.ratio)
     if len(views) < 2 and request.reference is None and not ratio:
         return []
-    blocks: list[Block] = [Heading(f"Differences in {what}"), contrasts(views, question, request.reference)]
+    blocks: list[Block] = [Heading(f"Differences in {what}"), contrasts(views, [question], request.reference)]
     if ratio:
-        blocks += [Heading(f"Ratios of {what}"), contrasts(views, question, request.reference, ratio=True)]
+        blocks += [Heading(f"Ratios of {what}"), contrasts(views, [question], request.reference, ratio=True)]
     return blocks
 
 
 def _equality(views: Sequence[View], incidence: bool) -> list[Block]:
     what = "incidence" if incidence else "freedom from every cause" if views[0].fitted.options.causes else "curves"
     try:
-        return [Heading(f"Test of equal {what}"), equality(views, None, incidence)] if len(views) > 1 else []
+        if len(views) < 2:
+            return []
+        table = equality(views, None, incidence).drop(columns="chisq")
+        return [
+            Heading(f"Test of equal {what}"),
+            table[[*table.columns.drop(["f", "df", "df2", "p"]), "f", "df", "df2", "p"]],
+        ]
     except DataError as error:
         return [str(error)]
 
@@ -134,6 +140,8 @@ def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
         areas, what = questions.areas(request.rmst).of_incidence(incidence), ("restricted mean", "time lost")[incidence]
         blocks += [Heading(what.capitalize()), table_of(views, areas)]
         blocks += _compared(views, areas, f"the {what}", request)
+        if request.ratio and not incidence:
+            about_ratio_of_means(views)
     if request.quantiles is not None:
         quantiles = questions.quantiles(request.quantiles)
         blocks += [Heading("Quantiles"), table_of(views, quantiles), *_compared(views, quantiles, "quantiles", request)]

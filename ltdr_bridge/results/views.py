@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -11,29 +12,44 @@ import pandas as pd
 
 from ..data.outcome import Outcome
 from ..engine.fitted import Fitted
-from ..errors import DataError, labelled, warn
+from ..errors import labelled, warn
 from ..estimands.linear import Span
 from ..estimators.scores import Key
-from ..inference.joint import Linearised
 from ..inference.limits import Limits
+from ..inference.quantity import Quantity
 from ..inference.reported import ReportedCurve
-from ..support.arrays import Floats, round_times
+from ..support.arrays import Floats, blocks, round_times
+
+ONLY_CAUSE = "event"  # the name of the cause in a fit without competing ones
 
 
 def group_title(by: Hashable, label: Hashable) -> str:
+    """Several columns come as a tuple, and so does their label."""
+    if isinstance(by, tuple) and isinstance(label, tuple):
+        return ", ".join(map(group_title, by, label))
     return f"{by} = {label}"
 
 
 class View(NamedTuple):
-    """`title` is empty for a cohort that is not one of several groups."""
+    """`title` is empty for a cohort that is not one of several groups.
+
+    An arm within a subgroup has that `subgroup`'s label and title, with which its own title begins.
+    """
 
     label: Hashable
     title: str
     fitted: Fitted
+    subgroup: tuple[Hashable, str] | None = None
+
+    @property
+    def names(self) -> dict[str, Hashable]:
+        """The columns that identify it."""
+        within = {} if self.subgroup is None else {"subgroup": self.subgroup[0]}
+        return within | {"group": self.label} if self.title else {}
 
     def named(self) -> AbstractContextManager[None]:
         """Says which group the warnings and errors raised inside are about."""
-        return labelled(self.title) if self.title else nullcontext()
+        return labelled(self.title)
 
     @property
     def followed(self) -> Outcome:
@@ -43,47 +59,78 @@ class View(NamedTuple):
     def competing(self) -> bool:
         return bool(self.fitted.options.causes)
 
-    def reaches_zero(self, method: str) -> bool:
-        """Whether nobody is left free of the event at the end, so that all later values are known."""
-        values = next(reported for _, reported in self.curves() if reported.method == method).curve.values
-        return bool(len(values) and values[-1] < 1e-9)
-
-    def curves(self, incidence: bool = False) -> Iterator[tuple[dict[str, Hashable], ReportedCurve]]:
-        """Each curve of survival, or of `incidence`, with the columns that identify it."""
+    def curves(self, incidence: bool | str = False) -> Iterator[tuple[dict[str, Hashable], ReportedCurve]]:
+        """Each curve of survival, of `incidence`, or of the "risk" of any event, with the columns that identify it."""
         causes = self.fitted.options.cause_names
-        if incidence and not causes:
-            raise DataError("Incidence needs competing causes: fit with causes=, such as causes=[1, 2].")
         for method in self.fitted.methods:
-            if not incidence:
-                yield {"method": method}, self.fitted.curve(method)
-            for number, cause in enumerate(causes if incidence else ()):
-                yield {"method": method, "cause": cause}, self.fitted.curve(method, Key(number))
+            survival = self.fitted.curve(method)
+            if not incidence or incidence == "risk":
+                yield {"method": method}, survival.as_risk() if incidence else survival
+            elif not causes:
+                yield {"method": method, "cause": ONLY_CAUSE}, survival.as_risk()
+            else:
+                for number, cause in enumerate(causes):
+                    yield {"method": method, "cause": cause}, self.fitted.curve(method, Key(number))
+
+
+Side = tuple[View, ReportedCurve]
+
+
+def families(views: Sequence[View]) -> list[list[View]]:
+    """The views that are compared with one another: all of them, or the arms of each subgroup."""
+    return [list(own) for _, own in groupby(views, lambda view: view.subgroup)]
+
+
+def one_level_down(views: Sequence[View]) -> dict[Hashable, list[View]]:
+    """The views of each group's own fit."""
+    found: dict[Hashable, list[View]] = {}
+    for view in (view for view in views if view.title):
+        label, title = view.subgroup or (view.label, view.title)
+        found.setdefault(label, []).append(view._replace(title=view.title[len(title) + 2 :], subgroup=None))
+    return found
 
 
 class Question(NamedTuple):
-    """What to read off each curve: `answer` at the `arguments`, which a table shows under `column`.
+    """What to read off each curve: a `quantity` at the `arguments`, which a table shows under `column`.
 
-    `linearise` gives the same estimates in the form that a comparison of correlated groups needs.
+    Its limits are the answer, unless the question has a quicker or a better one as `own_answer`.
     """
 
     column: str | None
     asked: Callable[[View, ReportedCurve], Floats]
-    answer: Callable[[View, ReportedCurve, Floats], Limits]
-    linearise: Callable[[ReportedCurve, Floats], Linearised] | None = None
-    incidence: bool = False
+    quantity: Callable[[View, ReportedCurve, Floats], Quantity] | None
+    own_answer: Callable[[View, ReportedCurve, Floats], Limits] | None = None
+    incidence: bool | str = False
+    given: float | None = None
+
+    @property
+    def names(self) -> dict[str, Hashable]:
+        return {} if self.given is None else {"given": self.given}
+
+    def batches(self, reported: ReportedCurve, at: Floats) -> list[Floats]:
+        """Each argument costs an influence for every subject, so that many are taken a few at a time."""
+        return [at[block] for block in blocks(len(at), len(reported.survey.row_weights), 1 << 22)]
+
+    def answer(self, view: View, reported: ReportedCurve, at: Floats) -> Limits:
+        if self.own_answer is not None:
+            return self.own_answer(view, reported, at)
+        assert self.quantity is not None
+        found = [self.quantity(view, reported, part).limits(reported.intervals) for part in self.batches(reported, at)]
+        return Limits(*np.hstack([np.empty((4, 0)), *found]))
 
     def arguments(self, view: View, reported: ReportedCurve) -> Floats:
         """Those `asked` for, with a warning of times past the end of a curve that has not reached 0."""
         at, span = self.asked(view, reported), reported.span
         late = at[at > span.horizon + span.tolerance] if self.column == "time" else at[:0]
-        if len(late) and not view.reaches_zero(reported.method):
+        if len(late) and not view.fitted.curve(reported.method).curve.values[-1] < 1e-9:
             warn(
                 f"Time {late.min():g} is beyond the data, which end at {span.horizon:g}. The curve's last value is "
-                f"carried forward, which overstates survival{' and understates incidence' * view.competing}."
+                f"carried forward, which overstates survival{' and understates incidence' * view.competing}.",
+                "beyond-data",
             )
         return at
 
-    def of_incidence(self, incidence: bool = True) -> Question:
+    def of_incidence(self, incidence: bool | str = True) -> Question:
         return self._replace(incidence=incidence)
 
 
@@ -92,14 +139,14 @@ def named_rows(names: dict[str, Hashable], column: str | None, at: Floats, found
     return pd.DataFrame(columns | ({column: at} if column else {}) | found._asdict())
 
 
-def table_of(views: Sequence[View], question: Question) -> pd.DataFrame:
+def table_of(views: Sequence[View], *questions: Question) -> pd.DataFrame:
     tables = []
     for view in views:
-        curves = list(view.curves(question.incidence))
         with view.named():
-            for names, reported in curves:
-                at, names = question.arguments(view, reported), {"group": view.label, **names} if view.title else names
-                tables.append(named_rows(names, question.column, at, question.answer(view, reported, at)))
+            for question in questions:
+                for names, reported in view.curves(question.incidence):
+                    at, names = question.arguments(view, reported), view.names | names | question.names
+                    tables.append(named_rows(names, question.column, at, question.answer(view, reported, at)))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -117,6 +164,7 @@ def within_data(span: Span, times: Floats) -> Floats:
     if early.any():
         warn(
             f"Time {times[early].max():g} is before the data begin. Survival is conditional on reaching "
-            f"{span.origin:g}, so it is 1 there by definition."
+            f"{span.origin:g}, so it is 1 there by definition.",
+            "before-data",
         )
     return times

@@ -121,7 +121,7 @@ def test_a_copy_of_the_arm_leaves_each_arms_own_models():
     fit = treated(DATA.assign(copy=DATA.arm), covariates=["z1", "z2", "copy"], treatment_covariates=["z1", "z2"])
     close(answers(fit), answers(treated()), 1e-7)
     separated = treated(DATA.assign(copy=DATA.arm), treatment_covariates=["copy"])
-    assert set(fitted_of(separated).adjusted.weightings["dr"].propensity.ravel()) == {0.01, 0.99}
+    assert set(fitted_of(separated).weightings["dr"].propensity.ravel()) == {0.01, 0.99}
 
 
 def test_rows_without_a_treatment_or_a_covariate():

@@ -111,7 +111,8 @@ def test_each_side_gets_what_it_would_have_written_itself():
 
 @pytest.mark.parametrize("environment", [{"TZ": "Pacific/Chatham"}, {"TZ": "America/St_Johns", "LC_ALL": "C"}])
 def test_under_another_zone_and_locale(environment):
-    code = "from tests.r.test_convert import *; test_each_side_gets_what_it_would_have_written_itself(); test_times()"
+    code = "from tests.backends.test_convert import *"
+    code += "; test_each_side_gets_what_it_would_have_written_itself(); test_times()"
     subprocess.run([sys.executable, "-c", code], env=os.environ | environment, cwd=ROOT, check=True)
 
 

@@ -17,7 +17,7 @@ cat("NOISE\\n"); system("echo NOISE")
 invisible(reg.finalizer(globalenv(), function(e) cat("NOISE\\n"), onexit = TRUE))
 source("renv/activate.R")
 """
-EVALUATE = "from tests.r.support import is_true, run_r\n"
+EVALUATE = "from tests.backends.support import is_true, run_r\n"
 
 
 @pytest.fixture(scope="module")

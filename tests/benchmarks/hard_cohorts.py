@@ -48,6 +48,28 @@ def censoring():
         study(design, design, 1000, 200, "The data contradict")
 
 
+def comparisons():
+    """How often groups that do not differ are found to, over 150 data sets"""
+    for design, n, bootstrap in (
+        ("cox", 50, 0),
+        ("cox", 50, 50),
+        ("cox", 150, 0),
+        ("cox", 400, 0),
+        ("whole_units", 400, 0),
+    ):
+        rows = []
+        for seed in range(150):
+            data = ltdr.simulate(design, 2 * n, seed).observed.assign(half=[0, 1] * n)
+            fit = ltdr.fit(data, event="event", covariates=Z, by="half", bootstrap=bootstrap, random_state=seed)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                equal = fit.equality_test().p[0]
+            median = fit.compare("quantile", 0.5).p[0]
+            rows.append((equal < 0.05, bool(caught), equal < 0.05 and not caught, median < 0.05, pd.isna(median)))
+        shares = pd.DataFrame(rows, columns=["unequal", "warned", "unequal unwarned", "medians differ", "no p"]).mean()
+        print(f"{design}, groups of {n}, bootstrap={bootstrap}:", shares.round(3).to_dict(), flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ltdr.LTDRWarning)
-    run_named(prevalent, prevalent_flexible, censoring)
+    run_named(prevalent, prevalent_flexible, censoring, comparisons)

@@ -94,7 +94,7 @@ def test_quantiles_are_where_the_textbook_curves_cross():
 @pytest.mark.parametrize("kept", [True, False])
 def test_a_survey_whose_clusters_span_the_arms(strata, folds, kept, monkeypatch):
     if not kept:  # as in a large cohort
-        monkeypatch.setattr("ltdr_bridge.estimators.treatment._MOST_KEPT", 0)
+        monkeypatch.setattr("ltdr_bridge.estimators.doubly_robust._MOST_KEPT", 0)
     data = complete()
     fit = adjusted(data, sample_weight="w", cluster="family", sample_strata=strata, folds=folds)
     for estimand, y in (("survival", data.exit > 3), ("rmst", np.minimum(data.exit, 3))):
@@ -116,7 +116,7 @@ def test_each_replicate_is_the_textbook_estimator_of_one_resample(survey):
     data = complete()
     fit, found = adjusted(data, bootstrap=6, **survey), []
     for number in range(6):
-        drawn = fit._views[0].fitted.adjusted.treatment.resampled(number).whole
+        drawn = fit._views[0].fitted.analysis.resampled(number).whole
         rows = data.set_index("x", drop=False).loc[drawn.sample.designs["treatment"].numeric().values[:, 0]]
         if survey:
             assert pd.Series(drawn.counts).groupby(rows.family.to_numpy()).nunique().eq(1).all()

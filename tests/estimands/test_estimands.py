@@ -60,7 +60,8 @@ def test_questions_beyond_the_data_are_answered_with_a_warning():
         assert np.isnan(fit.quantile(0.9).estimate[0])
     with pytest.warns(ltdr.LTDRWarning, match=f"leaves {estimates(fit, [4.6])[0]:.1%} of the population alive"):
         close(fit.mean(lambda t: t).estimate, fit.rmst(4.6).estimate)
-    assert "beyond the data" in fit.summary()
+    assert "beyond the data" not in " ".join(fit.warnings) + fit.summary()
+    assert "beyond the data" in fit.summary([50])
 
 
 @pytest.mark.parametrize(
@@ -80,8 +81,8 @@ def test_bad_questions(ask):
 
 
 def test_a_replicate_of_zero_leaves_a_ratio_its_error_by_the_delta_method():
-    from ltdr_bridge.inference.joint import Linearised
+    from ltdr_bridge.inference.quantity import Quantity
 
     rows = np.array([[0.0, 0.1], [0.2, 0.2], [0.4, 0.4]])
-    found = Linearised(np.array([0.2, 0.2]), rows, np.arange(3), 10).logged().deviations()
-    np.testing.assert_allclose(np.linalg.norm(found, axis=0), [0.2 / 0.2, np.log(2)])
+    found = Quantity.of(np.array([0.2, 0.2]), None, rows - 0.2, 10, np.arange(3)).logged()
+    np.testing.assert_allclose(found.se, [0.2 / 0.2, np.log(2)])

@@ -143,7 +143,7 @@ def test_each_table_of_a_grouped_fit(interval, level):
             table = getattr(fit, f"{name}_difference")([3, 4], reference)
             keys = [[arm, base, t] for arm in others for t in (3, 4)]
             assert table[["group", "reference", "time"]].to_numpy().tolist() == keys
-            close(table[COLUMNS], [difference(of(arm, t), of(base, t)) for arm, _, t in keys])
+            close(table[COLUMNS], [difference(of(arm, t), of(base, t), level) for arm, _, t in keys])
     quantiles = [slow[arm].quantile(q, level, interval) for arm in "abc" for q in (0.4, 0.7)]
     close(fit.quantile([0.4, 0.7])[COLUMNS], quantiles)
     means = [row(*slow[a].mean(discounted), level, interval, discounted(4), discounted(first[a])) for a in "abc"]

@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.engine.bootstrap import resample
+from ltdr_bridge.engine.analysis import Analysis
 from tests.sampled import METHODS, SURVEY, TIMES, answers, competing, families, fitted_of
 from tests.support import close, random_cohort
 
@@ -34,8 +34,8 @@ def test_resamples_take_whole_clusters_and_rescale_within_strata(design):
     estimation = fitted_of(competing(data, methods="product_limit", **design)).estimation
     sizes = data.groupby("region").family.nunique()
     for number in range(3):
-        drawn = resample(estimation, number)
-        copies = data.exit.map(dict(zip(drawn.sample.outcome.exit, drawn.design.row_weights, strict=True))).fillna(0)
+        drawn = Analysis(estimation, (estimation.plan,)).resampled(number).whole
+        copies = data.exit.map(dict(zip(drawn.sample.outcome.exit, drawn.survey.row_weights, strict=True))).fillna(0)
         if design is SURVEY:
             copies = copies / data.w * data.region.map((sizes - 1) / sizes)
         close(copies, copies.round())
@@ -55,7 +55,7 @@ def test_multipliers_and_resamples_give_the_errors_of_the_influence_curve(design
     for method in METHODS:
         curve = list(fitted_of(fit).estimates[method].curves.values())[1]
         knots = np.searchsorted(curve.times, TIMES)
-        draws = fitted_of(fit).influence(method).draws(1, np.random.default_rng(0), 1500, knots)
+        draws = fitted_of(fit)._influence(method).draws(1, np.random.default_rng(0), 1500, knots)
         close(draws.std(axis=0) / curve.se[knots], 1, 0.07)  # 4 Monte Carlo errors
     resampled = competing(data, bootstrap=150, **design)
     close(answers(resampled, ["se"]) / answers(fit, ["se"]), 1, 0.23)  # likewise

@@ -43,10 +43,10 @@ def test_a_curve_and_the_right_warnings(name, covariates, causes, model):
 
 
 def test_flchain_weights_stay_bounded_and_a_large_trim_is_called_out(monkeypatch):
-    """A dense implementation of the formulas, with evenly spaced imputation, has weights from -169 to 767 before rho."""
+    """A dense implementation, with evenly spaced imputation and one K, has weights from -169 to 767 before rho."""
     monkeypatch.setattr(imputation, "_WITH_TAIL", imputation._EVENLY_SPACED)
     data, covariates = real_cohort("flchain")[0], ["sex", "kappa", "lambda"]
-    fit = quick_fit(data, covariates=covariates)
+    fit = quick_fit(data, covariates=covariates, censoring_model=ltdr.ProductLimit())
     weights = fit.weights / views_of(fit)[0].fitted.scores("dr").restoring
     np.testing.assert_allclose([weights.min(), weights.max()], [-169, 767], rtol=0.02)
     assert "leans more on the entry model" in " ".join(quick_fit(data, covariates=covariates, trim=0.05).warnings)

@@ -147,7 +147,7 @@ def test_the_propensities_are_those_of_multinom():
 
 def propensities(data, n_arms):
     fit = quick_fit(data, treatment="arm", methods="product_limit", sample_weight="w")
-    found = views_of(fit)[0].fitted.adjusted.weightings["product_limit"].propensity
+    found = views_of(fit)[0].fitted.weightings["product_limit"].propensity
     assert found.shape == (len(data), n_arms)
     return found
 

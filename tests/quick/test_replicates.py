@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.engine import bootstrap as general
-from ltdr_bridge.engine import treatment
+from ltdr_bridge.engine import estimation
 from ltdr_bridge.learners.cox.refit import RiskRows, refit
 from ltdr_bridge.results.internals import views_of
 from tests.support import close, cohort, quick_fit
@@ -38,10 +37,8 @@ def fit(design, n=700, **options):
 
 @pytest.mark.parametrize(("design", "options", "quick"), CASES)
 def test_each_replicate_is_near_the_exact_one(design, options, quick, monkeypatch):
-    exact, refits, whole = fit(design, exact=True, **options), [], general.Estimation.fit_models
-    monkeypatch.setattr(
-        treatment.Estimation, "fit_models", lambda s, *a: refits.append(s.plan.learners) or whole(s, *a)
-    )
+    exact, refits, whole = fit(design, exact=True, **options), [], estimation.fit_models
+    monkeypatch.setattr(estimation, "fit_models", lambda plan, *a: refits.append(plan.learners) or whole(plan, *a))
     near = fit(design, **options)
     assert (sum(map(bool, refits)) == len(views_of(near))) == quick
     assert "replicates of dr pool" in " ".join(str(near).split()) and "pool" not in str(exact)

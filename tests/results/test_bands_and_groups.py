@@ -59,7 +59,7 @@ def test_groups_are_separate_fits(covariates):
 def test_group_problems_name_the_group():
     with pytest.warns(ltdr.LTDRWarning, match="conditional on survival to different times.*start=2"):
         quick_fit(GROUPS.query("arm == 'low' or entry > 2"), by="arm", covariates=["z1"])
-    with pytest.raises(ltdr.DataError, match="arm = high: .*'z2' is constant"):
+    with pytest.warns(ltdr.LTDRWarning, match="arm = high: 'z2' does not vary in this group"):
         quick_fit(GROUPS, by="arm")
     with pytest.raises(ltdr.DataError, match=r"'arm' is missing in 1 row \(4\)"):
         quick_fit(GROUPS.assign(arm=GROUPS.arm.mask(GROUPS.index == 4)), by="arm")

@@ -259,10 +259,10 @@ def test_refusals(options, arguments, message):
         fit.predict_survival(**{"new_rows": NEW, "times": TIMES} | arguments)
 
 
-def test_incidence_needs_causes_and_a_group_needs_events():
+def test_a_group_needs_events_and_one_cause_has_a_risk():
     fit = quick_fit(DATA.assign(event=DATA.event * (DATA.site == "y")), by="site")
     assert fit.predict_survival(NEW.assign(site="y"), 2).notna().all(axis=None)
     with pytest.raises(ltdr.DataError, match="site = x: This group has no events"):
         fit.predict_survival(NEW, 2)
-    with pytest.raises(ltdr.DataError, match="needs competing causes"):
-        fit.predict_incidence(NEW, 2)
+    rows = NEW.assign(site="y")
+    close(fit.predict_incidence(rows, 2)["event"], 1 - fit.predict_survival(rows, 2))

@@ -81,7 +81,10 @@ def test_a_saved_fit_keeps_the_rules_that_it_was_made_with(kind):
         assert_answers(opened, record["answers"])
         found = recomputed(opened)
         for name, expected in record["recomputed"].items():
-            np.testing.assert_allclose(found[name], expected, rtol=1e-7, atol=1e-9, err_msg=name)
+            # A band takes the square root of a singular covariance, and so of its rounding error.
+            np.testing.assert_allclose(
+                found[name], expected, rtol=1e-7, atol=1e-7 if "band" in name else 1e-9, err_msg=name
+            )
 
 
 def test_an_approximate_fit_is_read_again_on_its_own_cells():
