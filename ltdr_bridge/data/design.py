@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import DataError
-from ..support.arrays import Bools, Floats, Ints, totals_by
+from ..support.arrays import Bools, Floats, Ints, take_rows, totals_by
 from .model_matrix import FEWEST_SPARSE_TERMS, ModelMatrix
 
 Levels = tuple[Hashable, ...] | None
@@ -33,7 +33,7 @@ class Design:
     def take(self, rows: Ints | Bools | slice) -> Design:
         if isinstance(rows, np.ndarray) and len(rows) > len(self) and len(self.names) >= FEWEST_SPARSE_TERMS:
             return _Repeated(self, rows)
-        return Design(self.values[rows], self.names, self.levels)
+        return Design(take_rows(self.values, rows), self.names, self.levels)
 
     def select(self, names: Sequence[Hashable]) -> Design:
         columns = [self.names.index(name) for name in names]

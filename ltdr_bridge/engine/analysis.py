@@ -79,7 +79,8 @@ class Analysis:
         whole, plan = self.whole, self.plans[number]
         own: dict[str, Any] = {"plan": plan, "head_start": self.head_starts[number] if self.head_starts else None}
         if self.treated:
-            rows, seed = np.flatnonzero(self.arm == number), child_seed(whole.seed, "groups", number)
+            rows, needs_seed = np.flatnonzero(self.arm == number), not (own["head_start"] and own["head_start"].quick)
+            seed = child_seed(whole.seed, "groups", number) if needs_seed else 0
             by_row = {"folds": whole.folds, "counts": whole.counts, "rows": self.places}
             own |= {name: values[rows] for name, values in by_row.items() if values is not None}
             own |= {"sample": whole.sample.take(rows), "exact": plan.exact, "seed": seed, "is_arm": True}

@@ -142,7 +142,10 @@ class Estimation:
         held_out = self.folds is not None and inputs.size >= _FEWEST_TO_OUTWEIGH
         for factor in _TRIM_FACTORS:
             scores = self.score(method, inputs if factor == 1 else replace(inputs, trim_factor=factor), folds)
-            found = estimate_from(scores, self.survey, self.counts is None)
+            if self.is_arm and self.counts is not None and isinstance(scores, DoublyRobust):  # only W is wanted
+                found = MethodCurves({}, self.survey.row_weights * scores.read().weights)
+            else:
+                found = estimate_from(scores, self.survey, self.counts is None)
             automatic = isinstance(scores, DoublyRobust) and self.trim is None and self.plan.corrected
             least = 2 * np.abs(found.weights / self.survey.row_weights).max() if held_out else 0
             if not automatic or found.weights.sum() > least:

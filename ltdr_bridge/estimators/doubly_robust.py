@@ -62,7 +62,7 @@ class Subjects(NamedTuple):
     event: Bools
     first_term: Floats  # of W
 
-    def take(self, rows: Ints) -> Subjects:
+    def take(self, rows: Ints | slice) -> Subjects:
         return Subjects._make(values[rows] for values in self)
 
 
@@ -79,14 +79,19 @@ class Terms(NamedTuple):
 
 
 @kernel
-def _surprise(subjects: Subjects, i: int, cell: int, surviving: float) -> float:
+def _surprise(own: tuple[int, int, float, float], cell: int, surviving: float) -> float:
     """The sum over the cell's times t of 1(at risk) * (event - hazard) * S(end of the cell) / S(t)."""
-    if cell < subjects.entry_cell[i] or cell > subjects.exit_cell[i]:
+    first, last, after_entry, if_censored = own
+    if cell < first or cell > last:
         return 0.0
-    from_beginning = subjects.after_entry[i] if cell == subjects.entry_cell[i] else surviving
-    if cell < subjects.exit_cell[i]:
-        return from_beginning - 1
-    return from_beginning if subjects.event[i] else from_beginning - subjects.after_exit[i]
+    return (after_entry if cell == first else surviving) - (if_censored if cell == last else 1.0)
+
+
+@kernel
+def _own(subjects: Subjects, i: int) -> tuple[int, int, float, float]:
+    """As plain numbers, which the loops read faster than arrays."""
+    if_censored = 0.0 if subjects.event[i] else subjects.after_exit[i]
+    return subjects.entry_cell[i], subjects.exit_cell[i], subjects.after_entry[i], if_censored
 
 
 @kernel
@@ -104,41 +109,48 @@ def _subject_terms(
 ) -> None:
     """Fills `terms`. The first `early_cells` end by the start."""
     n, size = len(subjects.event), tables.surviving.shape[1]
+    rare = tables.rare[early_cells:]
     s_by_cell, b_by_cell = np.empty(size - early_cells), np.empty(size - early_cells)
     for i in range(n):
         surviving = tables.surviving[min(i, len(tables.surviving) - 1)]
         entered = tables.entered[min(i, len(tables.entered) - 1)]
         observed = tables.observed[min(i, len(tables.observed) - 1)]
         uncensored = tables.uncensored[min(i, len(tables.uncensored) - 1)]
-        first, last = subjects.entry_cell[i], subjects.exit_cell[i]
+        own = _own(subjects, i)
+        first, last = own[:2]
 
         b = 0.0
         for c in range(first, early_cells):
             followed = observed[c] / entered[c] if entered[c] > 0 else 1.0
-            b = b * surviving[c] + _surprise(subjects, i, c, surviving[c]) / max(followed, trim)
+            b = b * surviving[c] + _surprise(own, c, surviving[c]) / max(followed, trim)
         weight = subjects.first_term[i] - b
 
         s, b, kept, unseen, least = 1.0, 0.0, entered[early_cells], 0.0, 1.0
         seen, thinned_at = _seen_at_start(entered, observed, uncensored, early_cells), trim
-        for c in range(early_cells, size):
-            unseen += s * (1 - surviving[c]) * (observed[c] < tables.rare[c])
+        # Counting from 0 spares the compiled loop its checks for negative positions.
+        surviving, entered, observed = surviving[early_cells:], entered[early_cells:], observed[early_cells:]
+        uncensored, later = uncensored[early_cells:], size - early_cells
+        for c in range(later):
+            unseen += s * (1 - surviving[c]) * (observed[c] < rare[c])
             s, b = s * surviving[c], b * surviving[c]
-            if first <= c <= last:
-                surprise = _surprise(subjects, i, c, surviving[c])
+            if first <= c + early_cells <= last:
+                surprise = _surprise(own, c + early_cells, surviving[c])
                 b += surprise / max(observed[c], trim)
                 least = min(least, observed[c]) if surprise != 0 else least
-            entering = (entered[c + 1] if c + 1 < size else 1.0) - entered[c]
-            u = entering * uncensored[c] / max(s * uncensored[c], trim)
-            weight, kept, seen = weight + u * b, kept + u * s, seen + entering * s * uncensored[c]
-            thinned_at = max(thinned_at, s * (s * uncensored[c] < trim))
-            s_by_cell[c - early_cells], b_by_cell[c - early_cells] = s, b
+            entering, alive = (entered[c + 1] if c + 1 < later else 1.0) - entered[c], s * uncensored[c]
+            u = entering * uncensored[c] / max(alive, trim)
+            weight, kept, seen = weight + u * b, kept + u * s, seen + entering * alive
+            thinned_at = max(thinned_at, s) if alive < trim else thinned_at
+            s_by_cell[c], b_by_cell[c] = s, b
 
         rho = max(min(seen / trim, 1.0) / kept, 1.0) if restores and 1e-300 < kept < 1 - 1e-12 else 1.0
         numerator, weight, kept = terms.numerators[i], rho * weight, rho * kept
         for c in range(size - early_cells):
             numerator[c] = s_by_cell[c] * weight - b_by_cell[c] * kept
         terms.weight[i], terms.least_observed[i], terms.unseen[i] = weight, least, unseen
-        terms.own_jump[i] = kept / max(observed[last], trim) if subjects.event[i] and last < size else 0.0
+        terms.own_jump[i] = (
+            kept / max(observed[last - early_cells], trim) if subjects.event[i] and early_cells <= last < size else 0.0
+        )
         terms.restoring[i], terms.alive_if_thinned[i] = rho, thinned_at
 
 
@@ -156,13 +168,13 @@ def _enrolled_terms(tables: Tables, subjects: Subjects, early_cells: int, trim: 
         entered = tables.entered[min(i, len(tables.entered) - 1)]
         observed = tables.observed[min(i, len(tables.observed) - 1)]
         uncensored = tables.uncensored[min(i, len(tables.uncensored) - 1)]
-        s, seen = 1.0, _seen_at_start(entered, observed, uncensored, early_cells)
+        own, s, seen = _own(subjects, i), 1.0, _seen_at_start(entered, observed, uncensored, early_cells)
         for c in range(early_cells, size):
             s *= surviving[c]
             seen += ((entered[c + 1] if c + 1 < size else 1.0) - entered[c]) * s * uncensored[c]
         s, b, terms.weight[i] = 1.0, 0.0, 1.0
         for c in range(early_cells, size):
-            followed, surprise = observed[c] / max(seen, 1e-300), _surprise(subjects, i, c, surviving[c])
+            followed, surprise = observed[c] / max(seen, 1e-300), _surprise(own, c, surviving[c])
             terms.unseen[i] += s * (1 - surviving[c]) * (followed < tables.rare[c])
             s, b = s * surviving[c], b * surviving[c] + surprise / max(followed, trim)
             terms.numerators[i, c - early_cells] = s - b
@@ -195,12 +207,13 @@ class DoublyRobust(RatioScores):
     """Once the blocks have been read, `least_chance` is each subject's smallest probability that a trim could raise."""
 
     trim: float
+    weights: Floats
     unseen: Floats
     least_chance: Floats
     restoring: Floats
     alive_if_thinned: Floats
     kept: Floats | None = None  # everybody's N, if it will be read again and is small enough
-    block_cells = BLOCK_CELLS
+    block_cells, in_order = BLOCK_CELLS, False
 
     def __init__(self, inputs: Inputs) -> None:
         outcome, start, self.parts = inputs.outcome, inputs.start, inputs.parts()
@@ -275,7 +288,7 @@ class DoublyRobust(RatioScores):
 
         return of
 
-    def _terms(self, tables_of: TablesOf, block: slice, rows: Ints) -> tuple[Terms, Floats]:
+    def _terms(self, tables_of: TablesOf, block: slice, rows: Ints | slice) -> tuple[Terms, Floats]:
         """Some subjects' terms, and every curve's numerators."""
         (tables, by_cause), cells, subjects = tables_of(block), self.cells, self.subjects.take(rows)
         terms = terms_of(self.inputs, tables, subjects, cells.early, self.trim)
@@ -296,18 +309,19 @@ class DoublyRobust(RatioScores):
     def blocks(self) -> Iterator[Block]:
         shape = len(self.at_entry), len(self.keys), len(self.times if self.knots is None else self.knots)
         kept = np.empty(shape) if self.inputs.read_twice and math.prod(shape) <= _MOST_KEPT else None
-        others = np.empty((len(Terms._fields) - 2, len(self.at_entry)))
+        others = np.empty((len(Terms._fields) - 1, len(self.at_entry)))
         for part, members in enumerate(self.members):
             tables_of = self.tables(part)
             for block in blocks(len(members), len(self.cells.ends), self.block_cells):
                 rows = members[block]
-                terms, numerators = self._terms(tables_of, block, rows)
-                for values, found in zip(others, terms[2:], strict=True):
-                    values[rows] = found
+                place = block if self.in_order else rows  # a slice is quicker
+                terms, numerators = self._terms(tables_of, block, place)
+                for values, found in zip(others, terms[1:], strict=True):
+                    values[place] = found
                 if kept is not None:
-                    kept[rows] = numerators
+                    kept[place] = numerators
                 yield Block(rows, numerators, terms.weight)
-        jumps, least, self.unseen, self.restoring, self.alive_if_thinned = others
+        self.weights, jumps, least, self.unseen, self.restoring, self.alive_if_thinned = others
         self.kept, self.least_chance = kept, np.minimum(least, self.at_entry)
         sizes = [jumps if key.cause is None else jumps * (self.inputs.cause == key.cause) for key in self.keys]
         self.own_jumps, self.trimmed = OwnJumps(self.event_step, np.array(sizes)), self.least_chance < self.trim

@@ -48,6 +48,20 @@ def _barycentric(points: Floats, nodes: Floats, weights: Floats) -> Floats:
     return loadings
 
 
+@kernel
+def _first_above(hazard: Floats, steps: Ints, rises: Floats, risks: Floats) -> Ints:
+    """The first later step by which each row's risk times the `hazard` has risen by each of its `rises`."""
+    found = np.empty(rises.shape, dtype=np.int64)
+    for i in range(len(steps)):
+        for k in range(rises.shape[1]):
+            needed, low, size = hazard[steps[i]] + rises[i, k] / risks[i], steps[i], len(hazard) - steps[i]
+            while size > 1 and hazard[-1] >= needed:  # a bisection without branches
+                low += (size // 2) * (hazard[low + size // 2] < needed)
+                size -= size // 2
+            found[i, k] = low + 1 if hazard[-1] >= needed else len(hazard)
+    return found
+
+
 def chebyshev(log_risk: Floats, digits: float = 16.5) -> tuple[Floats, Callable[[slice], Floats]]:
     """Nodes of the log risk, and the loadings that interpolate some rows' curves from those at the nodes.
 
@@ -220,7 +234,7 @@ class ProportionalCurves(Curves):
     def __init__(self, times: Floats, cumulative_hazard: Floats, log_risk: Floats) -> None:
         self.times = times
         self.hazard = np.concatenate(([0.0], cumulative_hazard))
-        self.log_risk = np.clip(log_risk, -300, 300)
+        self.log_risk = np.minimum(np.maximum(log_risk, -300), 300)
         self.risk = np.exp(self.log_risk)
 
     def table(self, rows: slice, steps: Ints) -> Floats:
@@ -247,8 +261,7 @@ class ProportionalCurves(Curves):
         return proportional_table(self.risk[rows], hazard)
 
     def crossings(self, steps: Ints, ratios: Floats) -> Ints:
-        needed = self.hazard[steps, None] - np.log(ratios) / self.risk[:, None]
-        return np.maximum(np.searchsorted(self.hazard, needed, side="left"), steps[:, None] + 1)
+        return _first_above(self.hazard, steps, -np.log(ratios), self.risk)
 
     def basis(self) -> Basis:
         """The distinct curves or, if fewer, those at the Chebyshev nodes of the log risk."""
@@ -267,12 +280,11 @@ def few_curves(curves: Curves, pooled: bool) -> Basis | None:
     """The smallest basis that is known; a rougher one for a fit whose times are `pooled`."""
     if curves.shared:
         return Basis(curves, 1, lambda rows: np.ones((rows.stop - rows.start, 1)))
-    basis = curves.basis()
-    if pooled and basis is not None and isinstance(curves, ProportionalCurves):
+    if pooled and isinstance(curves, ProportionalCurves):
         nodes, loadings = chebyshev(curves.log_risk, _POOLED_DIGITS)
-        if len(nodes) < basis.size:
+        if len(set(curves.log_risk[: 2 * len(nodes)].tolist())) > len(nodes) or len(nodes) < curves.basis().size:
             return Basis(ProportionalCurves(curves.times, curves.hazard[1:], nodes), len(nodes), loadings)
-    return basis
+    return curves.basis()
 
 
 class StratifiedCurves(Curves):

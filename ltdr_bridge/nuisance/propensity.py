@@ -83,7 +83,7 @@ def _logistic(X: Floats, arm: Ints, weights: Floats, n_arms: int, start: Floats 
 
     score, p = score_at(coefficients)
     for _ in range(100):
-        if np.abs(score).max() < 1e-10:
+        if np.abs(score).max() < (1e-10 if start is None else 1e-6):  # a resample needs fewer digits
             return coefficients
         step = np.linalg.lstsq(_information(X, weights, p), score, rcond=1e-12)[0].reshape(n_arms - 1, -1)
         for halvings in range(20):

@@ -14,6 +14,7 @@ from ..data.cohort import Sample
 from ..data.risk_sets import product_limit_hazard
 from ..learners.cox.model import Cox
 from ..learners.cox.refit import RiskRows
+from ..learners.curves import Curves, ProportionalCurves
 from ..learners.product_limit import ProductLimit
 from ..nuisance.competing import CompetingCurves
 from ..nuisance.fitting import Models
@@ -63,6 +64,7 @@ class Reweighted:
         self.entry = regression("entry") if "entry" in models else None
         self.entries = np.unique(outcome.entry)
         self.own_entry, self.after_exit = self.entries_from(outcome.entry), self.entries_from(outcome.exit)
+        self.after_event = self.entries_from(np.append(outcome.intervals.times, np.inf))
         self.lost = None if plan.censoring == "none" or sample.censoring is None else sample.censoring.intervals
         if self.lost is not None:
             self.lost_before_exit = self.place_in_uncensored(outcome.entry, outcome.exit - outcome.entry)
@@ -103,12 +105,16 @@ class Reweighted:
         return [m.refitted(rows, at_risk._replace(event=cause == j), times) for j, m in enumerate(self.events)]
 
     def _imputed_firsts(self, drawn: Drawn, censored: Ints, events: list[Refitted]) -> Ints:
-        causes = [model.curves_at(model.log_risk[censored]) for model in events]
-        curves = causes[0] if len(causes) == 1 else CompetingCurves(causes, len(censored), exact=True)
-        passed = np.append(0, curves.steps_at(self.sample.outcome.intervals.times))
-        steps = passed[self.sample.outcome.intervals.last[drawn.rows[censored]]]
+        outcome = self.sample.outcome
+        steps, after = outcome.intervals.last[drawn.rows[censored]], self.after_event
+        if len(events) == 1:  # it may stay on the cohort's times, whose places are known
+            curves: Curves = ProportionalCurves(events[0].times_, events[0].hazard[1:], events[0].log_risk[censored])
+        else:
+            curves = CompetingCurves([m.curves_at(m.log_risk[censored]) for m in events], len(censored), exact=True)
+            steps = np.append(0, curves.steps_at(outcome.intervals.times))[steps]
+            after = np.append(self.entries_from(curves.times), 0)
         found = curves.crossings(steps, np.tile(self.points.shares, (len(censored), 1)))
-        return np.asarray(np.append(self.entries_from(curves.times), 0)[found.ravel() - 1])
+        return np.asarray(after[found.ravel() - 1])
 
     def entry_model(self, drawn: Drawn, events: list[Refitted], uncensored: Floats) -> tuple[Floats, Floats]:
         """The subjects' log relative risks, and the cumulative hazard after each number of entries."""

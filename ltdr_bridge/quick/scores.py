@@ -48,7 +48,7 @@ class QuickRoute:
 class QuickScores(DoublyRobust):
     """On the times of the whole cohort. `fitted` has the event models of the resample."""
 
-    block_cells = 1 << 16
+    block_cells, in_order = 1 << 16, True
 
     def __init__(self, route: QuickRoute, drawn: Drawn, fitted: Mapping[str, BaseLearner], inputs: Inputs) -> None:
         self.route, self.events = route, [model for model in fitted.values() if isinstance(model, Refitted)]

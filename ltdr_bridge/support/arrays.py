@@ -95,6 +95,11 @@ def blocks(rows: int, columns: int, cells: int = BLOCK_CELLS) -> Iterator[slice]
         yield slice(begin, min(begin + size, rows))
 
 
+def take_rows(values: Floats, rows: Ints | Bools | slice) -> Floats:
+    """`values[rows]`. For positions, `take` is several times quicker than indexing."""
+    return values.take(rows, axis=0) if isinstance(rows, np.ndarray) and rows.dtype.kind == "i" else values[rows]
+
+
 def evenly_spaced(size: int, most: int) -> Ints:
     """At most `most` of the positions below `size`, with both ends."""
     return np.unique(np.linspace(0, size - 1, most).round().astype(int))
