@@ -19,6 +19,7 @@ Censoring = Literal["after_entry", "before_entry"]
 Interval = Literal["normal", "logit", "percentile"]
 Invalid = Literal["raise", "drop"]
 Covariates = str | Iterable[Hashable] | None
+SingleCluster = Literal["refuse", "certainty", "adjust", "average"]
 Population = Literal["source", "enrolled"]
 Causes = tuple[tuple[Hashable, tuple[object, ...]], ...]  # each cause's name and codes
 ROLES = ("event", "entry", "censoring")
@@ -53,6 +54,8 @@ class Options:
     sample_weight: Hashable | None = None
     cluster: Hashable | None = None
     sample_strata: Hashable | None = None
+    single_cluster: SingleCluster = "refuse"
+    frequency: Hashable | None = None
     population: Population = "source"
     treatment: Hashable | None = None
     target: Hashable | None = None
@@ -185,7 +188,9 @@ def checked_options(**given: Any) -> Options:
     raw = Options(**given)
     _check_treatment(raw)
     choices = {"censoring": Censoring, "backend": Backend, "invalid": Invalid, "interval": Interval}
-    for name, kind in (choices | {"blank_event": BlankEvent, "population": Population}).items():
+    for name, kind in (
+        choices | {"blank_event": BlankEvent, "population": Population, "single_cluster": SingleCluster}
+    ).items():
         check_choice(name, getattr(raw, name), get_args(kind))
     if not 0 < check_number("level", raw.level) < 1:
         raise DataError(f"level must lie between 0 and 1, such as 0.95; not {raw.level!r}.")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.cohort import Cohort
-from ..data.columns import find_column, listing
+from ..data.columns import as_categories, find_column, listing
 from ..diagnostics.start import Starts, automatic_start
 from ..diagnostics.treatment import about_treatment
 from ..diagnostics.warnings import about_fit
@@ -35,7 +35,7 @@ from ..results.fit import Fit
 from ..results.views import View, group_title
 from ..support.streams import child_seed
 from .models import resolve_learner
-from .table import Learners, Table, cohort_of, labelled_rows, read_table
+from .table import Learners, Table, cohort_of, labelled_rows, read_table, without_blanks
 
 
 class _Group(NamedTuple):
@@ -80,6 +80,11 @@ def _groups(table: Table) -> list[_Group]:
     if not (table.times.event == 1).any():
         raise no_events(table.times, len(table.data))
     (name, codes, labels), groups = labelled_rows(table, "by"), []
+    if table.options.treatment is not None:  # every subgroup must spell and order the arms alike
+        column = find_column(table.data, table.options.treatment, "treatment")
+        (arm, arms), data = as_categories(without_blanks(column)), table.data.copy(deep=False)
+        data[column.name] = pd.Categorical.from_codes(np.nan_to_num(arm, nan=-1).astype(int), list(arms))
+        table = table._replace(data=data)
     for number, label in enumerate(labels):
         part, seed = (
             table.take(np.flatnonzero(codes == number)),
@@ -117,7 +122,9 @@ def _chosen_start(groups: Sequence[_Group], learners: Learners) -> float:
     for group in groups:
         sparse = suppress(TooFewError) if group.title else nullcontext()
         with collected_warnings(), sparse, labelled(group.title):
-            parts += [part for part in _arms(group.table, learners)[1].parts if len(part.positions)]
+            own = _arms(group.table, learners)[1].parts
+            if len(own) == 1 or not group.title or all(part.sample.outcome.event.any() for part in own):
+                parts += [part for part in own if len(part.positions)]
     return automatic_start(parts)
 
 

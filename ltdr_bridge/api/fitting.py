@@ -48,6 +48,8 @@ def fit(
     sample_weight: Hashable | None = None,
     cluster: Hashable | list[Hashable] | None = None,
     sample_strata: Hashable | None = None,
+    single_cluster: str = "refuse",
+    frequency: Hashable | None = None,
     population: str = "source",
     treatment: Hashable | None = None,
     target: Hashable | None = None,
@@ -92,7 +94,8 @@ def fit(
     blank_event : "invalid" or "censored"
         What an empty cell of `event` means. With "censored", `event` may also be a column of dates or causes of death.
     id : column name
-        Identifies the subject. Contiguous rows of one subject are joined, and other repeats are refused.
+        Identifies the subject. Contiguous rows of one subject are joined. Gaps between them are allowed if
+        product_limit is the only method, and other repeats are refused.
     follow_up : column name
         The time since entry, in place of `exit`.
     follow_up_unit : "days", "weeks", "months" or "years"
@@ -119,9 +122,15 @@ def fit(
     sample_weight : column name
         Sampling weights, as in a survey. Their scale changes nothing.
     cluster : column name, or a list of them
-        Subjects who were sampled together, such as a family or a primary sampling unit.
+        Subjects who were sampled together, such as a family or a primary sampling unit. A list names the columns that
+        together identify one cluster, and not the stages of a sample.
     sample_strata : column name
         The strata within which clusters, or subjects, were sampled.
+    single_cluster : "refuse", "certainty", "adjust" or "average"
+        How a stratum with one cluster counts in the variance, as in R's `survey.lonely.psu`: not at all, by its
+        distance from the overall mean, or as the average of the other strata.
+    frequency : column name
+        The number of identical subjects that each row stands for. The result is that of the expanded table.
     population : "source" or "enrolled"
         Whose curve to estimate: everybody's, with those who died before they would have entered; or that of people
         with the covariates of those who enrolled. The second is steadier, but needs a good event model.
@@ -220,6 +229,8 @@ def fit(
         sample_weight=sample_weight,
         cluster=cluster,
         sample_strata=sample_strata,
+        single_cluster=single_cluster,
+        frequency=frequency,
         population=population,
         treatment=treatment,
         target=target,

@@ -12,7 +12,7 @@ from ..metrics.calibration import calibration_table, default_given, default_time
 from ..metrics.concordance import concordance_of, log_risks
 from ..metrics.models import scored
 from ..report.calibration import draw_calibration
-from ..support.checks import check_count, check_number
+from ..support.checks import check_count, check_flag, check_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +75,7 @@ def brier_score(
 
 def calibration(
     model: Any, X: Any, y: Any, sample_weight: Any = None, *, time: float | None = None, given: float | None = None,
-    groups: int = 5, level: float = 0.95,
+    groups: int = 5, level: float = 0.95, robust: bool | str = "auto",
 ) -> pd.DataFrame:  # fmt: skip
     """Observed and predicted risk of the event between `given` and `time`, in groups from low to high prediction.
 
@@ -85,7 +85,7 @@ def calibration(
     Parameters
     ----------
     model, X, y, sample_weight
-        As in `concordance`. For the limits, whole weights count as repeated rows, and others as sampling weights.
+        As in `concordance`.
     time : float, optional
         By default the median of the event times after `given`.
     given : float, optional
@@ -94,6 +94,9 @@ def calibration(
         There may be fewer, since equal predictions stay together.
     level : float
         The coverage of the limits of the observed risk. They are NaN where that risk is 0 or 1.
+    robust : "auto" or bool
+        True takes the weights as sampling weights, and False as counts of identical rows. "auto" takes whole weights
+        as counts.
 
     Returns
     -------
@@ -107,12 +110,14 @@ def calibration(
         raise DataError("Nobody can be scored: every sample_weight is 0.")
     given = default_given(found.rows, found.case_weights, time) if given is None else check_number("given", given)
     time = default_time(found.rows, found.case_weights, given) if time is None else time
-    return calibration_table(found, given, time, groups, level)
+    return calibration_table(
+        found, given, time, groups, level, robust if robust == "auto" else check_flag("robust", robust)
+    )
 
 
 def plot_calibration(
     model: Any, X: Any, y: Any, sample_weight: Any = None, *, time: float | None = None, given: float | None = None,
-    groups: int = 5, level: float = 0.95, ax: Axes | None = None,
+    groups: int = 5, level: float = 0.95, ax: Axes | None = None, robust: bool | str = "auto",
 ) -> Axes:  # fmt: skip
     """Draw the table of `calibration`, which takes the same arguments. A good model's points lie near the diagonal.
 
@@ -121,5 +126,5 @@ def plot_calibration(
     matplotlib Axes
         `ax`, or those of a new figure.
     """
-    table = calibration(model, X, y, sample_weight, time=time, given=given, groups=groups, level=level)
+    table = calibration(model, X, y, sample_weight, time=time, given=given, groups=groups, level=level, robust=robust)
     return draw_calibration(table, ax)

@@ -12,11 +12,12 @@ import pandas as pd
 from ..data.cohort import Cohort
 from ..data.columns import as_categories, find_column, where
 from ..data.covariates import ModelColumns, parse_terms
-from ..data.sampling import Sampling, read_sampling, sampling_columns
+from ..data.sampling import Sampling, read_sampling, rows_by_frequency, sampling_columns
 from ..errors import DataError, TooFewError, warn
 from ..intake.causes import read_causes
 from ..intake.drops import cost_of_drop, cost_of_dropping
-from ..intake.episodes import join_episodes, warn_of_repeats
+from ..intake.episodes import Fixed, join_episodes
+from ..intake.repeats import warn_of_repeats
 from ..intake.rows import build_cohort
 from ..intake.times import Times, read_outcomes
 from ..learners.base import BaseLearner
@@ -36,11 +37,12 @@ class Table(NamedTuple):
     options: Options
     sampling: Sampling
     cause: Ints | None
+    subject: Ints | None = None  # where gaps in follow-up leave some subjects several rows
 
     def take(self, rows: Ints) -> Table:
-        cause = None if self.cause is None else self.cause[rows]
+        cause, subject = (None if values is None else values[rows] for values in (self.cause, self.subject))
         options = _folds_of(self.options, self.data, rows)
-        return Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), cause)
+        return Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), cause, subject)
 
 
 def _folds_of(options: Options, data: pd.DataFrame, rows: Ints) -> Options:
@@ -85,10 +87,18 @@ def cohort_of(table: Table, learners: Learners) -> Cohort:
     terms, drop = _all_terms(data, times, options, learners), options.invalid == "drop"
     cohort = build_cohort(data, times, terms, options.censoring, options.start, drop, needs_events=options.by is None)
     sample = cohort.sample.sampled(table.sampling.take(cohort.positions))
+    if table.subject is not None:
+        sample = sample._replace(outcome=replace(sample.outcome, subject=table.subject[cohort.positions]))
     if table.cause is not None:
         cause = np.where(sample.outcome.event, table.cause[cohort.positions], -1)
         sample = sample._replace(cause=cause, n_causes=len(options.cause_names))
     return replace(cohort, sample=sample)
+
+
+def without_blanks(column: pd.Series) -> pd.Series:
+    """Empty text is no label."""
+    blanks = [label for label in column.dropna().unique() if isinstance(label, str) and not label.strip()]
+    return column.mask(column.isin(blanks)) if blanks else column
 
 
 def labelled_rows(table: Table, keyword: str) -> tuple[Hashable, Floats, Sequence[Hashable]]:
@@ -100,7 +110,7 @@ def labelled_rows(table: Table, keyword: str) -> tuple[Hashable, Floats, Sequenc
     columns = [
         find_column(data, name, keyword) for name in (options.group_columns if keyword == "by" else [options.treatment])
     ]
-    coded, name = [as_categories(column) for column in columns], columns[0].name
+    coded, name = [as_categories(without_blanks(column)) for column in columns], columns[0].name
     codes, labels = coded[0][0], list[Hashable](coded[0][1])
     if len(columns) > 1:
         each, name = np.column_stack([own for own, _ in coded]), tuple(column.name for column in columns)
@@ -127,26 +137,33 @@ def labelled_rows(table: Table, keyword: str) -> tuple[Hashable, Floats, Sequenc
 
 def _subjects(
     data: pd.DataFrame, times: Times, options: Options, learners: Learners
-) -> tuple[pd.DataFrame, Times, Options]:
-    """The table, its times and any folds given by row, with one row for each subject."""
+) -> tuple[pd.DataFrame, Times, Options, Ints | None]:
+    """The table, its times and any folds given by row, with one row for each subject, or else each row's subject."""
     if options.id is None:
-        warn_of_repeats(data, times, [column.name for column in sampling_columns(data, options)])
-        return data, times, options
+        warn_of_repeats(data, times, options)
+        return data, times, options, None
     terms = _all_terms(data, times, options, learners).values()
-    fixed = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
-    fixed += sampling_columns(data, options)
-    fixed += [find_column(data, name, "by") for name in options.group_columns]
-    fixed += [] if options.treatment is None else [find_column(data, options.treatment, "treatment")]
+    covariates = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
+    groups = [find_column(data, name, "by") for name in options.group_columns]
+    groups += [] if options.treatment is None else [find_column(data, options.treatment, "treatment")]
+    others = sampling_columns(data, options)
     if (folds := fold_labels(options.folds, data)) is not None:
-        fixed.append(folds.rename("folds") if folds.name is None else folds)
-    joined, times, rows = join_episodes(data, times, options, fixed)
-    return joined, times, _folds_of(options, data, rows)
+        others.append(folds.rename("folds") if folds.name is None else folds)
+    joined, times, rows, subject = join_episodes(data, times, options, Fixed(groups, covariates, others))
+    if subject is not None and options.cluster is None:  # a subject's spells are not independent
+        options = replace(options, cluster=options.id)
+    return joined, times, _folds_of(options, data, rows), subject
 
 
 def read_table(data: pd.DataFrame, options: Options, learners: Learners) -> Table:
-    data, times, options = _subjects(data, read_outcomes(data, options), options, learners)
+    data, times, options, subject = _subjects(data, read_outcomes(data, options), options, learners)
+    if options.frequency is not None:
+        if subject is not None:
+            raise DataError("frequency cannot be used with gaps in follow-up. Give each subject rows of their own.")
+        rows = rows_by_frequency(find_column(data, options.frequency, "frequency"))
+        data, times, options = data.iloc[rows], times.take(rows), _folds_of(options, data, rows)
     cause = None if options.causes is None else read_causes(data[times.event_name], options.causes)
-    table = Table(data, times, options, read_sampling(data, options), cause)
+    table = Table(data, times, options, read_sampling(data, options), cause, subject)
     weights = table.sampling.weights
     if weights is None or weights.all():
         return table

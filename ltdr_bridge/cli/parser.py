@@ -113,6 +113,12 @@ def _add_sampling(parser: argparse.ArgumentParser) -> None:
     add("--sample-weight", metavar="COLUMN", help="sampling weights, as in a survey")
     add("--cluster", metavar="A,B", help="columns that identify subjects sampled together, such as a family")
     add("--sample-strata", metavar="COLUMN", help="the strata within which clusters, or subjects, were sampled")
+    add(
+        "--single-cluster",
+        choices=["refuse", "certainty", "adjust", "average"],
+        help="how a stratum with one cluster counts in the variance (default: refuse)",
+    )
+    add("--frequency", metavar="COLUMN", help="the number of identical subjects that each row stands for")
     add("--population", choices=["source", "enrolled"], help="whose curve to estimate (default: source)")
 
 

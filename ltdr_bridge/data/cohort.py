@@ -43,10 +43,10 @@ class Sample(NamedTuple):
         )
 
     def sampled(self, sampling: Sampling) -> Sample:
-        strata = None if sampling.clusters is None else sampling.clusters.strata
+        _, strata, _, single = sampling.clusters or Clusters(0, None, 0)
 
         def clustered(outcome: Outcome) -> Outcome:
-            return replace(outcome, cluster=sampling.cluster, cluster_strata=strata)
+            return replace(outcome, cluster=sampling.cluster, cluster_strata=strata, single_cluster=single)
 
         return self._replace(
             outcome=clustered(self.outcome),

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.arrays import Bools, Floats, Ints, blocks
+from .strata import StratumRule
 
 _EPSILON = float(np.finfo(np.float64).eps)
 
@@ -61,6 +62,7 @@ class Outcome:
     subject: Ints | None = None
     cluster: Ints | None = None
     cluster_strata: Ints | None = None
+    single_cluster: str = "refuse"
 
     @classmethod
     def from_times(cls, entry: Floats, exit: Floats, event: Bools, tolerance: float | None = None) -> Outcome:
@@ -91,16 +93,14 @@ class Outcome:
         return self.subject_numbers() if self.cluster is None else np.unique(self.cluster, return_inverse=True)[1]
 
     def sampling_covariance(self, influences: Floats) -> Floats:
-        """Of estimates on which the units of `unit_numbers` have these `influences`, as (units, estimates).
-
-        Only differences within a sampling stratum count, and m clusters in one have the factor m / (m - 1).
-        """
+        """Of estimates on which the units of `unit_numbers` have these `influences`, as (units, estimates)."""
         if self.cluster is None or self.cluster_strata is None:
             return influences.T @ influences
-        sizes, stratum = np.bincount(self.cluster_strata), self.cluster_strata[np.unique(self.cluster)]
+        sizes, factors, is_centred, _ = StratumRule.of(self.cluster_strata, self.single_cluster)
+        stratum = self.cluster_strata[np.unique(self.cluster)]
         totals = np.zeros((len(sizes), influences.shape[1]))
         np.add.at(totals, stratum, influences)
-        means, factors = totals / sizes[:, None], sizes / (sizes - 1)
+        means = totals * (is_centred / sizes)[:, None]
         absent = sizes - np.bincount(stratum, minlength=len(sizes))  # their influence is 0
         covariance = (means.T * (absent * factors)) @ means
         for units in blocks(len(influences), influences.shape[1], 1 << 20):
@@ -139,7 +139,16 @@ class Outcome:
     def take(self, rows: Ints | Bools) -> Outcome:
         subject, cluster = (None if ids is None else ids[rows] for ids in (self.subject, self.cluster))
         ranks = self.entry_rank[rows], self.exit_rank[rows]
-        return Outcome(self.clock, *ranks, self.event[rows], self.tolerance, subject, cluster, self.cluster_strata)
+        return Outcome(
+            self.clock,
+            *ranks,
+            self.event[rows],
+            self.tolerance,
+            subject,
+            cluster,
+            self.cluster_strata,
+            self.single_cluster,
+        )
 
     def all_events(self) -> Outcome:
         return replace(self, event=np.ones(len(self), dtype=bool))

@@ -167,6 +167,11 @@ def resample(
     analysis = _prepared(arms, options, methods, quick)
     executor = executor if analysis.head_starts[0].quick is None else executor.in_threads()
     found = _gathered(executor.map(_replicate, (analysis, statistic), range(size), "Bootstrap"))
+    if (inflation := analysis.whole.survey.rule.inflation) != 1:  # for the strata whose one cluster never moves
+        spread = {
+            name: rows.mean(0) + np.sqrt(inflation) * (rows - rows.mean(0)) for name, rows in found.curves.items()
+        }
+        found = replace(found, curves=spread)
     return replace(found, sketched=analysis.head_starts[0].cells is not None, few=are_few(options, size))
 
 

@@ -109,7 +109,7 @@ def sum_ratio(scores: RatioScores, survey: Survey) -> Ratio:
     values = sums.total / weights.sum()
     by_unit = weights if survey.cluster is None else totals_by(survey.cluster, weights, len(survey.factors))
     squares = sums.squares - 2 * values * sums.products + values**2 * (survey.factors @ by_unit**2)
-    squares -= (1 / (sizes - 1)) @ (by_stratum - np.outer(stratum_weights, values)) ** 2
+    squares -= survey.rule.of_totals @ (by_stratum - np.outer(stratum_weights, values)) ** 2
     return Ratio(values.reshape(shape), np.maximum(squares, 0).reshape(shape), weights)
 
 
@@ -202,5 +202,5 @@ class StepInfluence:
         sizes = changes.sizes * survey.row_weights[:, None]
         variance = _squared_totals(changes, sizes, survey.cluster, survey.factors)
         if survey.strata is not None:
-            variance -= _squared_totals(changes, sizes, survey.strata[survey.cluster], 1 / (survey.stratum_sizes - 1))
+            variance -= _squared_totals(changes, sizes, survey.strata[survey.cluster], survey.rule.of_totals)
         return np.maximum(variance, 0)

@@ -1,36 +1,57 @@
-"""Tables with several rows for one subject: joining episodes, and noticing repeats."""
+"""Joining the episodes of a table that has several rows for one subject."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammainc
 
 from ..data.columns import find_column, where
-from ..errors import DataError, warn
+from ..errors import DataError
 from ..options import Options
 from ..support.arrays import Bools, Floats, Ints
 from .drops import cost_of_dropping
 from .times import Times
-from .wording import identifies
 
 
 class Episodes(NamedTuple):
-    """One row for each subject, with the cells and the label of its last episode, which is at `rows` in the table."""
+    """One row for each subject, with the cells and the label of its last episode, which is at `rows` in the table.
+
+    Where follow-up has gaps, there is a row for each unbroken spell, and each has the number of its `subject`.
+    """
 
     data: pd.DataFrame
     times: Times
     rows: Ints
+    subject: Ints | None
 
 
-def _same(a: Floats, b: Floats) -> Bools:
+class Fixed(NamedTuple):
+    """The columns that must not change within a subject."""
+
+    groups: Sequence[pd.Series]
+    covariates: Sequence[pd.Series]
+    others: Sequence[pd.Series]
+
+
+# The advice for each kind of `Fixed` column.
+_IF_IT_CHANGES = (
+    "Counting people in the group that they join later credits it with the time that they had to survive until "
+    "then (immortal time). Do a landmark analysis: choose a time, keep those followed beyond it, give them their "
+    "value at that time on all their rows, and use that time as start.",
+    "Covariates must be fixed at time 0, so give each subject their value at that time. A later value, such as the "
+    "last or the highest, biases the curve.",
+    "Weights, clusters, strata and folds belong to a subject, so give each subject one value on all their rows.",
+)
+
+
+def same_time(a: Floats, b: Floats) -> Bools:
     return np.isclose(a, b, rtol=1e-9, atol=0)
 
 
-def _codes(column: pd.Series) -> Ints:
+def codes_of(column: pd.Series) -> Ints:
     try:
         return np.asarray(pd.factorize(column)[0], dtype=np.int64)
     except TypeError:
@@ -43,11 +64,11 @@ def _in_order(subject: Ints, times: Times, has_end: bool) -> Ints:
     if has_end:
         a, b = order[:-1], order[1:]
         closed = (subject[a] == subject[b]) & (times.exit[b] <= times.entry[b]) & (times.event[b] == 0)
-        order = order[np.append(True, ~(closed & _same(times.exit[a], times.exit[b])))]
+        order = order[np.append(True, ~(closed & same_time(times.exit[a], times.exit[b])))]
     return order
 
 
-def _check_pairs(ids: pd.Series, times: Times, a: Ints, b: Ints, fixed: Iterable[pd.Series]) -> None:
+def _check_pairs(ids: pd.Series, times: Times, a: Ints, b: Ints, fixed: Fixed, gaps_allowed: bool) -> None:
     """Each row of `b` is the next one of the subject of the same place in `a`."""
 
     def refuse(bad: Bools, cause: str, remedy: str) -> None:
@@ -59,7 +80,7 @@ def _check_pairs(ids: pd.Series, times: Times, a: Ints, b: Ints, fixed: Iterable
                 f"{cause}. {remedy}"
             )
 
-    apart = ~_same(times.exit[a], times.entry[b])
+    apart = ~same_time(times.exit[a], times.entry[b])
     if times.origin is not None:
         refuse(
             times.origin[a] != times.origin[b],
@@ -67,7 +88,7 @@ def _check_pairs(ids: pd.Series, times: Times, a: Ints, b: Ints, fixed: Iterable
             "A subject needs one origin.",
         )
     refuse(
-        apart & _same(times.entry[a], times.entry[b]) & _same(times.exit[a], times.exit[b]),
+        apart & same_time(times.entry[a], times.entry[b]) & same_time(times.exit[a], times.exit[b]),
         "the entry and exit repeat those of another row of the subject",
         "Keep one row for each subject, such as that of the first visit.",
     )
@@ -82,27 +103,24 @@ def _check_pairs(ids: pd.Series, times: Times, a: Ints, b: Ints, fixed: Iterable
         "Mark the event only on the row that it ends, and leave out the rows after the first event.",
     )
     refuse(
-        apart,
+        apart & (not gaps_allowed),
         "follow-up resumes after a gap",
-        "Keep each subject's rows up to the first gap, or close the gap if an event in it would have been recorded.",
+        'Only methods="product_limit" can allow for gaps. For another method, keep each subject\'s rows up to the '
+        "first gap, or close the gap if an event in it would have been recorded.",
     )
-    for column in fixed:
-        codes = _codes(column)
-        refuse(
-            codes[a] != codes[b],
-            f"{column.name!r} differs from the subject's previous row",
-            "Covariates, groups, treatment, weights, clusters, strata and folds must be fixed in time, so give each "
-            "subject one value on all of its rows.",
-        )
+    for columns, remedy in zip(fixed, _IF_IT_CHANGES, strict=True):
+        for column in columns:
+            codes = codes_of(column)
+            refuse(codes[a] != codes[b], f"{column.name!r} differs from the subject's previous row", remedy)
 
 
-def join_episodes(data: pd.DataFrame, times: Times, options: Options, fixed: Iterable[pd.Series]) -> Episodes:
+def join_episodes(data: pd.DataFrame, times: Times, options: Options, fixed: Fixed) -> Episodes:
     """Join the rows that share `options.id`. The columns in `fixed` must not change within a subject.
 
     With invalid="drop", a subject with an unusable episode gets no entry, and so is dropped as a whole.
     """
     ids = find_column(data, options.id, "id")
-    subject = _codes(ids)
+    subject = codes_of(ids)
     nameless = subject < 0
     subject[nameless] = len(data) + np.arange(nameless.sum())
     order = _in_order(subject, times, options.study_end is not None)
@@ -127,80 +145,14 @@ def join_episodes(data: pd.DataFrame, times: Times, options: Options, fixed: Ite
         )
     lost = np.logical_or.reduceat((broken | nameless)[order], starts)
     later = np.flatnonzero(~is_first & ~lost[number])
-    _check_pairs(ids, times, order[later - 1], order[later], fixed)
+    _check_pairs(ids, times, order[later - 1], order[later], fixed, options.methods == ("product_limit",))
 
+    resumes = later[~same_time(times.exit[order[later - 1]], times.entry[order[later]])]
+    starts = np.union1d(starts, resumes)
+    ends, lost = np.append(starts[1:], len(order)) - 1, lost[number[starts]]
     entry = np.where(lost, np.nan, times.entry[order[starts]])
     event = np.fmax.reduceat(times.event[order], starts)
     kept = np.argsort(order[ends])
     rows = order[ends][kept]
-    return Episodes(data.iloc[rows], times.take(rows)._replace(entry=entry[kept], event=event[kept]), rows)
-
-
-def _tied_pairs(values: Floats | Ints) -> float:
-    ordered = np.sort(values)
-    changes = ordered[1:] != ordered[:-1]
-    if changes.all():
-        return 0.0
-    runs = np.diff(np.flatnonzero(np.concatenate([[True], changes, [True]]))).astype(np.float64)
-    return float((runs * (runs - 1)).sum() / 2)
-
-
-def _copied_rows(data: pd.DataFrame, times: Times) -> Bools | None:
-    """The rows that equal an earlier one, if they are far more than the coarseness of the times explains."""
-    with np.errstate(invalid="ignore"):
-        mixed = times.entry * np.pi + times.exit
-    if not _tied_pairs(mixed):
-        return None
-    # The censored often share a closing date, which can hide copies among them; so the events are judged alone too.
-    for part in (np.isfinite(mixed), np.isfinite(mixed) & (times.event == 1)):
-        entry, exit, size = times.entry[part], times.exit[part], int(part.sum())
-        if not (found := _tied_pairs(mixed[part])):
-            continue
-        ties = sorted(_tied_pairs(values) for values in (entry, exit, np.round(exit - entry, 6)))
-        # Any two of the three fix a row's times. The factor of 5 allows for their dependence.
-        chance = 5 * ties[1] * ties[2] / (size * (size - 1) / 2)
-        if found > chance and gammainc(found, chance) < 1e-4:
-            copied: Bools = pd.Series(mixed).duplicated(keep=False).to_numpy() & np.isfinite(mixed)
-            suspects = data[copied]
-            try:
-                copied[copied.copy()] = suspects.duplicated().to_numpy()
-            except (TypeError, NotImplementedError):
-                copied[copied.copy()] = suspects.astype(str).duplicated().to_numpy()
-            if copied.sum() > chance:
-                return copied
-    return None
-
-
-def _look_like_episodes(codes: Ints, times: Times) -> bool:
-    """Whether nearly every repeat continues an earlier row, or has its times."""
-    order = np.lexsort((times.entry, codes))
-    repeat = (np.diff(codes[order]) == 0) & (codes[order[1:]] >= 0)
-    a, b = order[:-1][repeat], order[1:][repeat]
-    copies = (times.entry[a] == times.entry[b]) & (times.exit[a] == times.exit[b])
-    return bool(np.mean(copies | _same(times.exit[a], times.entry[b])) > 0.9)
-
-
-def warn_of_repeats(data: pd.DataFrame, times: Times, shared: Collection[Hashable] = ()) -> None:
-    """About signs, in a table without `id`, that its rows are not different people. People may share `shared`."""
-    for j, name in enumerate(data.columns):
-        if (kind := identifies(name)) is None or name in shared:
-            continue
-        try:
-            codes = _codes(data.iloc[:, j])
-        except DataError:
-            continue
-        count, distinct = int((codes >= 0).sum()), int(codes.max()) + 1
-        if 1 < distinct < count and (kind == "subject" or _look_like_episodes(codes, times)):
-            warn(
-                f"Column {name!r} looks like an identifier, but has only {distinct:,} different values in {count:,} "
-                "rows. Every row counts as a separate subject. If some belong to one person, name the column "
-                "with id=, or keep one row for each subject.",
-                "repeated-subjects",
-            )
-            return
-    if (copied := _copied_rows(data, times)) is not None:
-        warn(
-            f"The table has exact copies of earlier rows in {where(data.index, copied)}. Every row counts as a "
-            "separate subject, so remove the copies unless they are different people.",
-            "repeated-subjects",
-        )
+    joined = times.take(rows)._replace(entry=entry[kept], event=event[kept])
+    return Episodes(data.iloc[rows], joined, rows, number[starts][kept] if len(resumes) else None)

@@ -16,7 +16,7 @@ from ..errors import DataError, warn
 from ..support.arrays import Floats, blocks
 from ..support.checks import check_times
 from .curves import Curves
-from .inputs import read_new_rows, read_scored, read_training, with_weight
+from .inputs import read_new_rows, read_scored, read_training, warn_of_large_counts, with_weight
 
 Self = TypeVar("Self", bound="BaseLearner")
 
@@ -93,6 +93,7 @@ class BaseLearner:
     flexible = False
     r_package: str | None = None
     _copes_with_constants = False
+    _advice_on_counts: str | None = "divide them by their mean"  # None if it does not matter what the weights are
     _on_resample = False  # `fit` is being given a fold or resample of rows that have been checked
 
     def fit_design(self, design: Design, outcome: Outcome, weights: Floats | None) -> None:
@@ -198,6 +199,8 @@ class BaseLearner:
         design, outcome, weights = read_training(covariates, y, sample_weight, self.strata_names(), self._on_resample)
         if not self._on_resample:
             self.check_covariates(design.without(self._lone_categories(design)))
+            if self._advice_on_counts:
+                warn_of_large_counts(weights, self._advice_on_counts)
         return self.train_on(design, outcome, weights)
 
     def predict_survival(self, X: Any, times: Any) -> Floats:

@@ -95,6 +95,21 @@ def read_weights(sample_weight: Any, rows: int) -> Floats | None:
     return weights
 
 
+def are_counts(weights: Floats | None) -> bool:
+    """As in R's `coxph`, whole weights are taken as numbers of identical rows."""
+    return weights is None or bool((weights == np.floor(weights)).all())
+
+
+def warn_of_large_counts(weights: Floats | None, remedy: str) -> None:
+    """Surveys often publish their weights as large whole numbers."""
+    if weights is not None and weights.any() and are_counts(weights) and weights[weights > 0].mean() >= 10:
+        warn(
+            f"The weights are large whole numbers, and are taken as {weights.sum():,.0f} separate subjects. If they "
+            f"are sampling weights, that overstates the precision, so {remedy}.",
+            "kind-of-weights",
+        )
+
+
 def row_labels(given: Any) -> pd.Index | None:
     """The index of a pandas object, or of a mapping of Series. An array has none."""
     if isinstance(given, Mapping) and any(isinstance(column, pd.Series) for column in given.values()):

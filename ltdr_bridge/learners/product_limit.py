@@ -18,6 +18,7 @@ class ProductLimit(BaseLearner):
     """
 
     uses_covariates = False
+    _advice_on_counts = None
     _hazards: Floats | None = None
 
     def __init__(self) -> None:

@@ -16,6 +16,7 @@ from ..data.outcome import Outcome
 from ..data.risk_sets import product_limit_hazard, sum_at_risk
 from ..errors import DataError, warn
 from ..learners.curves import Curves
+from ..learners.inputs import are_counts, warn_of_large_counts
 from ..learners.paths import exhausted
 from ..support.arrays import Bools, Floats, Ints, blocks, evenly_spaced, totals_by
 from .models import Scored
@@ -93,7 +94,9 @@ def _observed(rows: Outcome, weights: Floats, given: float, time: float, z: floa
     }
 
 
-def calibration_table(scored: Scored, given: float, time: float, groups: int, level: float) -> pd.DataFrame:
+def calibration_table(
+    scored: Scored, given: float, time: float, groups: int, level: float, robust: bool | str
+) -> pd.DataFrame:
     curves, rows, weights = scored.curves, scored.rows, scored.case_weights
     if time <= given + rows.tolerance:
         raise DataError(f"time ({time:g}) must be after given ({given:g}).")
@@ -116,7 +119,9 @@ def calibration_table(scored: Scored, given: float, time: float, groups: int, le
     group[used] = _grouped(hazard[used], weights[used], groups)
     members = group == np.arange(group.max() + 1)[:, None]
     predicted, gaps = _expected(curves, rows, members * weights, *steps)
-    z, counts = NormalDist().inv_cdf((1 + level) / 2), bool((weights == np.round(weights)).all())
+    z, counts = NormalDist().inv_cdf((1 + level) / 2), are_counts(weights) if robust == "auto" else not robust
+    if robust == "auto":
+        warn_of_large_counts(weights, "use robust=True; for counts, use robust=False")
     table = pd.DataFrame([_observed(rows.take(own), weights[own], given, time, z, counts) for own in members])
     if (thin := table.pop("thin").to_numpy() | gaps).any():
         warn(

@@ -34,7 +34,8 @@ def position_of(labels: Sequence[Hashable], wanted: Hashable, option: str, kind:
 def reference_of(views: Sequence[View], reference: Hashable | None, what: str = "reference") -> View:
     if len(views) < 2:
         raise DataError("A comparison needs groups: fit with by= or with treatment=.")
-    return views[0 if reference is None else position_of([view.label for view in views], reference, what, "groups")]
+    kind = "groups" if views[0].subgroup is None else f"arms of {views[0].subgroup[1]}, which are"
+    return views[0 if reference is None else position_of([view.label for view in views], reference, what, kind)]
 
 
 def quantities(sides: Sequence[Side], question: Question, at: Floats) -> list[Quantity]:

@@ -24,7 +24,7 @@ _COUNTED = ("Events by cause", "Sampling", "Rows dropped", "Trimmed", "Share res
 def counts(fitted: Fitted) -> dict[str, int]:
     cohort = fitted.cohort
     return {
-        "n_subjects": len(cohort.followed),
+        "n_subjects": cohort.sample.outcome.take(cohort.sample.outcome.beyond(cohort.start)).n_subjects,
         "n_events": int(cohort.followed.event.sum()),
         "n_dropped": cohort.n_invalid,
         "n_before_start": cohort.n_before_start,

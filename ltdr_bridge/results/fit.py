@@ -197,7 +197,9 @@ class Fit(Summarised):
         """
         return table_of(self._views, *questions.named("time_lost", times, given))
 
-    def predict_survival(self, new_rows: Any, times: Any, given: Any = None) -> pd.DataFrame:
+    def predict_survival(
+        self, new_rows: Any, times: Any, given: Any = None, *, from_given: bool = False
+    ) -> pd.DataFrame:
         """The event model's chance that each new person is still free of the event after each time.
 
         These predictions rest on the event model alone, so they are not doubly robust. Those of a cross-fitted fit
@@ -212,15 +214,20 @@ class Fit(Summarised):
         given : a number, one for each row, or a column name
             The time up to which the person is known to be free of the event; by default `conditional_on`.
             Survival is 1 until then.
+        from_given : bool
+            Count `times` from each person's `given`, as for a ten-year risk at their present age.
 
         Returns
         -------
         DataFrame
             With the index of `new_rows`, and a column for each time.
         """
-        return predict(self._views, new_rows, times, self.conditional_on if given is None else given, incidence=False)
+        since = self.conditional_on if given is None else given
+        return predict(self._views, new_rows, times, since, False, check_flag("from_given", from_given))
 
-    def predict_incidence(self, new_rows: Any, times: Any, given: Any = None) -> pd.DataFrame:
+    def predict_incidence(
+        self, new_rows: Any, times: Any, given: Any = None, *, from_given: bool = False
+    ) -> pd.DataFrame:
         """Each new person's chance of having each cause after `given` and by each time.
 
         The arguments are those of `predict_survival`. Its result and these chances add up to 1.
@@ -230,7 +237,8 @@ class Fit(Summarised):
         DataFrame
             With the index of `new_rows`, and a column for each cause and time. `result[cause]` picks one cause.
         """
-        return predict(self._views, new_rows, times, self.conditional_on if given is None else given, incidence=True)
+        since = self.conditional_on if given is None else given
+        return predict(self._views, new_rows, times, since, True, check_flag("from_given", from_given))
 
     def band(
         self, start: float | None = None, end: float | None = None, *, draws: int = 1000, incidence: bool = False
@@ -375,8 +383,9 @@ class Fit(Summarised):
         str
             Notebooks display it as HTML.
         """
+        request = Request(times, rmst, quantiles, band, reference, sensitivity, ratio, self._unlabelled)
         with recorded_warnings() as doubts:
-            blocks = summary_blocks(self._views, Request(times, rmst, quantiles, band, reference, sensitivity, ratio))
+            blocks = summary_blocks(self._views, request)
         return Summary([blocks[0], *map(Alert, dict.fromkeys(self.warnings + doubts)), *blocks[1:]])
 
     def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
@@ -448,7 +457,9 @@ class Fit(Summarised):
 
     def _write_page(self, path: Any, checks: Diagnostics, request: Request, show_subjects: bool) -> None:
         with recorded_warnings() as doubts:
-            page = page_of(self._views, self._options, self._source, checks, request)
+            page = page_of(
+                self._views, self._options, self._source, checks, request._replace(left_out=self._unlabelled)
+            )
         page = page._replace(warnings=list(dict.fromkeys(self.warnings + doubts)))
         write_whole(path, render(page if show_subjects else without_subjects(page)))
 

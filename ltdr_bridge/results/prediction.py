@@ -96,7 +96,7 @@ def _require_event_model(fitted: Fitted) -> None:
         )
 
 
-def _warn_of_range(fitted: Fitted, coding: Coding, design: Design, index: pd.Index, given: Floats, end: float) -> None:
+def _warn_of_range(fitted: Fitted, coding: Coding, design: Design, index: pd.Index, given: Floats, end: Floats) -> None:
     """Each stratum has a baseline of its own, which knows only the times at which that stratum was followed."""
     outcome, size = fitted.cohort.sample.outcome, len(coding.trained)
     layers = np.vstack([part.select(coding.strata).values for part in (coding.trained, design)])
@@ -112,33 +112,37 @@ def _warn_of_range(fitted: Fitted, coding: Coding, design: Design, index: pd.Ind
         )
     if (late := (end > last + outcome.tolerance) & (given < end)).any():
         warn(
-            f"For {where(index, late)}, time {end:g} is beyond {data}, which end at {last[late].min():g}. The "
+            f"For {where(index, late)}, time {end[late].max():g} is beyond {data}, which end at {last[late].min():g}. The "
             "predictions count no risk after then, which overstates survival.",
             "beyond-data",
         )
 
 
 def _survival(curves: Curves, given: Floats, times: Floats) -> Floats:
-    """From differences of the cumulative hazard, which stay accurate where the curve itself has underflowed."""
+    """From differences of the cumulative hazard, which stay accurate where the curve itself has underflowed.
+
+    `times` has one row for all, or one for each.
+    """
     begins, steps = curves.steps_at(given)[:, None], curves.steps_at(times)
-    at_given, survival = curves.hazard_each(begins), np.empty((len(given), len(times)))
-    for rows in blocks(len(given), max(len(times), 1024), 1 << 20):
-        rise = np.maximum(curves.hazard_table(rows, steps) - at_given[rows], 0)
-        survival[rows] = np.where(steps > begins[rows], np.exp(-rise), 1)
-    return survival
+    at_given = curves.hazard_each(begins)
+    hazard = curves.hazard_each(steps) if len(steps) > 1 else np.empty((len(given), steps.shape[1]))
+    for rows in blocks(len(given), max(steps.shape[1], 1024), 1 << 20) if len(steps) == 1 else ():
+        hazard[rows] = curves.hazard_table(rows, steps[0])
+    return np.where(steps > begins, np.exp(-np.maximum(hazard - at_given, 0)), 1)
 
 
 def _incidence(curves: CompetingCurves, given: Floats, times: Floats) -> Floats:
     """As (rows, causes, times). Each fall of the survival is shared among the causes by their hazards."""
     begins, steps = curves.steps_at(given)[:, None], curves.steps_at(times)
     every = np.arange(min(begins.min(), steps.min()), steps.max() + 1)
-    incidence = np.empty((len(given), len(curves.causes), len(times)))
+    incidence = np.empty((len(given), len(curves.causes), steps.shape[1]))
+    places = np.broadcast_to(steps - every[0], (len(given), steps.shape[1]))
     for rows in blocks(len(given), len(every) * len(curves.causes), 1 << 20):
         surviving, each = curves.by_cause(rows, every)
         survival = np.cumprod(np.where(every > begins[rows], surviving, 1), axis=1)
         shares = (1 - each) / np.maximum((1 - each).sum(axis=0), np.finfo(float).tiny)
         totals = np.cumsum((0.0 - np.diff(survival, prepend=1.0)) * shares, axis=2)
-        incidence[rows] = totals[:, :, steps - every[0]].transpose(1, 0, 2)
+        incidence[rows] = np.take_along_axis(totals, places[None, rows], 2).transpose(1, 0, 2)
     return incidence
 
 
@@ -156,19 +160,31 @@ def _mean_over_folds(fitted: Fitted, design: Design, given: Floats, times: Float
         else:
             found = _survival(curves, given, times)[:, None]
         silent = np.logical_or.reduce([exhausted(cause, given) for cause in causes])
-        total = total + np.where(silent[:, None, None] & (times > given[:, None, None]), np.nan, found)
+        total = total + np.where(silent[:, None, None] & (times > given[:, None])[:, None], np.nan, found)
     return total / len(fitted.folds)
 
 
-def predict(views: Sequence[View], new_rows: Any, times: Any, given: Any, incidence: bool) -> pd.DataFrame:
+def predict(
+    views: Sequence[View], new_rows: Any, times: Any, given: Any, incidence: bool, from_given: bool
+) -> pd.DataFrame:
     cohorts = [view.fitted for view in views]
     causes: Sequence[Hashable] = cohorts[0].options.cause_names
     if incidence and not causes:
-        return pd.concat({ONLY_CAUSE: 1 - predict(views, new_rows, times, given, False)}, axis=1, names=["cause"])
+        return pd.concat(
+            {ONLY_CAUSE: 1 - predict(views, new_rows, times, given, False, from_given)}, axis=1, names=["cause"]
+        )
     _require_event_model(next((fitted for fitted in cohorts if not fitted.estimation.eventless), cohorts[0]))
     rows, at = _read_rows(new_rows), check_times(times)
     if not len(at):
         raise DataError("times is empty. Give at least one time.")
+    if from_given and (at < 0).any():
+        raise DataError("With from_given=True the times are lengths of time, and cannot be negative.")
+    if not from_given and at.min() < (origin := min(fitted.span.origin for fitted in cohorts)) and at.max() <= origin:
+        warn(
+            f"Time {at.max():g} is before the data begin, at {origin:g}, so nobody has had the event by then. For the "
+            "risk over that length of time from each person's given time, use from_given=True.",
+            "before-data",
+        )
     known, numbers = _read_given(given, rows), _view_numbers(views, rows)
     values = np.full((len(rows), len(causes) if incidence else 1, len(at)), np.nan)
     for number in np.unique(numbers[numbers >= 0]):
@@ -188,8 +204,11 @@ def predict(views: Sequence[View], new_rows: Any, times: Any, given: Any, incide
                 continue
             own, columns = own[~incomplete], columns.loc[~incomplete]
             design = coding.design(columns)
-            values[own] = _mean_over_folds(fitted, design, known[own], at, incidence)
-            _warn_of_range(fitted, coding, design, columns.index, known[own], at.max())
+            horizons = at + known[own, None] if from_given else at[None]
+            values[own] = _mean_over_folds(fitted, design, known[own], horizons, incidence)
+            _warn_of_range(
+                fitted, coding, design, columns.index, known[own], np.broadcast_to(horizons.max(axis=1), len(own))
+            )
             if (silent := np.isnan(values[own]).any(axis=(1, 2))).any():
                 warn(
                     f"In {where(columns.index, silent)}, the event model's curve has fallen to 0 by the given time and "

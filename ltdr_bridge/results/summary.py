@@ -33,6 +33,7 @@ class Request(NamedTuple):
     reference: Hashable | None = None
     sensitivity: pd.DataFrame | None = None
     ratio: bool = False
+    left_out: int = 0  # the rows that are in no group
 
 
 def checked_sensitivity(table: Any) -> pd.DataFrame:
@@ -124,7 +125,15 @@ def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
     times = _round_times(views) if request.times is None else check_times(request.times)
     survival, grouped, competing = questions.values(times), len(views) > 1, bool(views[0].fitted.options.causes)
     kind = kind_of_difference(views[0].fitted)
-    blocks: list[Block] = [TITLE, *fact_blocks(views), *_chosen_start(views), *treatment_notes(views[0].fitted)]
+    left_out = [f"Besides those, {request.left_out:,} rows were dropped that are in none of these groups."]
+    left_out *= request.left_out > 0
+    blocks: list[Block] = [
+        TITLE,
+        *fact_blocks(views),
+        *_chosen_start(views),
+        *left_out,
+        *treatment_notes(views[0].fitted),
+    ]
     if competing:
         blocks += [Heading("Cumulative incidence"), table_of(views, survival.of_incidence())]
         blocks += _compared(views, survival.of_incidence(), f"incidence {kind}", request)

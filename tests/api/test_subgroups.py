@@ -92,3 +92,22 @@ def test_each_fold_of_a_resample_starts_from_its_own_model(monkeypatch):
     monkeypatch.setattr(ltdr.SplineCox, "fit_design", lambda s, *a: parents.append(s._parent) or fit_design(s, *a))
     fit = quick_fit(DATA, event_model="spline", folds=3, bootstrap=2)
     assert parents == [None] * 3 + fit.models["event"] * 2
+
+
+def test_subgroups_spell_their_arms_alike():
+    spelt = np.where(DATA.arm == 1, np.where(DATA.sex == "M", "Drug", "drug"), "control")
+    table = quick_fit(DATA.assign(arm=spelt), by="sex", treatment="arm").survival_difference(3)
+    assert table.group.nunique() == table.reference.nunique() == 1
+
+
+def test_a_subgroup_that_is_left_out_moves_no_start_and_is_counted():
+    late = DATA.query("entry > 1.5").assign(sex="X", event=lambda d: d.event * d.arm)
+    options = {"by": "sex", "treatment": "arm", "start": "auto"}
+    fit = quick_fit(pd.concat([DATA, late], ignore_index=True), **options)
+    assert fit.conditional_on == quick_fit(DATA, **options).conditional_on
+    assert f"{len(late)} rows were dropped that are in none of these groups" in fit.summary()
+
+
+def test_empty_text_is_no_group():
+    with pytest.raises(ltdr.DataError, match="'sex' is missing in 9 rows"):
+        quick_fit(DATA.assign(sex=DATA.sex.mask(DATA.index < 9, " ")), by="sex")

@@ -33,6 +33,9 @@ class Cox(ProportionalHazards):
         likelihood, as `ridge(..., theta = penalty)` does in R.
     max_iter : int
         The most Newton steps to take.
+    robust : "auto" or bool
+        Whether `coefficients()` gives the robust errors, which suit sampling weights. "auto" follows R's `coxph`,
+        and so takes whole weights as counts of identical subjects.
 
     Attributes
     ----------
@@ -50,6 +53,7 @@ class Cox(ProportionalHazards):
 
     _start: Floats | None = None
     _stops_early = False
+    robust: bool | str = "auto"  # for a model that was stored without it
     _copes_with_constants = True
 
     def __init__(
@@ -59,11 +63,17 @@ class Cox(ProportionalHazards):
         strata: Hashable | list[Hashable] | None = None,
         penalty: float = 0.0,
         max_iter: int = 100,
+        robust: bool | str = "auto",
     ) -> None:
         self.ties = ties
         self.strata = strata
         self.penalty = penalty
         self.max_iter = max_iter
+        self.robust = robust
+
+    @property
+    def _advice_on_counts(self) -> str | None:  # type: ignore[override]
+        return "use Cox(robust=True); for counts, use Cox(robust=False)" if self.robust == "auto" else None
 
     def for_resample(self, template: BaseLearner) -> Cox:
         successor = self.unfitted_copy()

@@ -14,7 +14,9 @@ from ...data.design import Design
 from ...data.model_matrix import ModelMatrix
 from ...data.outcome import Outcome
 from ...errors import DataError
+from ...options import is_auto
 from ...support.arrays import Floats, Ints
+from ...support.checks import check_flag
 from ..base import BaseLearner
 from ..curves import Curves, ProportionalCurves, SharedCurve, StratifiedCurves
 from ..inputs import with_weight
@@ -38,7 +40,8 @@ class ProportionalHazards(BaseLearner):
         rows = with_weight(design, outcome, weights)
         self._robust = self._robust_rows = None
         super().train_on(*rows)
-        if len(self.coef_) and needs_robust(*rows[1:]):
+        robust = getattr(self, "robust", "auto")
+        if len(self.coef_) and (needs_robust(*rows[1:]) if is_auto(robust) else check_flag("robust", robust)):
             self._robust_rows = rows
         return self
 

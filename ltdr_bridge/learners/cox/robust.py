@@ -6,12 +6,13 @@ import numpy as np
 
 from ...data.outcome import Outcome
 from ...support.arrays import Bools, Floats, Ints, blocks, kernel
+from ..inputs import are_counts
 from .likelihood import PartialLikelihood
 
 
 def needs_robust(outcome: Outcome, weights: Floats | None) -> bool:
     """The rule of R's `coxph`: there are clusters, a weight is not a whole number, or a subject has several events."""
-    if outcome.cluster is not None or (weights is not None and (weights != np.floor(weights)).any()):
+    if outcome.cluster is not None or not are_counts(weights):
         return True
     return outcome.subject is not None and bool((np.bincount(outcome.subject[outcome.event]) > 1).any())
 
