@@ -18,7 +18,7 @@ from ..errors import DataError, warn
 from ..learners.curves import Curves
 from ..learners.inputs import are_counts, warn_of_large_counts
 from ..learners.paths import exhausted
-from ..support.arrays import Bools, Floats, Ints, blocks, evenly_spaced, totals_by
+from ..support.arrays import Bools, Floats, Ints, blocks, evenly_spaced, running_total
 from .models import Scored
 
 # A model with more jumps than this in the period has neighbouring ones pooled.
@@ -73,16 +73,16 @@ def _expected(curves: Curves, rows: Outcome, members: Floats, first: int, last: 
 
 
 def _observed(rows: Outcome, weights: Floats, given: float, time: float, z: float, counts: bool) -> dict[str, float]:
-    """The product-limit risk with log-log limits: Greenwood's if the weights are `counts`, or their robust form."""
+    """The product-limit risk with log-log limits: Greenwood's if the weights are `counts`, or else the jackknife's."""
     times, first, last = rows.intervals
     hazard, at_risk = product_limit_hazard(first, last, rows.event, weights, len(times))
-    squares = weights if counts else weights**2
-    of_events = totals_by(last[rows.event] - 1, squares[rows.event], len(times))
-    spread = of_events * (1 - hazard) ** 2 + sum_at_risk(first, last - rows.event, squares, len(times)) * hazard**2
     within = (times > given + rows.tolerance) & (times <= time + rows.tolerance)
     survival, lower, upper = float(np.prod(1 - hazard[within])), np.nan, np.nan
     if 0 < survival < 1:
-        se = np.sqrt(np.sum(spread[within] / (at_risk * (1 - hazard))[within] ** 2)) / -np.log(survival)
+        per_survivor = np.divide(1, at_risk * (1 - hazard), out=np.zeros(len(times)), where=within)
+        expected = running_total(per_survivor * hazard)
+        influence = weights * (rows.event * per_survivor[last - 1] - expected[last] + expected[first])
+        se = np.sqrt(expected[-1] if counts else influence @ influence) / -np.log(survival)
         lower, upper = 1 - survival ** np.exp([-z * se, z * se])
     present = sum_at_risk(first, last, np.ones(len(rows)), len(times))
     return {

@@ -112,8 +112,8 @@ def _warn_of_range(fitted: Fitted, coding: Coding, design: Design, index: pd.Ind
         )
     if (late := (end > last + outcome.tolerance) & (given < end)).any():
         warn(
-            f"For {where(index, late)}, time {end[late].max():g} is beyond {data}, which end at {last[late].min():g}. The "
-            "predictions count no risk after then, which overstates survival.",
+            f"For {where(index, late)}, time {end[late].max():g} is beyond {data}, which end at "
+            f"{last[late].min():g}. The predictions count no risk after then, which overstates survival.",
             "beyond-data",
         )
 

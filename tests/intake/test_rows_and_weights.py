@@ -48,7 +48,7 @@ def test_stacked_copies():
     assert "as in a stack" in about(plain(data), "repeated-subjects")
     one = plain(data.query("_Imputation_ == 1"))
     assert not about(one, "repeated-subjects")
-    close(at(one, 75), [0.2676, 0.0527], 5e-5)
+    close(at(one, 75), [0.26755, 0.052945], 1e-5)  # survfit(robust = TRUE)
 
 
 def test_gaps():
@@ -67,10 +67,15 @@ def test_a_treatment_that_starts_later_is_sent_to_a_landmark_analysis(keyword):
     data = case("treatment_starts_later")
     with pytest.raises(ltdr.DataError, match="immortal time.*landmark analysis"):
         plain(data, id="id", **{keyword: "transplant"})
+    # The advice, followed in a larger cohort in which a transplant changes nothing.
+    wait, life = np.random.default_rng(0).exponential([[1], [2]], (2, 6000))
+    before = pd.DataFrame({"entry": 0.0, "exit": np.minimum(wait, life), "event": life < wait, "transplant": 0})
+    after = pd.DataFrame({"entry": wait, "exit": life, "event": True, "transplant": 1})[wait < life]
+    data = pd.concat([before, after]).reset_index(names="id")
     then = data.query("entry <= 0.5 < exit").set_index("id").transplant
     landmark = data[data.id.isin(then.index)].assign(transplant=lambda d: d.id.map(then))
     row = plain(landmark, id="id", start=0.5, **{keyword: "transplant"}).survival_difference(1.5).iloc[0]
-    assert row.lower < 0 < row.upper
+    assert abs(row.estimate) < 0.045  # three standard errors
 
 
 def test_counts(ltdr_command):
@@ -78,7 +83,7 @@ def test_counts(ltdr_command):
     assert "frequency=" in about(plain(data, sample_weight="count"), "kind-of-weights")
     fit = plain(data, frequency="count")
     assert not fit.warnings and fit.n_subjects == data["count"].sum()
-    close(at(fit, 76), [0.4551, 0.0106], 5e-5)
+    close(at(fit, 76), [0.455116, 0.010498], 1e-6)  # survfit(robust = TRUE) on the expanded table
     flags = [
         "--event",
         "event",
@@ -91,7 +96,7 @@ def test_counts(ltdr_command):
         "--times",
         "76",
     ]
-    assert "0.4551 0.0106" in ltdr_command("estimate", DATA / "cases" / "aggregated_counts.csv", *flags)[1]
+    assert "0.4551 0.0105" in ltdr_command("estimate", DATA / "cases" / "aggregated_counts.csv", *flags)[1]
     for bad, message in ((data["count"] / 7, "not a count"), (data["count"] * 10**6, "adds up to")):
         with pytest.raises(ltdr.DataError, match=message):
             plain(data.assign(count=bad), frequency="count")
