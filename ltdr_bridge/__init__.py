@@ -20,6 +20,7 @@ if _TYPE_CHECKING:
     from .learners.spline.model import SplineCox
     from .learners.stack.model import Stack
     from .results.fit import Fit
+    from .results.regression import RegressionTable
     from .simulation.draw import simulate
 
 # Loaded on first use, so that `ltdr --help` need not wait for pandas.
@@ -29,6 +30,7 @@ _HOMES = {
     "Learner": "learners.base",
     "Lifelines": "backends.lifelines",
     "ProductLimit": "learners.product_limit",
+    "RegressionTable": "results.regression",
     "RelativeRiskForest": "learners.forest.model",
     "SplineCox": "learners.spline.model",
     "Stack": "learners.stack.model",
@@ -53,6 +55,7 @@ __all__ = [
     "Learner",
     "Lifelines",
     "ProductLimit",
+    "RegressionTable",
     "RelativeRiskForest",
     "SplineCox",
     "Stack",

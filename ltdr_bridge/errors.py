@@ -42,7 +42,7 @@ def split_code(message: str) -> tuple[str, str]:
 
 def coded(message: str, code: str) -> str:
     """A warning that is to be given later, by `pass_on`."""
-    return f"{message} [{code}]"
+    return f"{message} [{code}]" if code else message
 
 
 def warn(message: str, code: str) -> None:

@@ -83,7 +83,7 @@ class Analysis:
             seed = child_seed(whole.seed, "groups", number) if needs_seed else 0
             by_row = {"folds": whole.folds, "counts": whole.counts, "rows": self.places}
             own |= {name: values[rows] for name, values in by_row.items() if values is not None}
-            own |= {"sample": whole.sample.take(rows), "exact": plan.exact, "seed": seed, "is_arm": True}
+            own |= {"sample": whole.sample.take(rows), "exact": plan.exact, "seed": seed, "read_twice": True}
         return replace(whole, **own)
 
     @cached_property
@@ -138,7 +138,7 @@ class Analysis:
             arms.append(ArmFit(self, number, estimation, folds, estimates, dict(estimates), weightings, scores))
         for method in whole.methods if self.treated else ():
             weightings[method.name] = self._weighting_for(method, arms)
-            for arm in arms:
+            for arm in () if whole.read_twice else arms:
                 with self.named(arm.number):
                     found = estimate_from(arm.shown_scores(method.name), whole.survey, whole.counts is None)
                     if not found.is_finite:

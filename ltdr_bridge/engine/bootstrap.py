@@ -91,10 +91,13 @@ def _head_start(arm: ArmFit, options: Options, quick: bool) -> HeadStart:
     return HeadStart(learners, cells, route)
 
 
-def _prepared(arms: Sequence[ArmFit], options: Options, methods: Sequence[str], quick: bool) -> Analysis:
+def _prepared(
+    arms: Sequence[ArmFit], options: Options, methods: Sequence[str], quick: bool, terms_only: bool
+) -> Analysis:
     """The analysis to resample, with only these `methods`."""
     analysis, quick = arms[0].analysis, quick and "dr" in methods and all(map(has_quick_route, arms))
     whole = replace(analysis.whole, methods=tuple(m for m in analysis.whole.methods if m.name in methods))
+    whole = replace(whole, read_twice=terms_only)
     analysis = replace(analysis, whole=whole, head_starts=tuple(_head_start(arm, options, quick) for arm in arms))
     if not (analysis.head_starts[0].quick and analysis.treated and isinstance(analysis.classifier, str)):
         return analysis
@@ -103,19 +106,21 @@ def _prepared(arms: Sequence[ArmFit], options: Options, methods: Sequence[str], 
     return replace(analysis, warm_propensity=warm)
 
 
-def _statistic_of(drawn: Analysis, statistic: Statistic) -> dict[str, Floats]:
-    if drawn.head_starts[0].quick is not None:
+def _statistic_of(drawn: Sequence[Analysis], statistic: Statistic) -> dict[str, Floats]:
+    if any(analysis.head_starts[0].quick is not None for analysis in drawn):
         with suppress(NotQuick, DataError), np.errstate(all="ignore"):
-            return statistic(drawn.fit())
-        general = tuple(own._replace(quick=None) for own in drawn.head_starts)
-        drawn = replace(drawn, head_starts=general, warm_propensity=None)
-    return statistic(drawn.fit())
+            return statistic([arm for analysis in drawn for arm in analysis.fit()])
+        drawn = [
+            replace(own, head_starts=tuple(s._replace(quick=None) for s in own.head_starts), warm_propensity=None)
+            for own in drawn
+        ]
+    return statistic([arm for analysis in drawn for arm in analysis.fit()])
 
 
-def _replicate(work: tuple[Analysis, Statistic], number: int) -> Replicate:
+def _replicate(work: tuple[Sequence[Analysis], Statistic], number: int) -> Replicate:
     with collected_warnings() as messages:
         try:
-            values = _statistic_of(work[0].resampled(number), work[1])
+            values = _statistic_of([analysis.resampled(number) for analysis in work[0]], work[1])
         except (ValueError, ArithmeticError, RuntimeError) as error:
             kind = "" if isinstance(error, BackendError | ValueError) else f"{type(error).__name__}: "
             return Replicate(None, [f"{kind}{error}"])
@@ -158,15 +163,19 @@ def _gathered(replicates: Sequence[Replicate]) -> Bootstrap:
 
 def resample(
     arms: Sequence[ArmFit], statistic: Statistic, size: int, options: Options, executor: Executor, *,
-    methods: Sequence[str] = ("dr",), quick: bool = True,
+    methods: Sequence[str] = ("dr",), quick: bool = True, terms_only: bool = False,
 ) -> Bootstrap:  # fmt: skip
-    """`size` replicates of any statistic of the `methods`, from all the arms of one analysis.
+    """`size` replicates of any statistic of the `methods`, from all the arms of one analysis or of several.
 
-    The replicate with a given number is the same resample for every statistic.
+    The replicate with a given number is the same resample for every statistic. One that reads `terms_only` gets the
+    subjects' terms of dr kept, and no curves.
     """
-    analysis = _prepared(arms, options, methods, quick)
-    executor = executor if analysis.head_starts[0].quick is None else executor.in_threads()
-    found = _gathered(executor.map(_replicate, (analysis, statistic), range(size), "Bootstrap"))
+    firsts = [k for k, arm in enumerate(arms) if arm.number == 0]
+    analyses = [
+        _prepared(arms[k : k + len(arms[k].analysis.plans)], options, methods, quick, terms_only) for k in firsts
+    ]
+    executor = executor.in_threads() if all(own.head_starts[0].quick for own in analyses) else executor
+    analysis, found = analyses[0], _gathered(executor.map(_replicate, (analyses, statistic), range(size), "Bootstrap"))
     if (inflation := analysis.whole.survey.rule.inflation) != 1:  # for the strata whose one cluster never moves
         spread = {
             name: rows.mean(0) + np.sqrt(inflation) * (rows - rows.mean(0)) for name, rows in found.curves.items()

@@ -61,7 +61,7 @@ class Estimation:
     counts: Ints | None = None  # how often a resample holds each subject
     enrolled: bool = False
     eventless: bool = False  # a group without events has flat curves, and no models
-    is_arm: bool = False
+    read_twice: bool = False  # as the terms of an arm are; a resample then needs no curves of them
     rows: Ints | None = None  # of a resample's subjects, among those that it was drawn from
     head_start: HeadStart | None = None
 
@@ -127,7 +127,7 @@ class Estimation:
             cause=self.sample.cause,
             n_causes=self.sample.n_causes,
             enrolled=self.enrolled,
-            read_twice=self.is_arm,
+            read_twice=self.read_twice,
             restores=self.plan.corrected,
         )
 
@@ -142,7 +142,7 @@ class Estimation:
         held_out = self.folds is not None and inputs.size >= _FEWEST_TO_OUTWEIGH
         for factor in _TRIM_FACTORS:
             scores = self.score(method, inputs if factor == 1 else replace(inputs, trim_factor=factor), folds)
-            if self.is_arm and self.counts is not None and isinstance(scores, DoublyRobust):  # only W is wanted
+            if self.read_twice and self.counts is not None and isinstance(scores, DoublyRobust):  # only W is wanted
                 found = MethodCurves({}, self.survey.row_weights * scores.read().weights)
             else:
                 found = estimate_from(scores, self.survey, self.counts is None)

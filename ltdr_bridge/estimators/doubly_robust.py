@@ -307,6 +307,11 @@ class DoublyRobust(RatioScores):
         return lambda stretch: self._terms(tables_of, stretch, members[stretch])[1]
 
     def blocks(self) -> Iterator[Block]:
+        if self.kept is not None:
+            for rows in self.members:
+                place = slice(None) if self.in_order else rows
+                yield Block(rows, self.kept[place], self.weights[place])
+            return
         shape = len(self.at_entry), len(self.keys), len(self.times if self.knots is None else self.knots)
         kept = np.empty(shape) if self.inputs.read_twice and math.prod(shape) <= _MOST_KEPT else None
         others = np.empty((len(Terms._fields) - 1, len(self.at_entry)))

@@ -41,7 +41,9 @@ def _formatted(table: pd.DataFrame) -> pd.DataFrame:
             return [f"{value:.8g}" for value in column]
         largest = column.abs().replace(float("inf"), 0).max()
         tiny, decimals = 0 < largest < 1e-3 or largest >= 1e9, 4 if largest < 100 else 2
-        return [f"{value:.3g}" if tiny or column.name == "p" else f"{value:.{decimals}f}" for value in column]
+        blank = column.isna() & ("term" in table)  # a reference level has no limits
+        shown = [f"{value:.3g}" if tiny or column.name == "p" else f"{value:.{decimals}f}" for value in column]
+        return ["" if empty else text for empty, text in zip(blank, shown, strict=True)]
 
     return pd.DataFrame({name: cells(column) for name, column in table.items()})
 

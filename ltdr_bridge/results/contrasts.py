@@ -75,6 +75,12 @@ def compared(sides: Sequence[Side], question: Question, at: Floats, ratio: bool)
     return Limits(*columns), p
 
 
+def as_ratio(logs: Limits) -> Limits:
+    with np.errstate(all="ignore"):
+        estimate, lower, upper = np.exp([logs.estimate, logs.lower, logs.upper])
+        return Limits(estimate, estimate * logs.se, lower, upper)
+
+
 def _warn_of_gaps(sides: Sequence[Side], question: Question, at: Floats, found: Limits, ratio: bool) -> None:
     """A curve without any errors has had its own warning."""
     has_errors = all(reported.replicates is not None or reported.curve.se is not None for _, reported in sides)
@@ -99,10 +105,7 @@ def contrasts(
                     at = question.arguments(view, reported)
             found, p = compared(sides, question, at, ratio)
             _warn_of_gaps(sides, question, at, found, ratio)
-            if ratio:
-                with np.errstate(all="ignore"):
-                    estimate, lower, upper = np.exp([found.estimate, found.lower, found.upper])
-                    found = Limits(estimate, estimate * found.se, lower, upper)
+            found = as_ratio(found) if ratio else found
             tables.append(named_rows(names | question.names, question.column, at, found).assign(p=p))
         if question.column == "quantile":
             about_small_groups(views, "comparison of quantiles")

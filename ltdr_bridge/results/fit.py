@@ -20,9 +20,12 @@ from . import questions, storage
 from .contrasts import about_ratio_of_means, contrasts, equality
 from .differences import difference_band
 from .facts import counts, effective_sample_size, public_name, relative_scales, share_restored, share_truncated
+from .hazard_ratio import hazard_ratios
 from .page import checks_of, page_of
 from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .prediction import predict
+from .pseudo_values import pseudo_values
+from .regression import RegressionTable, regression
 from .sensitivity import HAZARD_RATIOS, sensitivity
 from .summary import Request, summary_blocks
 from .views import View, one_level_down, table_of
@@ -334,6 +337,59 @@ class Fit(Summarised):
             with df and df2 degrees of freedom. chisq is the Wald statistic behind it.
         """
         return equality(self._views, None if end is None else check_number("end", end), incidence)
+
+    def hazard_ratio(self, end: float | None = None, reference: Hashable | None = None) -> pd.DataFrame:
+        """Each group's or arm's hazard over that of the `reference` group, which by default is the first.
+
+        It is the ratio that a Cox model of the group alone would give, if the whole population were followed until
+        `end` without truncation or censoring. With `causes`, each has its own ratio, of the cause-specific hazards.
+
+        Parameters
+        ----------
+        end : float, optional
+            By default that of `equality_test`.
+
+        Returns
+        -------
+        DataFrame
+            As from `compare`, with a column called end.
+        """
+        return hazard_ratios(self._views, None if end is None else check_number("end", end), reference)
+
+    def regression(self, terms: Any, outcome: str, time: float, link: str | None = None) -> RegressionTable:
+        """A regression in the population before truncation, which stays right if it leaves out covariates.
+
+        It is built on dr, and has the fit's own kind of interval, so it resamples if the fit did.
+
+        Parameters
+        ----------
+        terms : a list of column names, or a formula
+            Each variable must be the group, the treatment, or a covariate of both the event and the entry model.
+        outcome : "hazard", "survival", "risk", "rmst", "incidence" or "time_lost"
+            "hazard" is a Cox model of the follow-up until `time`. The others are measured at that time.
+        link : "identity", "log" or "logit", optional
+            For differences, which are the default, or for ratios or odds ratios.
+
+        Returns
+        -------
+        RegressionTable
+            With a row for each term, and the columns term, coef, se, lower, upper and p. Hazards and the log and logit
+            links add ratio, ratio_lower and ratio_upper. With `causes` there may be a column called cause.
+        """
+        return regression(self._views, terms, outcome, time, link)
+
+    def pseudo_values(self, times: Any) -> pd.DataFrame:
+        """Each subject's terms of dr, for your own models: N stands for being free of the event, and W for 1.
+
+        Either can be negative. With a treatment, every subject has a row in every arm.
+
+        Returns
+        -------
+        DataFrame
+            With the row labels as its index, and the columns time, W and N. Each cause adds a column such as
+            N_dementia, which stands for having had it. With sampling weights, multiply by the column sample_weight.
+        """
+        return pseudo_values(self._views, times)
 
     def sensitivity(
         self, times: Any, hazard_ratios: Any = HAZARD_RATIOS, *, difference: bool = False,

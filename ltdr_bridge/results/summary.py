@@ -18,6 +18,7 @@ from .adjustment import kind_of_difference, treatment_notes
 from .contrasts import about_ratio_of_means, contrasts, equality
 from .differences import difference_band
 from .facts import fact_blocks, notes
+from .hazard_ratio import hazard_ratios
 from .views import Question, View, default_times, table_of
 
 TITLE = Heading("Survival under left truncation")
@@ -105,6 +106,13 @@ def _equality(views: Sequence[View], incidence: bool) -> list[Block]:
         return [str(error)]
 
 
+def _hazard_ratios(views: Sequence[View], kind: str, request: Request) -> list[Block]:
+    try:
+        return [Heading(f"Hazard ratios {kind}"), hazard_ratios(views, None, request.reference)] if views[1:] else []
+    except DataError as error:
+        return [f"Hazard ratios are not shown. {error}"]
+
+
 def _round_times(views: Sequence[View]) -> Floats:
     """Groups times causes make many rows for each time, so they get the last time and at most two others."""
     times = default_times(views)
@@ -139,7 +147,7 @@ def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
         blocks += _compared(views, survival.of_incidence(), f"incidence {kind}", request)
         blocks += [*_equality(views, True), Heading("Survival: freedom from every cause")]
     blocks += [table_of(views, survival), *_compared(views, survival, f"survival {kind}", request)]
-    blocks += _equality(views, False)
+    blocks += [*_hazard_ratios(views, kind, request), *_equality(views, False)]
     blocks += dict.fromkeys(note for view in views for note in notes(view.fitted))
     for incidence in (False, True)[: 1 + competing] if request.band else ():
         title = f"Simultaneous band{' of incidence' * incidence}, from its first time to its last"

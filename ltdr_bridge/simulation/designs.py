@@ -102,6 +102,7 @@ class Scenario:
     target: float = 3
     whole_units: bool = False
     start: float | None = None
+    z2_shift: float = 0  # added to z2 in the tables, to make it 0 or 1
 
 
 def _short(rng: Rng, entry: Floats, _: Floats) -> Floats:
@@ -164,6 +165,12 @@ DESIGNS = {
         onset=0,
         target=5,
     ),
+    "biomarker": Scenario(
+        Rayleigh(lambda z1, z2: np.exp(z1 + 0.4 * (z2 + 0.5) - 2.6)),
+        lambda rng, z1, z2: 4 * rng.random(len(z1)) ** np.exp(1.6 - 1.2 * z1 - 1.6 * (z2 + 0.5)),
+        lambda rng, entry, _: entry + rng.uniform(2, 6, len(entry)),
+        z2_shift=0.5,
+    ),
 }
 
 
@@ -208,4 +215,4 @@ def population_of(design: Scenario, size: int, rng: Rng) -> pd.DataFrame:
     if design.whole_units:
         time, entry = np.ceil(time), np.floor(entry)
     censored = np.full(size, np.inf) if design.censor is None else design.censor(rng, entry, _linear(z1, z2))
-    return people(entry, time, censored, z1, z2)
+    return people(entry, time, censored, z1, z2 + design.z2_shift)

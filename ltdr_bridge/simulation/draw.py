@@ -15,7 +15,7 @@ from .designs import DESIGNS, population_of, true_value
 from .extended import EXTENDED, TIME
 
 # A design's position seeds its data sets in a study, so new ones go last.
-_LAST = ("length_biased", "thin_start", "one_closing_date")
+_LAST = ("length_biased", "thin_start", "one_closing_date", "biomarker")
 NAMES = (*(name for name in DESIGNS if name not in _LAST), *EXTENDED, *_LAST)
 
 

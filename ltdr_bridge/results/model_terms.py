@@ -1,0 +1,129 @@
+"""The terms of a regression, for every subject in every group and arm of a fit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import design_from_frame, listing, matching_columns, require_finite
+from ..data.covariates import parse_terms
+from ..data.formula import FittedFormula
+from ..engine.fitted import Fitted
+from ..errors import DataError
+from ..support.arrays import Floats
+from .new_rows import _coded_on
+from .views import View
+
+
+class Term(NamedTuple):
+    """A variable, factor, spline or interaction: its columns in the matrix, and the name of any reference level's."""
+
+    label: str
+    columns: list[int]
+    reference: str | None = None
+
+
+class ModelTerms(NamedTuple):
+    """`values` stacks the views' subjects, and `frame` has the variables that it was made from."""
+
+    values: Floats
+    names: list[str]
+    terms: list[Term]
+    frame: pd.DataFrame
+
+
+def _adjusted_for(fitted: Fitted, role: str) -> set[Hashable]:
+    options, learner = fitted.options, fitted.estimation.plan.learners[role]
+    if not learner.uses_covariates:
+        return set()
+    given = options.covariates if options.own_covariates(role) is None else options.own_covariates(role)
+    found = parse_terms(fitted.cohort.columns.table, given, learner.strata_names())
+    return {*found.columns, *found.strata}
+
+
+def _labels(view: View) -> dict[Hashable, Hashable]:
+    """The values of the columns that define its group and arm."""
+    options, found = view.fitted.options, {}
+    if view.title and options.by is not None and (view.subgroup or options.treatment is None):
+        label: Any = view.subgroup[0] if view.subgroup else view.label
+        found = dict(zip(options.group_columns, label if options.by_several else [label], strict=True))
+    return found | ({options.treatment: view.label} if view.fitted.analysis.treated else {})
+
+
+def _stacked(views: Sequence[View]) -> tuple[pd.DataFrame, set[Hashable]]:
+    """Each view's subjects with all that the fit kept of them, and the variables that a regression may use."""
+    frames, allowed = [], None
+    for view in views:
+        fitted, labels = view.fitted, _labels(view)
+        frame = _coded_on(fitted, [own.fitted for own in views if own.subgroup == view.subgroup]).copy(deep=False)
+        for name, label in labels.items():
+            frame[name] = [label] * len(frame)
+        roles = ["event", *["entry"] * bool(np.ptp(fitted.cohort.sample.outcome.entry_rank))]
+        usable = set.intersection(*(_adjusted_for(fitted, role) for role in roles)) | set(labels)
+        frames.append(frame)
+        allowed = usable if allowed is None else allowed & usable
+    stacked = pd.concat(frames, ignore_index=True)
+    for name in _labels(views[0]):
+        levels = list(dict.fromkeys(_labels(view)[name] for view in views))
+        if levels != [0, 1]:  # an indicator reads best as it is
+            stacked[name] = pd.Categorical(stacked[name], levels)
+    return stacked, allowed or set()
+
+
+def _variables(frame: pd.DataFrame, terms: Any, allowed: set[Hashable]) -> tuple[list[Hashable], str | None]:
+    advice = "Each variable must be the group, the treatment, or a covariate of both the event and the entry model"
+    try:
+        found = parse_terms(frame, terms)
+    except DataError as error:
+        raise DataError(f"{error} {advice}; add it to covariates and fit again.") from None
+    if others := [name for name in found.columns if name not in allowed]:
+        raise DataError(f"{advice}, and {listing(others)} is not. Add it to covariates and fit again.")
+    return list(found.columns), found.formula
+
+
+def _of_formula(formula: str, frame: pd.DataFrame) -> tuple[Floats, list[str], list[Term]]:
+    fitted = FittedFormula(formula, frame)
+    names, terms = [str(name) for name in fitted.design.names], list[Term]()
+    levels = {str(factor): state.levels for factor, state in fitted.spec.factor_contrasts.items()}
+    for term, _, columns in fitted.spec.structure:
+        if columns and list(columns) != ["Intercept"]:
+            begin = sum(len(own.columns) for own in terms)
+            label = (
+                re.sub(r"\[[^\]]*\]", "", names[begin])
+                if columns[0].endswith("]") or ":" in columns[0]
+                else names[begin]
+            )
+            absent = [level for level in levels.get(str(term), ()) if f"{term}[T.{level}]" not in columns]
+            reference = f"{label}[{absent[0]}]" if len(absent) == 1 else None
+            terms.append(Term(label, list(range(begin, begin + len(columns))), reference))
+    return fitted.design.values, names, terms
+
+
+def _of_columns(frame: pd.DataFrame) -> tuple[Floats, list[str], list[Term]]:
+    design, terms = design_from_frame(frame), list[Term]()
+    for name, levels in zip(design.names, design.levels, strict=True):
+        begin, size = sum(len(own.columns) for own in terms), 1 if levels is None else len(levels) - 1
+        terms.append(Term(str(name), list(range(begin, begin + size)), levels and f"{name}[{levels[0]}]" or None))
+    return design.numeric().values, [str(name) for name in design.numeric().names], terms
+
+
+def model_terms(views: Sequence[View], terms: Any) -> ModelTerms:
+    """Without an intercept."""
+    stacked, allowed = _stacked(views)
+    variables, formula = _variables(stacked, terms, allowed)
+    frame = stacked[[matching_columns(stacked.columns, name)[0] for name in dict.fromkeys(variables)]]
+    if not variables:
+        return ModelTerms(np.empty((len(frame), 0)), [], [], frame)
+    values, names, found = _of_columns(frame) if formula is None else _of_formula(formula, frame)
+    for name, column in zip(names, values.T, strict=True):
+        require_finite(column, name, frame.index, " Change the formula.")
+    if redundant := design_from_frame(pd.DataFrame(values, columns=names)).redundant_columns():
+        raise DataError(
+            f"The term {listing(name for name in names if name in redundant)} is constant, or follows from the terms "
+            "before it. Leave it out."
+        )
+    return ModelTerms(values, names, found, frame)
