@@ -13,7 +13,7 @@ from ..estimators.builtin import BUILT_IN
 from ..estimators.method import METHODS
 from ..learners.adapters import as_learner
 from ..learners.base import Learner
-from ..nuisance.propensity import checked_classifier
+from ..nuisance.classifier import checked_classifier
 from ..options import Covariates, checked_options, read_methods
 from ..parallel.executor import Executor, one_thread
 from ..results.fit import Fit

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from ..engine.analysis import Analysis, Weighting
 from ..engine.fitted import Fitted
@@ -18,6 +19,8 @@ from .finding import Finding, Picture
 IMBALANCE = 0.1
 # A chance of an arm is rare at this multiple of the arm's share. The other two are shares that make overlap poor.
 _RARE, _MOST_RARE, _MOST_BOUNDED = 0.1, 0.05, 0.1
+# A classifier's mean chance of an arm may miss the arm's share by this odds ratio, or by so many standard errors.
+_MOST_ODDS, _MOST_ERRORS = 1.2, 2.0
 
 
 def _weighting(arm: Fitted) -> tuple[Analysis, str, Weighting] | None:
@@ -176,16 +179,39 @@ def treatment_checks(arm: Fitted) -> dict[str, Finding]:
     return {name: finding for name, finding in findings.items() if finding is not None}
 
 
+def _about_calibration(treatment: Analysis, weighting: Weighting) -> None:
+    """Under the weights that a classifier is fitted with, its chances of each arm should average to the arm's share."""
+    if isinstance(treatment.classifier, str) or (chances := weighting.propensity) is None:
+        return
+    weights = np.maximum(weighting.weights * treatment.whole.survey.row_weights, 0)
+    weights, seen = weights / weights.sum(), np.eye(len(treatment.labels))[treatment.arm]
+    share, mean = weights @ seen, weights @ chances
+    error = np.sqrt(weights**2 @ (seen - chances - (share - mean)) ** 2)
+    off = np.abs(special.logit(mean) - special.logit(share)) > np.log(_MOST_ODDS)
+    off &= np.abs(mean - share) > _MOST_ERRORS * error
+    if off.any():
+        k = int(np.argmax(off * np.abs(np.log(mean / share))))
+        warn(
+            f"The treatment model's chances of {_title(treatment, k)} average {mean[k]:.2f}, but that arm is "
+            f"{share[k]:.2f} of the weighted cohort. Wrong chances can leave confounding in the curves and distort "
+            "their intervals. Remove any class weights, priors or resampling that balance the arms, or use "
+            'treatment_model="logistic".',
+            "treatment-calibration",
+        )
+
+
 def about_treatment(arms: Sequence[Fitted]) -> None:
     """The warnings about the arms together."""
     if (found := _weighting(arms[0])) is None:
         return
     treatment, _, weighting = found
+    _about_calibration(treatment, weighting)
     for name, (share, number) in sorted(_separations(treatment).items(), key=lambda item: -item[1][0])[:3]:
         warn(
             f"Covariate {name!r} separates the arms: {share:.0%} of the target population have values beyond any "
             f"seen with {_title(treatment, number)}. The data cannot say how such people would fare on that "
-            f"treatment. {_remedy(treatment)}",
+            "treatment. If it follows from the treatment, as a dose does, leave it out. Otherwise "
+            + _remedy(treatment).lower(),
             "arms-overlap",
         )
     if poor := _poor_overlap(treatment, _overlap_table(treatment, weighting)):

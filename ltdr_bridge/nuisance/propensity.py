@@ -9,39 +9,9 @@ import numpy as np
 from ..data.design import Design
 from ..errors import DataError, collected_warnings, warn
 from ..support.arrays import Floats, Ints, kernel
+from .classifier import classified
 
 BOUND = 0.01
-
-
-def _weight_keyword(classifier: Any) -> str | None:
-    """What its `fit` calls the case weights, through any pipelines and searches; None if it takes none."""
-    from sklearn.utils.validation import has_fit_parameter
-
-    if hasattr(classifier, "steps"):
-        name, last = classifier.steps[-1]
-        return (inner := _weight_keyword(last)) and f"{name}__{inner}"
-    if has_fit_parameter(classifier, "sample_weight"):
-        return "sample_weight"
-    if not any(has_fit_parameter(classifier, name) for name in ("params", "fit_params")):
-        return None
-    return _weight_keyword(classifier.estimator) if hasattr(classifier, "estimator") else "sample_weight"
-
-
-def checked_classifier(model: Any) -> Any:
-    """The word "logistic", or an unfitted copy of the classifier."""
-    if isinstance(model, str) and model == "logistic":
-        return model
-    if isinstance(model, str | type) or not all(
-        hasattr(model, name) for name in ("fit", "predict_proba", "get_params")
-    ):
-        raise DataError(
-            f'treatment_model must be "logistic" or a scikit-learn classifier with predict_proba; not {model!r}.'
-        )
-    from sklearn.base import clone
-
-    if _weight_keyword(model) is None:
-        raise DataError(f"treatment_model {model!r} takes no sample_weight, which it needs to allow for truncation.")
-    return clone(model)
 
 
 @kernel
@@ -98,22 +68,16 @@ def _logistic(X: Floats, arm: Ints, weights: Floats, n_arms: int, start: Floats 
         if (weights < 0).any():
             warn(
                 "The logistic regression has no solution, because some truncation weights are negative. It was "
-                "fitted with those weights set to 0. Use fewer treatment_covariates, or a larger trim.",
+                "fitted with those weights set to 0. Merge rare categories of the treatment_covariates, or use a "
+                "larger trim. Keep every confounder.",
                 "not-converged",
             )
             return _logistic(X, arm, np.maximum(weights, 0), n_arms)
-        raise DataError("The logistic regression did not converge. Use fewer treatment_covariates.")
+        raise DataError(
+            "The logistic regression did not converge. Merge rare categories of the treatment_covariates, or leave "
+            "out those that are not confounders."
+        )
     return coefficients
-
-
-def _classified(classifier: Any, X: Floats, arm: Ints, weights: Floats, new: Floats, seed: int) -> Floats:
-    from sklearn.base import clone
-
-    model, kept = clone(classifier), weights > 0
-    unseeded = [key for key, value in model.get_params().items() if key.endswith("random_state") and value is None]
-    model.set_params(**dict.fromkeys(unseeded, seed))
-    model.fit(X[kept], arm[kept], **{str(_weight_keyword(model)): weights[kept] / weights[kept].mean()})
-    return np.asarray(model.predict_proba(new), dtype=np.float64)
 
 
 def least_chances(arm: Ints, weights: Floats) -> Floats:
@@ -130,7 +94,10 @@ def _bounded(chances: Floats, arm: Ints, weights: Floats) -> Floats:
 
 def _require_every_arm(arm: Ints, weights: Floats, n_arms: int) -> None:
     if (np.bincount(arm, weights, n_arms) <= 0).any():
-        raise DataError("One arm has no weight among the rows that the model is fitted to. Use fewer folds.")
+        raise DataError(
+            "One arm has no weight among the rows that the model is fitted to. Check that every arm has subjects with "
+            "positive weights in several folds, and in several clusters if there are any."
+        )
 
 
 def _standardised(X: Floats) -> Floats:
@@ -154,7 +121,8 @@ def propensities(
         if logistic:
             found[held_out] = _chances(X[held_out], _logistic(X[rows], arm[rows], weights[rows], n_arms))
         else:
-            found[held_out] = _classified(classifier, X[rows], arm[rows], weights[rows], X[held_out], seed)
+            training = design.take(rows), arm[rows], weights[rows]
+            found[held_out] = classified(classifier, *training, design.take(held_out), seed)
     return _bounded(found, arm, weights)
 
 
