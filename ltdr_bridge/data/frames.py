@@ -19,6 +19,16 @@ def _from_arrow(column: pd.Series) -> Any:
     return values.to_pandas(date_as_object=False).array
 
 
+def _through_arrow(frame: Any) -> pd.DataFrame:
+    """A column of a type that Arrow lacks, such as polars' Int128, goes through Python's own values."""
+    try:
+        return frame.to_arrow().to_pandas(types_mapper=pd.ArrowDtype)
+    except (ValueError, TypeError, NotImplementedError):
+        if len(names := frame.columns) > 1:
+            return pd.concat([_through_arrow(frame[:, [j]]) for j in range(len(names))], axis=1)
+        return pd.Series(frame.get_column(names[0]).to_list(), dtype=object).infer_objects().to_frame(names[0])
+
+
 def as_pandas(table: Any) -> Any:
     """`table` as a pandas frame without Arrow dtypes. Anything that is not a table comes back as it is."""
     if not isinstance(table, pd.DataFrame):
@@ -34,7 +44,7 @@ def as_pandas(table: Any) -> Any:
         if importlib.util.find_spec("pyarrow") is None:
             labels = [name for name, dtype in frame.schema.items() if dtype in (nw.Categorical, nw.Enum)]
             return pd.DataFrame(frame.to_dict(as_series=False)).astype(dict.fromkeys(labels, "category"))
-        table = frame.to_arrow().to_pandas(types_mapper=pd.ArrowDtype)
+        table = _through_arrow(frame)
     backed = [j for j, dtype in enumerate(table.dtypes) if isinstance(dtype, pd.ArrowDtype)]
     if backed:
         table = table.copy(deep=False)

@@ -30,6 +30,10 @@ _MARKS = {
 _WESTERN: Any = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES = 200
+_FIXED_WIDTH = (
+    "It looks like a fixed-width file, whose fields are known by their positions. Read it with pandas.read_fwf, giving "
+    "colspecs and names from its codebook, since guessed positions join fields that touch."
+)
 _COMMENT = re.compile(r'\s*$|"?#(?!"?[,;|\t]"?\w)')  # a lone # may be the name of a column
 
 
@@ -99,6 +103,16 @@ def _try(lines: list[str], delimiter: str, header_row: int | None, comments: int
     return _Head(delimiter, layout, rows, ends)
 
 
+def _looks_fixed_width(lines: Iterable[str]) -> bool:
+    """Whether the lines have no separator but spaces, and are of one length or padded into line."""
+    rows = [line.rstrip("\n") for line in itertools.islice(lines, _HEAD_LINES) if line.strip()]
+    if len(rows) < 3 or any(all(mark in row for row in rows[len(rows) // 2 :]) for mark in _DELIMITERS[:-1]):
+        return False
+    one_length = len(set(map(len, rows[1:]))) == 1 and len(rows[-1]) > 8
+    padded = 2 * sum(bool(re.search(r"\S  +\S", row)) for row in rows) > len(rows)
+    return (one_length or padded) and all(re.search(r"\d", row) for row in rows[len(rows) // 2 :])
+
+
 def _sniff(lines: list[str], delimiter: str | None, header_row: int | None, comments: int) -> _Head:
     if delimiter is None and lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0], re.I | re.S)):
         delimiter = declared[1]
@@ -107,9 +121,12 @@ def _sniff(lines: list[str], delimiter: str | None, header_row: int | None, comm
         if any(head.layout.typed for head in heads):
             break
     if not heads:
+        remedy = (
+            "If there is one, give its line with header_row= and the separator with delimiter=. If there is none, add "
+            "one to the file."
+        )
         raise DataError(
-            "No row of column names above a table was found. If there is one, give its line with header_row= and "
-            "the separator with delimiter=."
+            f"No row of column names above a table was found. {_FIXED_WIDTH if _looks_fixed_width(lines) else remedy}"
         )
     # A real separator beats spaces, which also split titles, labels, dates and grouped numbers.
     return max(heads, key=lambda h: (h.delimiter != " " and h.layout.typed > 0, h.layout.typed, h.layout.evenness))
@@ -118,13 +135,14 @@ def _sniff(lines: list[str], delimiter: str | None, header_row: int | None, comm
 def _check_widths(body: bytes, head: _Head, width: int) -> None:
     """The slow look, for a file whose last column has gaps or that the fast parser refused."""
     reader, short = _reader(_lines(body), head.delimiter), []
+    hint = f" {_FIXED_WIDTH}" * (head.delimiter == " " and _looks_fixed_width(_lines(body)))
     try:
         for row in reader:
             line = head.lines_above + reader.line_num
             if not all(map(is_blank, row[width:])):
                 raise DataError(
                     f"Line {line} has {len(row)} fields, but the table has {width} columns. A value that holds the "
-                    f"separator {head.delimiter!r} must be in quotes."
+                    f"separator {head.delimiter!r} must be in quotes.{hint}"
                 )
             if len(row) < width and sum(not is_blank(cell) for cell in row) > 1:
                 short.append(line)
@@ -134,7 +152,7 @@ def _check_widths(body: bytes, head: _Head, width: int) -> None:
         warn(
             f"{len(short):,} {'line' if len(short) == 1 else 'lines'} ({listing(short)}) had fewer than {width} "
             "fields. The last columns are taken as missing there. Check those lines: if a field was left out "
-            "earlier in a line, the values after it are in the wrong columns.",
+            f"earlier in a line, the values after it are in the wrong columns.{hint}",
             "file-layout",
         )
 

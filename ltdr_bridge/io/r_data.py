@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800
 # R's type numbers. The unbound value and the base namespace are stored as the global environment is, and a package
 # as a namespace is.
 _LIST, _RAW, _STORED_ALIKE = 19, 24, {252: 253, 250: 253, 248: 249}
+_PLAIN_LISTS = {"list", "AsIs", "by", "vctrs_list_of", "vctrs_vctr"}
 
 
 def _floats(values: Any) -> np.ndarray:
@@ -86,6 +87,20 @@ class _Objects:
         attributes = self.named(node.attributes)
         return self.convert(attributes[name]) if name in attributes else ()
 
+    def tables(self, nodes: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Any]]:
+        """Each data frame with its path through plain lists. A saved model is a list too, but has a class."""
+        for name, node in nodes.items():
+            classes = set(self.attribute(node, "class"))
+            if "data.frame" in classes:
+                yield (name,), node
+            elif node.info.type.name == "VEC" and classes <= _PLAIN_LISTS:
+                labels = [str(label or "") for label in self.attribute(node, "names")] or [""] * len(node.value)
+                items = {
+                    label if label and labels.count(label) == 1 else f"{label}[[{k + 1}]]": item
+                    for k, (label, item) in enumerate(zip(labels, node.value, strict=True))
+                }
+                yield from (((name, *path), table) for path, table in self.tables(items))
+
     def frame(self, node: Any) -> tuple[pd.DataFrame, Labels]:
         """A Surv column becomes a column for each of its parts. List and matrix columns are left out."""
         columns, labels = [], Labels()
@@ -152,7 +167,11 @@ def read_r_data(
         parsed = _parse(content, kind)
         objects = _Objects(encoding or parsed.extra.encoding or "utf-8")
         nodes = {"": parsed.object} if kind == "rds" else objects.named(parsed.object)
-        tables = {name: node for name, node in nodes.items() if "data.frame" in objects.attribute(node, "class")}
-        if not tables:
-            raise DataError("It holds no data frame.")
-        return objects.frame(pick(tables, list(tables), sheet))
+        found = sorted(objects.tables(nodes), key=lambda item: len(item[0]))
+        if not found:
+            raise DataError("It holds no data frame. In R, convert the table with as.data.frame and save that.")
+        names = [path[-1] for path, _ in found]
+        names = [path[-1] if names.count(path[-1]) == 1 else "$".join(filter(None, path)) for path, _ in found]
+        tables = {name: node for name, (_, node) in zip(names, found, strict=True)}
+        outermost = [name for name, (path, _) in zip(names, found, strict=True) if len(path) == 1]
+        return objects.frame(pick(tables, outermost, sheet))

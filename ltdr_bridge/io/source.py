@@ -24,6 +24,7 @@ MAX_COLUMNS = 50_000
 MAX_CELLS = 500_000_000
 
 _PACKERS: dict[bytes, Any] = {
+    b"\x28\xb5\x2f\xfd": lambda file: library("pyarrow").input_stream(file, compression="zstd"),
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,

@@ -107,7 +107,8 @@ def _labelled(column: pd.Series, labels: Mapping[Any, str]) -> tuple[pd.Series, 
         if marked:
             warn(
                 f"Column {column.name!r} has labels for only some values ({listing(marked.items())}), and stays "
-                "numeric. If they mean missing, declare them with na_values=.",
+                "numeric. If they mean missing, declare them with na_values=. If all its values are codes, name it in "
+                "categorical=.",
                 "missing-codes",
             )
         return column, {}

@@ -108,7 +108,10 @@ def read_workbook(content: bytes, kind: str, sheet: str | int | None, header_row
     rows = pick({name: rows for name, _, rows in sheets}, plausible, sheet)
     layout = find_layout(rows[: 200 + (header_row or 0)], None if header_row is None else header_row - 1)
     if layout is None:
-        raise DataError("No row of column names above a table was found. If there is one, give it with header_row=.")
+        raise DataError(
+            "No row of column names above a table was found. If there is one, give it with header_row=. If there is "
+            "none, add one to the sheet."
+        )
     check_shape(len(rows), layout.width)
     names, last = read_header(rows, layout, header_row is not None)
     return pd.DataFrame(rows[last + 1 :], columns=names, dtype=object)

@@ -7,6 +7,8 @@ import json
 import math
 import os
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,38 +25,62 @@ JSON_FORMAT = 1
 PICTURES = ("png", "pdf", "svg")
 
 
+@contextmanager
+def _writing(path: str | os.PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise DataError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def _is_writable(path: Path) -> bool:
+    """An administrator may write anything, but what is marked read-only was meant to be kept."""
+    return os.access(path, os.W_OK) and bool(path.stat().st_mode & 0o222)
+
+
 def check_destination(path: str | os.PathLike[str], source: str | None = None) -> Path:
     """Refuse, before any work is done, a path that cannot or must not be written."""
-    target = Path(path).expanduser()
-    if source is not None and target.exists() and os.path.exists(source) and target.samefile(source):
-        raise DataError(f"{path} is the input file. Choose another name for the output.")
-    if target.is_dir():
-        raise DataError(f"{path} is a folder. Give the name of a file.")
-    if not target.parent.is_dir():
-        raise DataError(f"Cannot write {path}: the folder {target.parent} does not exist.")
+    target = Path(os.path.expanduser(path))
+    with _writing(path):
+        with suppress(FileNotFoundError, NotADirectoryError):
+            target.stat()  # unlike exists, this reports a closed folder, an overlong name and a loop of links
+        if source is not None and target.exists() and os.path.exists(source) and target.samefile(source):
+            raise DataError(f"{path} is the input file. Choose another name for the output.")
+        if target.is_dir():
+            raise DataError(f"{path} is a folder. Give the name of a file.")
+        if not target.parent.is_dir():
+            raise DataError(f"Cannot write {path}: the folder {target.parent} does not exist.")
+        if target.exists() and not _is_writable(target):
+            raise DataError(f"Cannot write {path}: the file is read-only. Choose another name, or make it writable.")
+        if target.is_file() or not target.exists():
+            folder = target.resolve().parent
+            if folder.is_dir() and not _is_writable(folder):
+                raise DataError(f"Cannot write {path}: you may not write in the folder {folder}. Choose another.")
     return target
 
 
 def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
     """Write beside the target and rename, so that a failure leaves any earlier file as it was."""
     target = check_destination(path)
-    if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
-        target.write_bytes(content)
-        return
-    target = target.resolve()
-    partial = target.with_name(f".{secrets.token_hex(6)}.part")
-    try:
-        with open(partial, "xb") as file:
-            if target.exists():
-                partial.chmod(target.stat().st_mode)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, target)
-    except OSError as error:
-        raise DataError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        partial.unlink(missing_ok=True)
+    with _writing(path):
+        if target.exists() and not target.is_file():  # a pipe or a device cannot be replaced
+            target.write_bytes(content)
+            return
+        target = target.resolve()
+        partial = target.with_name(f".{secrets.token_hex(6)}.part")
+        try:
+            with open(partial, "xb") as file:
+                if target.exists():
+                    partial.chmod(target.stat().st_mode)
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(partial, target)
+        finally:
+            with suppress(OSError):
+                partial.unlink()
 
 
 def picture_format(path: str | os.PathLike[str]) -> str:
