@@ -115,12 +115,18 @@ class Design:
         self._refuse_constants([name for name, own in zip(names, squares, strict=True) if name in constant or not own])
         if len(names) < 2:
             return
+        if len(names) >= len(self):
+            raise DataError(
+                f"The covariates have {len(names):,} terms, but only {len(self):,} rows are used. A regression needs "
+                "many more rows than terms. Use fewer covariates, merge categories, or use Cox(penalty=...)."
+            )
         products = x.stored_products(np.ones(len(x))) - len(x) * np.outer(x.offset, x.offset)
         lengths = np.sqrt(squares)
         correlation = products / np.outer(lengths, lengths)
         for column in dependent_columns(correlation, 1e-11):
             loadings = np.linalg.solve(correlation[:column, :column], correlation[:column, column])
-            others = ", ".join(repr(names[j]) for j in np.flatnonzero(np.abs(loadings) > 1e-5))
+            involved = [repr(names[j]) for j in np.flatnonzero(np.abs(loadings) > 1e-5)]
+            others = ", ".join(involved[:5]) + f" and {len(involved) - 5:,} more" * (len(involved) > 5)
             raise DataError(
                 f"Covariate {names[column]!r} is collinear with {others} in the {len(self)} rows "
                 "used. Remove one of them, or use Cox(penalty=...)."

@@ -59,11 +59,22 @@ def formula_columns(data: pd.DataFrame, formula: str) -> tuple[Hashable, ...]:
 
 
 def _categories(values: Any, *arguments: Any, **keywords: Any) -> Any:
-    """formulaic's C, for an expression such as C(code // 10), within the limit on categories."""
+    """formulaic's C, for an expression such as C(code // 10), within the limit on categories.
+
+    It would code a value that `levels` omits as the reference.
+    """
     from formulaic.transforms import C
 
-    if (count := pd.Series(np.ravel(values)).nunique()) > MAX_LEVELS:
+    seen = pd.Series(np.ravel(values)).dropna().unique()
+    if (count := len(seen)) > MAX_LEVELS:
         raise ValueError(f"it has {count:,} categories; the limit is {MAX_LEVELS:,}.")
+    if keywords.get("levels") is not None:
+        levels = keywords["levels"] = list(keywords["levels"])
+        if omitted := [value for value in seen if value not in levels]:
+            raise ValueError(
+                f"levels omits {listing(omitted)}, which would be pooled with the reference. List every category, "
+                "with the reference first. To pool categories, recode the column."
+            )
     return C(values, *arguments, **keywords)
 
 

@@ -167,8 +167,9 @@ def _about_far_values(fitted: Fitted) -> None:
     for (column, rows), roles in moved.items():
         warn(
             f"{column} is far from its other values in {rows}, which changes {_models(list(dict.fromkeys(roles)))} "
-            "for everybody else. That can undo the adjustment and bias the curve. Check for a typing error or another "
-            "unit. If the data are right, cap the covariate or take its logarithm.",
+            "for everybody else. That can undo the adjustment and bias the curve. Check for a typing error, another "
+            "unit, or a code for a missing value, which belongs in na_values=. Only if the values are real "
+            "measurements, cap the covariate or take its logarithm.",
             "far-values",
         )
 
@@ -202,14 +203,15 @@ def _about_few_events(fitted: Fitted) -> None:
         warn(
             f"Many subjects are in strata with fewer than {EVENTS_PER_STRATUM} events, among the {count} in "
             f"{_models(roles)}. Such small strata bias the curve, and its intervals do not allow for "
-            "that. Merge strata, or leave them out.",
+            "that. Merge strata, or use the variable as an ordinary covariate. Keep the subjects: dropping strata for "
+            "having few events makes survival too low.",
             "few-events",
         )
     for (needed, count), roles in crowded.items():
         warn(
             f"There are fewer than {needed} events for each coefficient of {_models(roles)} ({count}). "
-            "That can bias the curve, and its intervals do not allow for it. Use fewer covariates, or merge "
-            "categories.",
+            "That can bias the curve, and its intervals do not allow for it. Merge rare categories, or use fewer "
+            "covariates, but keep those that drive both the event and entry or treatment.",
             "few-events",
         )
 

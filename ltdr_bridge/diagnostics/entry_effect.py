@@ -68,7 +68,8 @@ def _finding(fitted: Fitted, outcome: Outcome, of_cause: str) -> Finding:
             f"({p_text(p)}). The curve assumes that entry says nothing more about the hazard. "
         )
         reading += (
-            "Add covariates that drive both, and use sensitivity to see how far the curve could move."
+            "Add covariates that drive both, but not the time of entry itself, and use sensitivity to see how far the "
+            "curve could move."
             if complete
             else "This test uses a Cox model on the event model's covariates, so it may see what the fit allows for."
         )

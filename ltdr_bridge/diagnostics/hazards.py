@@ -80,11 +80,13 @@ def _verdict(fitted: Fitted, role: str, of_cause: str, table: pd.DataFrame) -> t
     meaning = (
         "the curve of the enrolled needs a good event model" if essential else "until then dr rests on the other model"
     )
+    other = f'use {role}_model="stack"'
     if role == "entry" and any(estimate.restored > MOST_RESTORED for estimate in fitted.estimates.values()):
-        meaning = "the people whom dr restores rest on this model alone"
+        # A stack would restore them poorly, as `about_restoring` warns.
+        meaning, other = "the people whom dr restores rest on this model alone", "give it a spline in the formula"
     return (
         f"The {role} model's hazards{of_cause} are not proportional ({p_text(overall)}), most of all for {worst}. "
-        f'Stratify on it, or use {role}_model="stack"; {meaning}.'
+        f"Stratify on it, in a few bands if it is continuous, or {other}; {meaning}."
     ), True
 
 

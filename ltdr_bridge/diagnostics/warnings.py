@@ -39,7 +39,8 @@ def about_tied_entries(sample: Sample, plan: ModelPlan) -> None:
                 f"{entering[rank]:,} subjects enter at time {rows.clock[rank]:g}, and are nearly all of those at risk "
                 f"then{' in their stratum' * bool(layers.names)}, but others entered earlier. Such a tie shrinks the "
                 "coefficients of a Cox entry model, so the curve is right only if the event model is. Move the few "
-                "earlier entries up to that time, or analyse groups that begin at different times apart, with by=.",
+                "earlier entries up to that time, and drop those who had left by then; the curve then begins there. "
+                "If groups begin at different times, use by= instead.",
                 "tied-entries",
             )
             return
@@ -93,7 +94,10 @@ def overlap_text(fitted: Fitted, found: Overlap) -> str:
             "their covariates is under observation, so that part of the dr curve rests on the event model alone."
         ]
     if cause is not None:
-        parts.append(f"The cause is {cause!r}, which nearly fixes the time of entry. Consider leaving it out.")
+        parts.append(
+            f"The cause is {cause!r}, which nearly fixes the time of entry. Leave it out only if it does not affect "
+            "the hazard."
+        )
     elif found.unstable and fitted.options.population == "source":
         parts.append(
             'population="enrolled" gives a steadier curve, that of people with the covariates of those who enrolled.'
@@ -161,7 +165,8 @@ def about_weights(fitted: Fitted) -> None:
         if values.min() < -0.1 or values.max() > 1.1:
             warn(
                 f"The raw {name} curve runs from {values.min():.3g} to {values.max():.3g}, well outside [0, 1]: some "
-                "subjects had almost no chance of being seen. Use a later start or fewer covariates.",
+                "subjects had almost no chance of being seen. Use a later start, or leave out covariates that do not "
+                "affect the hazard.",
                 "unstable-weights",
             )
 
