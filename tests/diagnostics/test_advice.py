@@ -62,3 +62,14 @@ def test_more_covariates_than_rows():
     wide = wide.iloc[:, :20].assign(total=lambda own: own.sum(axis=1))
     with pytest.raises(ltdr.DataError, match="'gene4' and 15 more in"):
         quick_fit(data.join(wide), covariates=list(wide))
+
+
+def test_a_covariate_that_fixes_entry_must_stay_if_it_affects_the_hazard():
+    rng, size = np.random.default_rng(0), 3000
+    z = rng.normal(size=size)
+    exit, entry = rng.exponential(5 * np.exp(-0.7 * z)), np.maximum(1.5 - z + 0.15 * rng.normal(size=size), 0)
+    data = pd.DataFrame({"entry": entry, "exit": exit, "event": 1, "z": z})[exit > entry]
+    kept, left_out = (quick_fit(data, covariates=own) for own in (["z"], []))
+    assert "only if it does not affect the hazard" in message(kept, "poor-overlap")
+    close(kept.survival(3).estimate, (exit > 3).mean(), 0.05)
+    assert left_out.survival(3).estimate[0] < (exit > 3).mean() - 0.15
