@@ -16,6 +16,7 @@ from ..api.fitting import fit
 from ..data.columns import find_column, loose, matching_columns
 from ..data.examples import load_channing
 from ..errors import DataError
+from ..intake.dates import holds_dates
 from ..io import read_cohort
 from ..io.tidy import CodeColumn, as_list
 from ..report.files import as_csv, as_json, check_destination, picture_format, write_whole
@@ -106,14 +107,18 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     for name in _COLUMN_LISTS:
         if name in keywords:
             keywords[name] = _covariates(keywords[name], data)
-    for name in ("exit", "cluster", "by"):
+    for name in ("entry", "exit", "cluster", "by"):
         if name in keywords and not matching_columns(data.columns, keywords[name]):
+            if name == "entry" and holds_dates(pd.Series([keywords[name]])):  # such as January 1, 2008
+                continue
             names = rejoined([part.strip() for part in keywords[name].split(",")], data.columns)
             keywords[name] = names if len(names) > 1 else names[0]
     for name, read in (("event_value", rejoined), ("causes", _causes)):
         if name in keywords and keywords.get("event") is not None:
             cells = find_column(data, keywords["event"], "event").dropna().astype(str).unique()
             keywords[name] = read(keywords[name], list(cells))
+    if "causes" in keywords and keywords.get("event") is None:
+        keywords["causes"] = _causes(keywords["causes"], list(map(str, data.columns)))
     return data, keywords
 
 

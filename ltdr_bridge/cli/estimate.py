@@ -38,6 +38,7 @@ def _design(result: Fit) -> dict[str, Any]:
     cluster = used.cluster if used.cluster is None or isinstance(used.cluster, tuple) else [used.cluster]
     return {
         "population": used.population,
+        "entry": used.entry if isinstance(used.entry, tuple) else [used.entry],
         "causes": [{"cause": name, "codes": codes} for name, codes in used.causes or ()],
         "sampling": {"sample_weight": used.sample_weight, "cluster": cluster, "sample_strata": used.sample_strata},
     }

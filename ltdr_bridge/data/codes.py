@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..support.arrays import Floats
+from ..support.arrays import Bools, Floats
 
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?"
 _BOUND = re.compile(
@@ -29,6 +29,13 @@ def are_bounded_measurements(labels: Iterable[object]) -> bool:
     bounds = sum(map(is_bound, cells))
     is_measured = len(numbers) > 2 or not all(number.isdigit() for number in numbers)
     return bounds > 0 and is_measured and 2 * (len(numbers) + bounds) > len(cells)
+
+
+def placeholder_years(values: Floats) -> Bools:
+    """Such as 9999 or 8888, in a column whose other values are all calendar years."""
+    codes = np.isin(values, (2999, 7777, 8888, 9000, 99999)) | ((values >= 9990) & (values <= 9999))
+    years = values[~codes & ~np.isnan(values)]
+    return codes & bool(len(years) and years.min() > 1700 and years.max() < 2400)
 
 
 def negative_codes(values: Floats) -> list[float]:

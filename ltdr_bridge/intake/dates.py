@@ -151,7 +151,7 @@ def may_be_dates(column: pd.Series) -> bool:
 def called(column: pd.Series) -> str:
     """How a message names a column, or the one date that was given for a keyword."""
     keyword = column.attrs.get("keyword")
-    return f"{keyword} ({column.name!r})" if keyword in ("origin", "study_end") else f"Column {column.name!r}"
+    return f"{keyword} ({column.name!r})" if keyword else f"Column {column.name!r}"
 
 
 class _Column:
@@ -164,7 +164,7 @@ class _Column:
         return np.append(np.asarray(flags, dtype=bool), False)[self.codes]
 
     def refuse(self, rows: Bools, what: str, remedy: str) -> None:
-        if rows.any() and self.column.attrs.get("keyword") in ("origin", "study_end"):
+        if rows.any() and self.column.attrs.get("keyword"):
             raise DataError(
                 f"{called(self.column)} cannot be used, since {what} are refused. Write it in the form 2024-01-31."
             )
@@ -212,7 +212,8 @@ class _Column:
             (days - earliest > 150 * 365.25) | self.rows([c.year > 9000 for c in self.cells])
         )
         placeholder = np.isin(days, [_EXCEL_ZERO, _EXCEL_ZERO + 1])
-        self.refuse(far | placeholder | (days < _PLAUSIBLE[0]), "implausible dates", _CORRECT)
+        remedy = f"{_CORRECT} If such a date marks those who had no event, give the close of follow-up as study_end=."
+        self.refuse(far | placeholder | (days < _PLAUSIBLE[0]), "implausible dates", remedy)
         future = days > dt.date.today().toordinal() - _EPOCH + 2
         if future.any():
             warn(

@@ -17,6 +17,7 @@ from .wording import senses, words
 
 _TIME_WORD = re.compile(r"age|\w?time|date|days?|weeks?|months?|years?|yrs?")
 _DEATH_WORD = re.compile(r"dod|\w*dth\w*|\w*death\w*")
+_END_WORD = re.compile(r"last\w*|end|exit|contact|seen|visit|follow\w*|fu|emigr\w*|moved?|left")
 _CAUSE_WORD = re.compile(r"\w*cause\w*|u?cod|icd")
 
 
@@ -65,6 +66,25 @@ def check_event_times(event: Points, exit: Points, slack: float, names: Sequence
             f"the exit. {remedy} If follow-up had ended by then, empty those cells instead.",
             "exit-column",
         )
+
+
+def warn_of_censored_deaths(sources: Sequence[Points], event: Hashable, censored: Bools, index: pd.Index) -> None:
+    """About rows that are censored at a time from a column of deaths, or of some other event."""
+    left = np.isnan(sources[0].value)
+    for column in sources[1:]:
+        filled = ~np.isnan(column.value)
+        rows, left, said = left & filled & censored, left & ~filled, senses(column.name)
+        is_named = bool(said) or _says(_DEATH_WORD, column.name)
+        # Loss to follow-up would have hidden a later event, but so would a death; only a death often follows one.
+        follows = np.sum(column.value > sources[0].value) >= 5 and filled.mean() < 0.9
+        if rows.any() and (is_named or follows) and 0.0 not in said and not _says(_END_WORD, column.name):
+            listed = json.dumps([str(event), str(column.name)], ensure_ascii=False)
+            warn(
+                f"Follow-up is censored at {column.name!r} in {where(index, rows)}. If that is a competing event, such "
+                "as death, one minus this curve overstates the risk. Name the columns of dates as causes, as in "
+                f"causes={listed}, in place of event= and of those exit columns.",
+                "event-coding",
+            )
 
 
 def warn_of_blank_causes(sources: Sequence[Points], name: Hashable, blank: Bools, index: pd.Index) -> None:

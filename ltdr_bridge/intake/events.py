@@ -12,9 +12,9 @@ from ..data.columns import is_temporal, listing, loose, where
 from ..errors import DataError, warn
 from ..support.arrays import Bools, Floats
 from .dates import holds_dates
+from .patterns import Key, pattern
 from .wording import says_unknown, senses, words
 
-Key = float | str
 _MEANING: dict[Key, float] = {
     **dict.fromkeys((1.0, "true", "t", "yes", "y", "dead", "died", "deceased", "event"), 1.0),
     **dict.fromkeys((0.0, "false", "f", "no", "n", "alive", "living", "censored"), 0.0),
@@ -50,7 +50,7 @@ def _bare(label: object, code: object) -> object:
     return parts[1] if parts and _key(parts[2]) == _key(code) else label
 
 
-class _Codes:
+class Codes:
     """The distinct cells of a column: as `found`, as `labels`, and as the `keys` of those and of their `raw` codes."""
 
     def __init__(self, column: pd.Series) -> None:
@@ -74,20 +74,36 @@ class _Codes:
     def named(self, chosen: Bools) -> str:
         return f"{self.listing(chosen)} in {where(self.index, self.per_row(chosen))}"
 
+    def having(self, wanted: object) -> Bools:
+        """The codes that `wanted` names. Text is matched as spelled first, which keeps "01" apart from "1"."""
+        found = [isinstance(wanted, str) and isinstance(v, str) and loose(v) == loose(wanted) for v in self.found]
+        for keys in (self.keys, self.raw):
+            found = found if any(found) else [key == _key(wanted) for key in keys]
+        if not any(found) and (covers := pattern(wanted)):
+            found = [
+                covers(key, str(_shown(label))) or (raw != key and covers(raw, str(_shown(raw))))
+                for label, key, raw in zip(self.labels, self.keys, self.raw, strict=True)
+            ]
+        return np.array(found, dtype=bool)
+
     def matching(self, wanted: object, keyword: str) -> Bools:
         chosen = np.zeros(len(self.found), dtype=bool)
-        # Text is matched as spelled first, which keeps "01" apart from "1".
-        spelled = [loose(value) if isinstance(value, str) else None for value in self.found]
         for value in wanted if isinstance(wanted, list | tuple | set | np.ndarray) else [wanted]:
-            if isinstance(value, str) and loose(value) in spelled:
-                chosen |= [text == loose(value) for text in spelled]
-            elif _key(value) in self.keys + self.raw:
-                chosen |= [key == _key(value) for key in (self.keys if _key(value) in self.keys else self.raw)]
-            else:
+            if not (own := self.having(value)).any():
                 raise DataError(
                     f"There are no events with {keyword}={value!r}: column {self.name!r} holds {self.listing()}."
                 )
+            chosen |= own
         return chosen
+
+    def mean_no_event(self) -> Bools:
+        return np.array(
+            [
+                _MEANING.get(key) == 0 or key in _NO_CAUSE or senses(label) == {0.0}
+                for label, key in zip(self.labels, self.keys, strict=True)
+            ],
+            dtype=bool,
+        )
 
     def look_unknown(self) -> Bools:
         """A number does if it is negative, or is a customary code such as 9 that stands apart from the real codes."""
@@ -110,11 +126,11 @@ def marks_censoring(name: object) -> bool:
 
 def matches(column: pd.Series, codes: object, keyword: str = "event_value") -> Bools:
     """The rows whose value or label is one of `codes`. A code that no row has is an error, which names `keyword`."""
-    own = _Codes(column)
+    own = Codes(column)
     return own.per_row(own.matching(codes, keyword))
 
 
-def _stated(codes: _Codes, event_value: object) -> Bools:
+def _stated(codes: Codes, event_value: object) -> Bools:
     chosen = codes.matching(event_value, "event_value")
     if "cnsr" in loose(codes.name) and 0.0 in codes.raw and not chosen[codes.raw.index(0.0)]:
         warn(
@@ -124,7 +140,7 @@ def _stated(codes: _Codes, event_value: object) -> Bools:
     return chosen
 
 
-def _by_convention(codes: _Codes) -> Bools:
+def _by_convention(codes: Codes) -> Bools:
     """Labels of our vocabulary decide. Otherwise 0/1 codes do, unless the words of a label contradict them."""
     keys = codes.keys
     if not set(keys) - {""} <= set(_MEANING) and set(codes.raw) - {""} <= {0.0, 1.0}:
@@ -152,7 +168,7 @@ def _by_convention(codes: _Codes) -> Bools:
     return np.array([_MEANING.get(key) == 1 for key in keys], dtype=bool)
 
 
-def _check_name(codes: _Codes) -> None:
+def _check_name(codes: Codes) -> None:
     if marks_censoring(codes.name):
         raise DataError(
             f"The name of event column {codes.name!r} suggests that it marks censoring or being alive, like CDISC's "
@@ -166,19 +182,11 @@ def _check_name(codes: _Codes) -> None:
         )
 
 
-def _every_filled_cell(codes: _Codes) -> Bools:
+def _every_filled_cell(codes: Codes) -> Bools:
     """For dates or causes of death. A cell that speaks against an event is an error."""
     _check_name(codes)
-    against = np.array(
-        [
-            _MEANING.get(key) == 0
-            or key in _NO_CAUSE
-            or (isinstance(key, str) and (senses(label) == {0.0} or bool(_NO_DATE.search(key))))
-            or key in (99991231, 99999999)
-            for label, key in zip(codes.labels, codes.keys, strict=True)
-        ],
-        dtype=bool,
-    )
+    no_date = [bool(_NO_DATE.search(key)) if isinstance(key, str) else key in (99991231, 99999999) for key in codes.keys]
+    against = codes.mean_no_event() | np.array(no_date, dtype=bool)
     if against.any():
         raise DataError(
             f'With blank_event="censored" every filled cell of {codes.name!r} would be an event, but it holds '
@@ -198,57 +206,52 @@ def _is_number(key: Key) -> bool:
     return isinstance(key, float)
 
 
+def _censored(codes: Codes, chosen: Bools, values: Floats) -> list[str]:
+    has_blanks = bool((values[~codes.per_row(codes.filled)] == 0).any())
+    return [*filter(None, [codes.listing(codes.filled & ~chosen)]), *["blank"] * has_blanks]
+
+
+def events_of(codes: Codes, chosen: Bools, blank_is_censored: bool, blank: Bools, event: str = "") -> Events:
+    """With the `chosen` codes as events. `event` describes them, if a list of them would not."""
+    values = codes.per_row(chosen).astype(np.float64)
+    if not blank_is_censored:
+        values[blank] = np.nan
+    others, event = " or ".join(_censored(codes, chosen, values)), event or f"is {codes.listing(chosen) or 1}"
+    return Events(values, f"{codes.name!r} {event}; " + (f"censored if {others}" if others else "nobody is censored"))
+
+
 def read_events(
-    column: pd.Series,
-    event_value: object = None,
-    blank_event: str = "invalid",
-    suggest_causes: bool = False,
-    has_causes: bool = False,
+    column: pd.Series, event_value: object = None, blank_event: str = "invalid", suggest_causes: bool = False
 ) -> Events:
     """A column read with value labels answers to its labels and to the codes behind them."""
-    codes, blank_is_censored = _Codes(column), blank_event == "censored"
+    codes, blank_is_censored, event = Codes(column), blank_event == "censored", ""
     is_flag = set(codes.keys) - {""} <= set(_MEANING) or set(codes.raw) - {""} <= {0.0, 1.0}
     if event_value is None and blank_is_censored and not is_flag:
         chosen = _every_filled_cell(codes)
         is_date = is_temporal(column) or holds_dates(column)
-        event = "holds a date" if is_date else "is filled in" if chosen.sum() > 10 else f"is {codes.listing(chosen)}"
+        event = "holds a date" if is_date else "is filled in" if chosen.sum() > 10 else ""
     else:
         chosen = _by_convention(codes) if event_value is None else _stated(codes, event_value)
-        event = f"is {codes.listing(chosen) or 1}"
     if (doubtful := codes.look_unknown() & ~chosen).any():
         warn(
             f"Event column {codes.name!r} has {codes.named(doubtful)}, which counts as censored. If it means that the "
-            "outcome is unknown, correct it or declare it as missing (na_values= in read_cohort).",
+            "outcome is unknown, correct it or declare it as missing (na_values= in read_cohort). If it is an event "
+            "of unknown cause, keep it, and list it in event_value= or causes=.",
             "event-coding",
         )
-    values = codes.per_row(chosen).astype(np.float64)
     # Beside a stated event code, empty text is one of the other codes.
     blank = codes.rows < 0 if event_value is not None else ~codes.per_row(codes.filled)
-    if not blank_is_censored:
-        values[blank] = np.nan
-    censored = [codes.listing(codes.filled & ~chosen)]
-    if (values[~codes.per_row(codes.filled)] == 0).any():
-        censored.append("blank")
-    others = " or ".join(filter(None, censored))
-    rivals = codes.filled & ~chosen & ~doubtful
-    several = rivals.sum() + (len(censored) > 1) > 1 and any(
-        _MEANING.get(codes.keys[j]) != 0 for j in np.flatnonzero(rivals)
-    )
+    events = events_of(codes, chosen, blank_is_censored, blank, event)
+    censored, rivals = _censored(codes, chosen, events.values), codes.filled & ~chosen & ~doubtful
+    several = rivals.sum() + ("blank" in censored) > 1 and (rivals & ~codes.mean_no_event()).any()
     if suggest_causes and several and not marks_censoring(codes.name):
         warn(
-            f"In {codes.name!r}, {others} all count as censored. If one of them is a competing event, such as death "
-            "from another cause, one minus this curve overstates the risk. List the competing codes with causes=.",
+            f"In {codes.name!r}, {' or '.join(censored)} all count as censored. If one of them is a competing event, "
+            "such as death from another cause, one minus this curve overstates the risk. List the competing codes "
+            "with causes=.",
             "event-coding",
         )
-    strays = rivals & np.array([_MEANING.get(key) != 0 and key not in _NO_CAUSE for key in codes.keys], dtype=bool)
-    strays &= np.array([senses(label) != {0.0} for label in codes.labels], dtype=bool)
-    if has_causes and blank_is_censored and strays.any():
-        warn(
-            f"Event column {codes.name!r} has {codes.named(strays)}, which belongs to no cause and counts as censored, "
-            "like the blanks. If it is an event, add it to causes=.",
-            "event-coding",
-        )
-    return Events(values, f"{codes.name!r} {event}; " + (f"censored if {others}" if others else "nobody is censored"))
+    return events
 
 
 def as_events(column: pd.Series, event_value: object = None) -> Floats:

@@ -13,11 +13,22 @@ from ..support.arrays import Bools, Floats, Ints
 from .dates import Points
 
 
-def first_filled(columns: Sequence[Points]) -> Points:
-    source = np.argmax([~np.isnan(column.value) for column in columns], axis=0)
+def _chosen(columns: Sequence[Points], source: Ints) -> Points:
     parts = np.array([(column.value, column.first, column.last) for column in columns])
     value, first, last = parts[source, :, np.arange(len(source))].T
     return Points(columns[0].name, value, first, last)
+
+
+def first_filled(columns: Sequence[Points]) -> Points:
+    return _chosen(columns, np.argmax([~np.isnan(column.value) for column in columns], axis=0))
+
+
+def earliest(columns: Sequence[Points]) -> Points:
+    return _chosen(columns, np.argmin([np.where(np.isnan(c.value), np.inf, c.value) for c in columns], axis=0))
+
+
+def latest(columns: Sequence[Points]) -> Points:
+    return _chosen(columns, np.argmax([np.where(np.isnan(c.value), -np.inf, c.value) for c in columns], axis=0))
 
 
 def keep_same_period(entry: Points, exit: Points, day: float, index: pd.Index) -> tuple[Floats, Floats]:
@@ -100,7 +111,7 @@ def advice_on_missing(missing: Bools, event: Floats, is_closed: bool, is_length:
             "An event needs a time of its own, and the other subjects need study_end to be filled in. "
             "Fill in these times, since leaving out rows of one outcome would bias the curve."
         )
-    closing = "give the time or date at which follow-up closed with study_end="
+    closing = "give the time or date at which follow-up closed with study_end=, if they were all followed until then"
     listed = "list several exit columns, such as the date of death and then that of the last contact, with exit=, or "
     remedy = closing if is_length else listed + closing
     advice = f"If the time is blank for the subjects of one outcome, such as the living, {remedy}."
@@ -119,11 +130,13 @@ def advice_on_order(entry: Floats, exits: Floats, name: object, is_length: bool)
     if is_length and (exits == entry).any():
         return (
             f"A follow-up of 0 in {name!r} usually means less than one unit. Replace it by half a unit, since leaving "
-            "out the earliest events would bias the curve."
+            "out the earliest events would bias the curve. But if 0 marks people who had the event before entry, or "
+            'who were never followed, leave those out with invalid="drop".'
         )
     if not is_length and np.mean(exits < entry) > 0.2 and not (exits < 0).any():
         return (
             f"With so many exits before entry, {name!r} may be the time since entry. If so, give it as follow_up= in "
-            "place of the exit, with follow_up_unit= if its unit differs from that of the entry."
+            "place of the exit, with follow_up_unit= if its unit differs from that of the entry. If these people "
+            'did leave before entry, as prevalent cases do, invalid="drop" leaves them out without bias.'
         )
     return ""

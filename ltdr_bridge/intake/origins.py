@@ -131,8 +131,8 @@ def check_entry(entry: Points, origin: pd.Series, start: float | None) -> None:
     found = f"Column {entry.name!r} is before the origin {origin.name!r} in {where(origin.index, early)}."
     if start is None:
         raise DataError(
-            f"{found} If subjects could enrol before their origin, as before a diagnosis, give start=0 when "
-            "fitting, so that they are at risk from the origin on. Otherwise correct the dates."
+            f"{found} If subjects could enrol before their origin, as before a diagnosis or when a registry opened, "
+            "give start=0 when fitting, so that they are at risk from the origin on. Otherwise correct the dates."
         )
     warn(
         f"{found} They are at risk from start={start:g} on. If nobody could enrol that early, correct the dates.",

@@ -13,9 +13,10 @@ from ..data.covariates import ModelColumns
 from ..data.kept import KeptColumns
 from ..data.outcome import Outcome
 from ..errors import DataError, TooFewError, warn
-from ..support.arrays import Bools
+from ..support.arrays import Bools, Ints
 from .drops import cost_of_drop, cost_of_dropping, only_events_are_filled
 from .times import Times
+from .unfollowed import FOLLOWED, notices, refusals
 
 
 def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, ModelColumns], drop: bool) -> Bools:
@@ -39,38 +40,44 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, ModelCo
             checks.setdefault(name, column.isna().to_numpy(dtype=bool))
     for name, values in ((times.entry_name, times.entry), (times.exit_name, times.exit)):
         warn_of_codes(values, name, data.index)
+    reasons = _reasons(times)
+    followed = reasons == FOLLOWED
     problems = [
-        f"Column {name!r} is missing or infinite in {where(data.index, bad)}."
+        f"Column {name!r} is missing or infinite in {where(data.index, bad & followed)}."
         for name, bad in checks.items()
-        if bad.any()
+        if (bad & followed).any()
     ]
-    bad = np.logical_or.reduce(list(checks.values()))
-    backwards = ~bad & (times.exit <= times.entry)
+    bad = np.logical_or.reduce(list(checks.values())) & followed
+    backwards = ~bad & followed & (times.exit <= times.entry)
     if backwards.any():
         problems.append(_not_after_entry(times, data.index, backwards))
-    if problems and not drop:
-        exits = backwards | (~np.isfinite(times.exit) & ~no_entry)
-        raise DataError(" ".join(problems) + _remedy(times, bad | backwards, exits.any()))
-    return bad | backwards
+    if not drop:
+        # Dropping is offered for the harmless rows only once it would take no others with them.
+        if problems:
+            exits = backwards | (~np.isfinite(times.exit) & ~no_entry & followed)
+            raise DataError(" ".join(problems) + _remedy(times, bad | backwards, exits.any()))
+        if unfollowed := refusals(reasons, data.index, times.entry_name, times.exit_name):
+            raise DataError(" ".join([*unfollowed, 'Leave them out with invalid="drop".']))
+    return bad | backwards | ~followed
 
 
-def _timely(times: Times) -> Bools:
-    """The rows that entered before the study closed. Leaving out the others biases nothing."""
-    return np.ones(len(times.entry), dtype=bool) if times.late is None else ~times.late
+def _reasons(times: Times) -> Ints:
+    return np.full(len(times.entry), FOLLOWED) if times.unfollowed is None else times.unfollowed
 
 
 def _remedy(times: Times, rows: Bools, about_exits: bool) -> str:
     """Dropping is not advised where the rows are likely to be sound, and only to need another keyword."""
+    followed = _reasons(times) == FOLLOWED
+    event, rows = times.event[followed], rows[followed]
     advice = f" {times.advice.strip()}" if about_exits and times.advice else ""
-    if np.isnan(times.event).any():
+    if np.isnan(event).any():
         advice += ' If a blank event means that there was none, say blank_event="censored".'
-    if only_events_are_filled(times.event):
+    if only_events_are_filled(event):
         return f"{advice} No other row is censored, so leaving the blanks out would remove every survivor."
     if about_exits and times.advice:
-        timely = _timely(times)
-        return advice + (cost_of_dropping(times.event[timely], rows[timely]) if rows[timely].any() else "")
+        return advice + cost_of_dropping(event, rows)
     correct = "Otherwise correct" if advice else "Correct"
-    return f'{advice} {correct} them, or leave them out with invalid="drop".{cost_of_dropping(times.event, rows)}'
+    return f'{advice} {correct} them, or leave them out with invalid="drop".{cost_of_dropping(event, rows)}'
 
 
 def _not_after_entry(times: Times, index: pd.Index, rows: Bools) -> str:
@@ -108,12 +115,9 @@ def build_cohort(
             message = _not_after_entry(times, data.index[positions], instant)
             raise DataError(f"{message} They differ by rounding noise alone.{_remedy(times, invalid, False)}")
         outcome, positions = outcome.take(~instant), positions[~instant]
-    timely = _timely(times)
-    if (late := invalid & ~timely).any():
-        warn(
-            f"Dropped {where(data.index, late)} that entered at or after study_end, and so had no follow-up.",
-            "rows-dropped",
-        )
+    timely = _reasons(times) == FOLLOWED
+    for notice in notices(_reasons(times), data.index):
+        warn(notice, "rows-dropped")
     if (lost := invalid & timely).any():
         advice = f" {times.advice.strip()}" if times.advice and not (times.exit > times.entry)[lost].all() else ""
         warn(

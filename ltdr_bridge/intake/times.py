@@ -2,32 +2,35 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..data.columns import find_column, matching_columns, where
-from ..errors import DataError, warn
+from ..data.codes import placeholder_years
+from ..data.columns import find_column, listing, matching_columns, where
+from ..errors import DataError, TooFewError, warn
 from ..options import Options
 from ..support.arrays import Bools, Floats, Ints
 from ..support.checks import check_choice
-from .causes import read_causes
+from .causes import cause_columns, first_cause, read_causes
 from .dates import Points, called, holds_dates
 from .declared import declared_missing
-from .event_times import are_times, check_event_times, warn_of_blank_causes
-from .events import matches, read_events
-from .exits import advice_on_missing, advice_on_order, check_sources, close_study, first_filled, keep_same_period
+from .event_times import are_times, check_event_times, warn_of_blank_causes, warn_of_censored_deaths
+from .events import read_events
+from .exits import advice_on_missing, advice_on_order, check_sources, close_study, earliest, first_filled, keep_same_period, latest
 from .origins import check_entry, since
+from .unfollowed import EARLY, FOLLOWED, LATE, OUTSIDE, UNSEEN
 from .units import DAYS, add_follow_up, as_length, as_times, assume_unit, check_unit, warn_of_implausible
 
 
 class Times(NamedTuple):
     """Entry, exit and event of every row, NaN where missing, with the columns they came from.
 
-    `advice` is what to do about unusable exits, where there is something better than leaving them out. `late` marks
-    those who entered after the study had closed.
+    `advice` is what to do about unusable exits, where there is something better than leaving them out. `unfollowed`
+    says why a row was never under observation, and `cause` is the number of its cause or -1.
     """
 
     entry: Floats
@@ -41,23 +44,27 @@ class Times(NamedTuple):
     origin_name: Hashable
     event_description: str = ""
     advice: str = ""
-    late: Bools | None = None
+    unfollowed: Ints | None = None
     blank_is_censored: bool = False
+    cause: Ints | None = None
 
     def take(self, rows: Ints) -> Times:
-        origin = None if self.origin is None else self.origin[rows]
-        late = None if self.late is None else self.late[rows]
-        return self._replace(
-            entry=self.entry[rows], exit=self.exit[rows], event=self.event[rows], origin=origin, late=late
-        )
+        arrays: dict[str, Any] = {name: v[rows] for name, v in self._asdict().items() if isinstance(v, np.ndarray)}
+        return self._replace(**arrays)
 
 
 class _Clock(NamedTuple):
-    """The times before events are known, each column that an exit may come from, and the close of the study."""
+    """The times before events are known, each column that an exit may come from, and the close of the study.
+
+    `opening` has two rows: the date that is given for everybody as an entry, and the earliest of several columns of
+    entries. An exit up to the first, or after the second, is ordinary even if it does not follow the entry.
+    """
 
     times: Times
     sources: list[Points]
     closing: Points | None
+    opening: Floats
+    calendar: bool
 
 
 def _is_column(data: pd.DataFrame, name: Any) -> bool:
@@ -73,11 +80,75 @@ def _column_or_date(data: pd.DataFrame, given: Any, purpose: str) -> pd.Series:
     return find_column(data, given, purpose)
 
 
-def _exit_columns(data: pd.DataFrame, exit: Any) -> list[pd.Series]:
-    is_list = isinstance(exit, list) or (isinstance(exit, tuple) and not _is_column(data, exit))
-    if is_list and not exit:
-        raise DataError("exit is an empty list. Name at least one column.")
-    return [find_column(data, name, "exit") for name in (exit if is_list else ["exit" if exit is None else exit])]
+def _listed(data: pd.DataFrame, given: Any, purpose: str) -> list[Any]:
+    is_list = isinstance(given, list) or (isinstance(given, tuple) and not _is_column(data, given))
+    if is_list and not given:
+        raise DataError(f"{purpose} is an empty list. Name at least one column.")
+    return list(given) if is_list else [given]
+
+
+def _placeholders(column: pd.Series) -> Bools:
+    if column.dtype.kind not in "iuf":
+        return np.zeros(len(column), dtype=bool)
+    return placeholder_years(column.to_numpy(dtype=np.float64, na_value=np.nan))
+
+
+def _without_placeholders(column: pd.Series, remedy: str = "") -> pd.Series:
+    """A year such as 9999 is a blank or, if there is a `remedy` to offer, an error."""
+    if not (rows := _placeholders(column)).any():
+        return column
+    if remedy:
+        raise DataError(
+            f"Column {column.name!r} holds years, but has {listing(map(int, column[rows].unique()))} in "
+            f"{where(column.index, rows)}. {remedy}"
+        )
+    return column.astype(np.float64).mask(rows)
+
+
+def _entry_columns(data: pd.DataFrame, options: Options, others: list[pd.Series]) -> list[pd.Series]:
+    """A year that is given for everybody begins on its first day. The `others` show whether dates are in use."""
+    columns = []
+    for given in _listed(data, options.entry, "entry"):
+        if _is_column(data, given) or options.origin is None or not re.fullmatch(r"(1[7-9]|2[0-3])\d\d", str(given)):
+            columns.append(_column_or_date(data, given, "entry"))
+        else:
+            year = f"{given}-01-01" if any(map(holds_dates, others)) else float(given)
+            columns.append(pd.Series(year, index=data.index, name=str(given)))
+            columns[-1].attrs["keyword"] = "entry"
+    if options.follow_up is not None and (len(columns) > 1 or "keyword" in columns[0].attrs):
+        raise DataError(
+            "follow_up is counted from the entry, so entry must be the one column at which it starts. To enter "
+            "subjects later than that, give the end of their follow-up as exit= instead."
+        )
+    return columns
+
+
+def _latest_entry(columns: list[pd.Series], parts: list[Points]) -> tuple[Points, Floats]:
+    """The entry, and the `opening` of a `_Clock`."""
+    fixed, own = [], []
+    for column, part in zip(columns, parts, strict=True):
+        if "keyword" in column.attrs:  # nobody is at risk before their origin, whenever the registry opened
+            fixed.append(Points(part.name, *(np.maximum(v, 0) for v in (part.value, part.first, part.last))))
+            continue
+        own.append(part)
+        if len(parts) > 1 and (blank := column.isna().to_numpy(dtype=bool)).any():
+            warn(
+                f"Column {column.name!r} is blank in {where(column.index, blank)}, which enter at the latest of their "
+                "other entries. If the blanks are unknown dates, they may enter too early, which raises the curve.",
+                "doubtful-times",
+            )
+    never = np.full(len(columns[0]), np.nan)
+    bounds = [latest(fixed).value if fixed else never, earliest(own).value if len(own) > 1 else never]
+    return latest(own + fixed), np.array(bounds)
+
+
+def _exit_columns(data: pd.DataFrame, options: Options, causes: list[pd.Series]) -> list[pd.Series]:
+    """Beside columns of `causes`, these are needed only for the subjects who had none."""
+    if options.follow_up is not None or (causes and options.exit is None and not _is_column(data, "exit")):
+        return []
+    names = _listed(data, "exit" if options.exit is None else options.exit, "exit")
+    columns = [find_column(data, name, "exit") for name in names]
+    return [column for column in columns if all(column.name != cause.name for cause in causes)]
 
 
 def _closing(data: pd.DataFrame, given: Any, dated: bool, unit: str | None) -> tuple[pd.Series | None, Points | None]:
@@ -121,16 +192,25 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
     unit, own_unit = check_unit("unit", options.unit), check_unit("follow_up_unit", options.follow_up_unit)
     if options.date_order is not None:
         check_choice("date_order", options.date_order, ("dmy", "mdy"))
-    first = find_column(data, options.entry, "entry")
     length = None if options.follow_up is None else find_column(data, options.follow_up, "follow_up")
-    columns = [first, *(_exit_columns(data, options.exit) if length is None else [])]
-    origin = None if options.origin is None else _column_or_date(data, options.origin, "origin")
+    origin = None if options.origin is None else _without_placeholders(_column_or_date(data, options.origin, "origin"))
+    numbered = cause_columns(data, options)
+    causes = [column for _, column in numbered]
+    last = _exit_columns(data, options, causes)
+    if len(last) == 1 and options.study_end is None:
+        remedy = (
+            "If that marks those who were still alive, give the year in which follow-up closed with study_end=. If it "
+            "means that the year is unknown, declare it as missing (na_values= in read_cohort)."
+        )
+        _without_placeholders(last[0], remedy)
+    firsts = _entry_columns(data, options, [*causes, *last, *([] if origin is None else [origin])])
+    columns = [_without_placeholders(column) for column in (*firsts, *causes, *last)]
     dated = origin is not None and any(map(holds_dates, [origin, *columns]))
     end, closing = _closing(data, options.study_end, dated, unit)
     event = _unlisted_event(data, options, columns)
     dated_event = event if event is not None and dated and holds_dates(event) else None
     if dated_event is not None:
-        columns.insert(1, dated_event)
+        columns.insert(len(firsts), dated_event)
     calendar = False
     if origin is None:
         columns += [] if end is None else [end]
@@ -142,7 +222,6 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
         points, zero = [Points.exact(column.name, as_length(column, unit)) for column in columns], None
     else:
         points, zero, calendar = since(columns, end, origin, unit, options.date_order, own_unit is not None)
-        check_entry(points[0], origin, options.start)
         if calendar and length is not None and not (unit or own_unit) and length.dtype.kind != "m":
             raise DataError(
                 f'State the unit that {length.name!r} is in, such as follow_up_unit="days". The clock is in years '
@@ -150,8 +229,14 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
             )
         unit = unit or ("years" if calendar else None)
     closing = closing if end is None else points.pop()
-    event_dates = None if dated_event is None else points.pop(1)
-    entry, *sources = points
+    event_dates = None if dated_event is None else points.pop(len(firsts))
+    (entry, opening), sources = _latest_entry(firsts, points[: len(firsts)]), points[len(firsts) :]
+    if origin is not None:
+        check_entry(entry, origin, options.start)
+    cause = None
+    if causes:
+        dates = sources[: len(causes)]
+        cause, sources = first_cause(dates, [number for number, _ in numbered]), [earliest(dates), *sources[len(dates) :]]
     if length is None:
         entries, exits = keep_same_period(entry, first_filled(sources), 1 / DAYS[unit or "years"], data.index)
     else:
@@ -180,13 +265,13 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
             _check_numbers(event, nought, nought, Points.exact(length.name, as_times(length)), names)
     label = (unit or "time").capitalize() + ("" if origin is None else f" since {origin.name}")
     exit_name, origin_name = (sources[0] if length is None else length).name, None if origin is None else origin.name
-    times = Times(entries, exits, np.ones(len(data)), first.name, exit_name, None, label, zero, origin_name)
-    return _Clock(times, sources, closing)
+    times = Times(entries, exits, np.ones(len(data)), entry.name, exit_name, None, label, zero, origin_name)
+    return _Clock(times._replace(cause=cause), sources, closing, opening, calendar)
 
 
 def read_clock(
     data: pd.DataFrame,
-    entry: Hashable,
+    entry: Hashable | list[Hashable],
     exit: Hashable | list[Hashable] | None,
     follow_up: Hashable | None,
     origin: Any,
@@ -198,7 +283,7 @@ def read_clock(
 ) -> Times:
     """The times alone, with every exit an event."""
     options = Options(
-        entry=entry,
+        entry=tuple(entry) if isinstance(entry, list) else entry,
         exit=tuple(exit) if isinstance(exit, list) else exit,
         follow_up=follow_up,
         follow_up_unit=follow_up_unit,
@@ -211,20 +296,25 @@ def read_clock(
 
 
 def _with_events(times: Times, data: pd.DataFrame, options: Options) -> Times:
-    if options.event is None:
+    blank_is_censored, cause = options.blank_event == "censored", times.cause
+    if cause is not None:
+        columns, blank_is_censored = [column for _, column in cause_columns(data, options)], True
+        names = listing((column.name for column in columns), 10)
+        values, description = 1.0 * (cause >= 0), f"the earliest of {names}; censored if none is filled in"
+    elif options.event is None:
         if options.event_value is not None:
             raise DataError("event_value needs an event column: give event= too.")
         return times
-    column = find_column(data, options.event, "event")
-    codes = options.event_value
-    if options.causes is not None:
-        codes = [code for _, own in options.causes for code in own]
-        matches(column, codes, "causes")
-    events = read_events(
-        column, codes, options.blank_event, suggest_causes=options.causes is None, has_causes=options.causes is not None
-    )
-    values, blank_is_censored = events.values, options.blank_event == "censored"
-    if blank_is_censored and (unknown := declared_missing(column)).any():
+    else:
+        columns = [find_column(data, options.event, "event")]
+        if options.causes is None:
+            column = _without_placeholders(columns[0])
+            values, description = read_events(column, options.event_value, options.blank_event, suggest_causes=True)
+        else:
+            (values, description), cause = read_causes(columns[0], options.causes, blank_is_censored)
+    for column in columns if blank_is_censored else ():
+        if not (unknown := declared_missing(column)).any():
+            continue
         if options.invalid != "drop":
             raise DataError(
                 f"Column {column.name!r} was declared missing in {where(data.index, unknown)}. The outcome is unknown "
@@ -239,45 +329,81 @@ def _with_events(times: Times, data: pd.DataFrame, options: Options) -> Times:
         )
         values = np.where(unknown, np.nan, values)
     return times._replace(
-        event=values, event_name=column.name, event_description=events.description, blank_is_censored=blank_is_censored
+        event=values,
+        event_name=columns[0].name,
+        event_description=description,
+        blank_is_censored=blank_is_censored,
+        cause=cause,
     )
 
 
-def read_outcomes(data: pd.DataFrame, options: Options) -> Times:
-    times, sources, closing = _read(data, options)
-    times, is_length = _with_events(times, data, options), options.follow_up is not None
-    drop = options.invalid == "drop"
-    if times.blank_is_censored and all(source.name != times.event_name for source in sources):
-        column = data[times.event_name]
-        if not holds_dates(column):
-            blank = (column.isna() | column.isin([""])).to_numpy(dtype=bool) & (times.event == 0)
-            warn_of_blank_causes(sources, column.name, blank, data.index)
-    if len(sources) > 1:
-        cause = (
-            read_causes(data[times.event_name], options.causes)
-            if options.causes and options.event is not None
-            else None
-        )
-        check_sources(sources, first_filled(sources).value, times.event, data.index, cause)
-        if options.event is None:
+def _check_exits(times: Times, clock: _Clock, data: pd.DataFrame, options: Options) -> None:
+    sources, has_dated_causes = clock.sources, clock.times.cause is not None
+    is_dated = any(source.name == times.event_name for source in sources)
+    if times.blank_is_censored and not is_dated and not holds_dates(column := data[times.event_name]):
+        blank = (column.isna() | column.isin([""])).to_numpy(dtype=bool)
+        warn_of_blank_causes(sources, column.name, blank & (times.event == 0), data.index)
+        if (times.event[~blank] == 0).any() and (unseen := blank & np.isnan(times.exit)).any():
             warn(
-                "Every exit counts as an event, whichever column it comes from. If only the first column holds events, "
-                'give that column as event= too, with blank_event="censored".',
+                f"Both {column.name!r} and {times.exit_name!r} are blank in {where(data.index, unseen)}, though other "
+                "rows have a code for no event. If these people were never followed, counting them as censored makes "
+                'the curve too high: leave out blank_event=, and say invalid="drop".',
                 "event-coding",
             )
-    advice = [advice_on_order(times.entry, times.exit, times.exit_name, is_length)]
-    if closing is not None:
-        known = (times.event == 1) & (options.event is not None)
-        exits, event, count = close_study(times.entry, times.exit, times.event, closing, known)
-        text = times.event_description
-        if count:
-            text = f"{text}{'; ' if text else ''}{count:,} event{'s' * (count > 1)} after study_end censored there"
-        late = (closing.value <= times.entry) & (exits <= times.entry)
-        times = times._replace(exit=exits, event=event, event_description=text, late=late)
-        if late.any() and not drop:
-            advice.append(
-                'Subjects who entered at or after study_end have no follow-up. Leave them out with invalid="drop".'
+    if len(sources) < 2:
+        return
+    if is_dated:
+        in_study = True if clock.closing is None else times.exit <= clock.closing.value
+        warn_of_censored_deaths(sources, times.event_name, (times.event == 0) & in_study, data.index)
+    if has_dated_causes:
+        end = first_filled(sources[1:])
+        if (after := sources[0].first > end.last).any():
+            warn(
+                f"An event is dated after the exit ({end.name!r}) in {where(data.index, after)}, and counts. If "
+                "follow-up for events ended at that exit, the risks are too high: empty those dates.",
+                "exit-column",
             )
-    missing = np.isnan(times.exit) & np.isfinite(times.entry)
-    advice.insert(0, advice_on_missing(missing, times.event, closing is not None, is_length, drop))
-    return times._replace(advice=" ".join(filter(None, advice)))
+        return
+    check_sources(sources, first_filled(sources).value, times.event, data.index, times.cause)
+    if options.event is None:
+        warn(
+            "Every exit counts as an event, whichever column it comes from. If only the first column holds events, "
+            'give that column as event= too, with blank_event="censored".',
+            "event-coding",
+        )
+
+
+def _noted(times: Times, count: int, one: str, what: str) -> Times:
+    parts = [times.event_description, f"{count:,} {one}{'s' * (count > 1)} {what}" if count else ""]
+    return times._replace(event_description="; ".join(filter(None, parts)))
+
+
+def read_outcomes(data: pd.DataFrame, options: Options) -> Times:
+    clock = _read(data, options)
+    times, closing, is_length = _with_events(clock.times, data, options), clock.closing, options.follow_up is not None
+    _check_exits(times, clock, data, options)
+    # Dates, and the times of causes, cannot be lengths of follow-up that were given as exits.
+    are_dates = not is_length and (clock.calendar or clock.times.cause is not None)
+    (opened, first), reasons = clock.opening, np.full(len(data), FOLLOWED)
+    after_origin = times.origin is None or times.exit >= 0
+    if (times.event == 0).any():
+        reasons[np.isnan(times.exit) & np.isnan(times.event)] = UNSEEN
+    if are_dates:
+        one_day = times.entry_name in data and data[times.entry_name].nunique() == 1
+        reasons[(times.exit < times.entry) & after_origin & ((times.event == 1) | one_day)] = EARLY
+    reasons[(times.exit <= times.entry) & after_origin & ((times.exit <= opened) | (times.exit > first))] = OUTSIDE
+    followed = reasons == FOLLOWED
+    if not followed.any():
+        raise TooFewError(f"None of the {len(data):,} rows is under observation after its entry ({times.entry_name!r}).")
+    advice = ["" if are_dates else advice_on_order(times.entry[followed], times.exit[followed], times.exit_name, is_length)]
+    if closing is not None:
+        known = (times.event == 1) & (times.event_name is not None)
+        exits, event, count = close_study(times.entry, times.exit, times.event, closing, known)
+        late = (closing.value <= times.entry) & (exits <= times.entry)
+        reasons[late] = LATE if np.isnan(clock.opening).all() else OUTSIDE
+        times = _noted(times._replace(exit=exits, event=event), count, "event", "after study_end censored there")
+    times = _noted(times, int(np.sum(reasons == OUTSIDE)), "row", "outside the period of observation left out")
+    followed, drop = reasons == FOLLOWED, options.invalid == "drop"
+    missing = (np.isnan(times.exit) & np.isfinite(times.entry))[followed]
+    advice.insert(0, advice_on_missing(missing, times.event[followed], closing is not None, is_length, drop))
+    return times._replace(advice=" ".join(filter(None, advice)), unfollowed=reasons)

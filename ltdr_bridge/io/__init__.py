@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import pandas as pd
 
-from ..data.columns import find_column
+from ..data.columns import find_column, matching_columns
 from ..errors import BackendError, DataError, labelled
 from ..intake.declared import with_declared
 from ..intake.events import as_events, marks_censoring
@@ -69,8 +69,8 @@ def read_cohort(
     header_row: int | None = None,
     na_values: Any = None,
     categorical: Any = None,
-    entry: Hashable = "entry",
-    exit: Hashable | None = None,
+    entry: Hashable | list[Hashable] = "entry",
+    exit: Hashable | list[Hashable] | None = None,
     follow_up: Hashable | None = None,
     origin: Any = None,
     unit: str | None = None,
@@ -96,7 +96,8 @@ def read_cohort(
         Read these as categories, exactly as spelled, even if they are numbers.
     entry, exit, follow_up, follow_up_unit, origin, unit, date_order, start
         As in `fit`. With `origin` or `follow_up`, entry and exit come back as times; `follow_up`
-        adds a column named exit. `start` only allows entries before the origin.
+        adds a column named exit, and a date or list as `entry` one named entry.
+        `start` only allows entries before the origin.
     event, event_value
         As in `fit`. That column comes back as 1 and 0 or, if it is called CNSR or the like, as
         "event" and "censored".
@@ -164,5 +165,9 @@ def read_cohort(
         )
         if follow_up is not None and "exit" in frame and times.exit_name != "exit":
             raise DataError("follow_up would replace the file's own column 'exit'. Give follow_up= to fit instead.")
-        frame[times.entry_name], frame["exit" if follow_up is not None else times.exit_name] = times.entry, times.exit
+        is_column = not isinstance(entry, list) and matching_columns(frame.columns, entry)
+        if not is_column and "entry" in frame and "entry" not in as_list(entry):
+            raise DataError("entry would replace the file's own column 'entry'. Give entry= to fit instead.")
+        frame[times.entry_name if is_column else "entry"] = times.entry
+        frame["exit" if follow_up is not None else times.exit_name] = times.exit
     return frame
