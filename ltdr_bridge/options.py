@@ -32,7 +32,7 @@ class Options:
     A field that is added needs a default, which is what a fit stored without it gets.
     """
 
-    entry: Hashable = "entry"
+    entry: Hashable | tuple[Hashable, ...] = "entry"
     exit: Hashable | tuple[Hashable, ...] | None = None
     study_end: Any = None
     event: Hashable | None = None
@@ -157,18 +157,23 @@ def _folds(folds: Any) -> Any:
     return np.array(folds) if np.ndim(folds) else folds
 
 
+def _codes(given: Any) -> tuple[Any, ...]:
+    """A range stays whole, since few of its codes need occur."""
+    return (given,) if isinstance(given, range) else _as_tuple(given)
+
+
 def _causes(raw: Options) -> Causes | None:
     given: Any = raw.causes
     if given is None:
         return None
-    if raw.event is None or raw.event_value is not None:
-        raise DataError("causes names the codes of the event column, so give event= and leave event_value out.")
+    if raw.event_value is not None:
+        raise DataError("causes says which codes are events, so leave event_value out.")
     if not isinstance(given, Mapping):
         codes = _as_tuple(given)
         if any(isinstance(_frozen(code), tuple) for code in codes) or len(set(codes)) < len(codes):
             raise DataError('causes must list each code once, or name groups of codes, as in {"death": [2, 3]}.')
         given = dict(zip(codes, codes, strict=True))
-    causes = tuple((name, _as_tuple(codes)) for name, codes in given.items())
+    causes = tuple((name, _codes(codes)) for name, codes in given.items())
     if not causes or not all(codes for _, codes in causes):
         raise DataError("causes needs at least one cause, and each cause at least one code.")
     return causes
@@ -194,10 +199,12 @@ def checked_options(**given: Any) -> Options:
         check_choice(name, getattr(raw, name), get_args(kind))
     if not 0 < check_number("level", raw.level) < 1:
         raise DataError(f"level must lie between 0 and 1, such as 0.95; not {raw.level!r}.")
-    lists = ("treatment_covariates", "covariates", *(f"{role}_covariates" for role in ROLES), "event_value")
+    lists = ("treatment_covariates", "covariates", *(f"{role}_covariates" for role in ROLES))
     return replace(
         raw,
         **{name: _frozen(getattr(raw, name)) for name in lists},
+        event_value=_codes(raw.event_value) if isinstance(raw.event_value, range) else _frozen(raw.event_value),
+        entry=tuple(raw.entry) if isinstance(raw.entry, list) else raw.entry,
         exit=tuple(raw.exit) if isinstance(raw.exit, list) else raw.exit,
         by=(tuple(raw.by) if len(raw.by) > 1 else raw.by[0]) if isinstance(raw.by, list) else raw.by,
         by_several=isinstance(raw.by, list) and len(raw.by) > 1,

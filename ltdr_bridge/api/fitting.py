@@ -27,7 +27,7 @@ def _own_copy(model: str | Learner, option: str) -> Any:
 def fit(
     data: pd.DataFrame,
     *,
-    entry: Hashable = "entry",
+    entry: Hashable | list[Hashable] = "entry",
     exit: Hashable | list[Hashable] | None = None,
     study_end: Any = None,
     event: Hashable | None = ...,
@@ -84,6 +84,7 @@ def fit(
     entry, exit : column names
         When follow-up began and ended, on one clock such as age. By default "entry" and "exit". `exit` may list
         several columns, such as the date of death and then that of the last contact; the first one filled in counts.
+        With `origin`, `entry` may be one calendar date, or a list of columns and dates of which the latest counts.
     study_end : a time, a date or a column name
         When follow-up closed. It is the exit of anybody who has none, and later exits are censored there.
     event : column name or None
@@ -119,6 +120,8 @@ def fit(
     causes : list of codes, or a dict from names to codes
         Competing causes, such as `[1, 2]` or `{"dementia": 1, "death": [2, 3]}`, in place of `event_value`. Other
         codes count as censored. `survival` is then freedom from every cause, and `incidence` gives each one's risk.
+        A code may be a range, as in `range(390, 460)`, "390-459" or "I20-I25"; a prefix, as in "I2*"; or "*" for all
+        other events. Without `event`, the causes are columns of dates or times, and the earliest counts.
     sample_weight : column name
         Sampling weights, as in a survey. Their scale changes nothing.
     cluster : column name, or a list of them
@@ -256,7 +259,7 @@ def fit(
         progress=progress,
     )
     with collected_warnings() as messages, one_thread():
-        if event is ...:
+        if event is ... and causes is None:
             warn(
                 "No event column is given, so every exit counts as an event. If that is so, say event=None.",
                 "no-event-column",

@@ -14,12 +14,12 @@ from ..data.columns import as_categories, find_column, where
 from ..data.covariates import ModelColumns, parse_terms
 from ..data.sampling import Sampling, read_sampling, rows_by_frequency, sampling_columns
 from ..errors import DataError, TooFewError, warn
-from ..intake.causes import read_causes
 from ..intake.drops import cost_of_drop, cost_of_dropping
-from ..intake.episodes import Fixed, join_episodes
+from ..intake.episodes import Fixed, codes_of, join_episodes
 from ..intake.repeats import warn_of_repeats
 from ..intake.rows import build_cohort
 from ..intake.times import Times, read_outcomes
+from ..intake.unfollowed import rows_to_join
 from ..learners.base import BaseLearner
 from ..nuisance.folds import fold_labels
 from ..options import Options
@@ -30,19 +30,18 @@ Learners = Mapping[str, BaseLearner]
 
 
 class Table(NamedTuple):
-    """One row for each subject, and what has been read from it. `cause` is -1 for a code of no cause."""
+    """One row for each subject, and what has been read from it."""
 
     data: pd.DataFrame
     times: Times
     options: Options
     sampling: Sampling
-    cause: Ints | None
     subject: Ints | None = None  # where gaps in follow-up leave some subjects several rows
 
     def take(self, rows: Ints) -> Table:
-        cause, subject = (None if values is None else values[rows] for values in (self.cause, self.subject))
+        subject = None if self.subject is None else self.subject[rows]
         options = _folds_of(self.options, self.data, rows)
-        return Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), cause, subject)
+        return Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), subject)
 
 
 def _folds_of(options: Options, data: pd.DataFrame, rows: Ints) -> Options:
@@ -89,8 +88,8 @@ def cohort_of(table: Table, learners: Learners) -> Cohort:
     sample = cohort.sample.sampled(table.sampling.take(cohort.positions))
     if table.subject is not None:
         sample = sample._replace(outcome=replace(sample.outcome, subject=table.subject[cohort.positions]))
-    if table.cause is not None:
-        cause = np.where(sample.outcome.event, table.cause[cohort.positions], -1)
+    if times.cause is not None:
+        cause = np.where(sample.outcome.event, times.cause[cohort.positions], -1)
         sample = sample._replace(cause=cause, n_causes=len(options.cause_names))
     return replace(cohort, sample=sample)
 
@@ -142,6 +141,8 @@ def _subjects(
     if options.id is None:
         warn_of_repeats(data, times, options)
         return data, times, options, None
+    rows = rows_to_join(codes_of(find_column(data, options.id, "id")), times.unfollowed, times.event)
+    data, times, options = data.iloc[rows], times.take(rows), _folds_of(options, data, rows)
     terms = _all_terms(data, times, options, learners).values()
     covariates = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
     groups = [find_column(data, name, "by") for name in options.group_columns]
@@ -162,8 +163,7 @@ def read_table(data: pd.DataFrame, options: Options, learners: Learners) -> Tabl
             raise DataError("frequency cannot be used with gaps in follow-up. Give each subject rows of their own.")
         rows = rows_by_frequency(find_column(data, options.frequency, "frequency"))
         data, times, options = data.iloc[rows], times.take(rows), _folds_of(options, data, rows)
-    cause = None if options.causes is None else read_causes(data[times.event_name], options.causes)
-    table = Table(data, times, options, read_sampling(data, options), cause, subject)
+    table = Table(data, times, options, read_sampling(data, options), subject)
     weights = table.sampling.weights
     if weights is None or weights.all():
         return table

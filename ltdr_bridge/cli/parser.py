@@ -98,9 +98,14 @@ def _add_invalid(add: Callable[..., Any]) -> None:
 
 def _add_columns(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the columns").add_argument
-    add("--entry", metavar="COLUMN", help="when observation began (default: entry)")
+    add("--entry", metavar="COLUMN", help="when observation began (default: entry); or a date; of A,B the latest")
     _add_outcomes(add)
-    add("--causes", type=_words, metavar="CODES", help="competing causes: 1,2 or, named, dementia=1,death=2,death=3")
+    add(
+        "--causes",
+        type=_words,
+        metavar="CODES",
+        help="competing causes: 1,2 or, named, heart=I2*,cancer=C00-C97,other=*; without --event, columns of dates",
+    )
     _add_covariates(add)
     for role in ("event", "entry", "censoring"):
         add(f"--{role}-covariates", metavar="A,B", help=f"override the covariates of the {role} model")

@@ -185,7 +185,9 @@ def _check_name(codes: Codes) -> None:
 def _every_filled_cell(codes: Codes) -> Bools:
     """For dates or causes of death. A cell that speaks against an event is an error."""
     _check_name(codes)
-    no_date = [bool(_NO_DATE.search(key)) if isinstance(key, str) else key in (99991231, 99999999) for key in codes.keys]
+    no_date = [
+        bool(_NO_DATE.search(key)) if isinstance(key, str) else key in (99991231, 99999999) for key in codes.keys
+    ]
     against = codes.mean_no_event() | np.array(no_date, dtype=bool)
     if against.any():
         raise DataError(

@@ -20,7 +20,16 @@ from .dates import Points, called, holds_dates
 from .declared import declared_missing
 from .event_times import are_times, check_event_times, warn_of_blank_causes, warn_of_censored_deaths
 from .events import read_events
-from .exits import advice_on_missing, advice_on_order, check_sources, close_study, earliest, first_filled, keep_same_period, latest
+from .exits import (
+    advice_on_missing,
+    advice_on_order,
+    check_sources,
+    close_study,
+    earliest,
+    first_filled,
+    keep_same_period,
+    latest,
+)
 from .origins import check_entry, since
 from .unfollowed import EARLY, FOLLOWED, LATE, OUTSIDE, UNSEEN
 from .units import DAYS, add_follow_up, as_length, as_times, assume_unit, check_unit, warn_of_implausible
@@ -236,7 +245,10 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
     cause = None
     if causes:
         dates = sources[: len(causes)]
-        cause, sources = first_cause(dates, [number for number, _ in numbered]), [earliest(dates), *sources[len(dates) :]]
+        cause, sources = (
+            first_cause(dates, [number for number, _ in numbered]),
+            [earliest(dates), *sources[len(dates) :]],
+        )
     if length is None:
         entries, exits = keep_same_period(entry, first_filled(sources), 1 / DAYS[unit or "years"], data.index)
     else:
@@ -391,11 +403,15 @@ def read_outcomes(data: pd.DataFrame, options: Options) -> Times:
     if are_dates:
         one_day = times.entry_name in data and data[times.entry_name].nunique() == 1
         reasons[(times.exit < times.entry) & after_origin & ((times.event == 1) | one_day)] = EARLY
-    reasons[(times.exit <= times.entry) & after_origin & ((times.exit <= opened) | (times.exit > first))] = OUTSIDE
+    reasons[(times.exit < times.entry) & after_origin & ((times.exit < opened) | (times.exit > first))] = OUTSIDE
     followed = reasons == FOLLOWED
     if not followed.any():
-        raise TooFewError(f"None of the {len(data):,} rows is under observation after its entry ({times.entry_name!r}).")
-    advice = ["" if are_dates else advice_on_order(times.entry[followed], times.exit[followed], times.exit_name, is_length)]
+        raise TooFewError(
+            f"None of the {len(data):,} rows is under observation after its entry ({times.entry_name!r})."
+        )
+    advice = [
+        "" if are_dates else advice_on_order(times.entry[followed], times.exit[followed], times.exit_name, is_length)
+    ]
     if closing is not None:
         known = (times.event == 1) & (times.event_name is not None)
         exits, event, count = close_study(times.entry, times.exit, times.event, closing, known)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import where
-from ..support.arrays import Ints
+from ..support.arrays import Floats, Ints
 
 FOLLOWED, OUTSIDE, LATE, EARLY, UNSEEN = range(5)  # OUTSIDE the period that the options define, and so left out unasked
 _WHY = {
@@ -25,6 +25,14 @@ _WHY = {
         'say blank_event="censored" and give study_end=.',
     ),
 }
+
+
+def rows_to_join(subject: Ints, reasons: Ints | None, event: Floats) -> Ints:
+    """The episodes that are not outside the period, and one of each subject who has no other, to be counted."""
+    outside = np.zeros(len(subject), dtype=bool) if reasons is None else reasons == OUTSIDE
+    has_other = np.isin(subject, subject[~outside])
+    is_spare = np.where(has_other, event != 1, pd.Series(subject).duplicated(keep="last"))
+    return np.flatnonzero(~(outside & is_spare))
 
 
 def refusals(reasons: Ints, index: pd.Index, entry: Hashable, exit: Hashable) -> list[str]:

@@ -127,7 +127,8 @@ def test_several_censored_codes_point_to_causes():
     def hinted(**options):
         return "causes=" in " ".join(quick_fit(families(), **options).warnings)
 
-    assert hinted(event_value=1) and not hinted(event_value=[1, 2]) and not hinted(causes=[1])
+    assert hinted(event_value=1) and not hinted(event_value=[1, 2]) and not hinted(causes=[1, 2])
+    assert hinted(causes=[1])
 
 
 def test_poor_overlap_offers_the_enrolled_population():
