@@ -125,7 +125,8 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
 def fit_from(options: Namespace, **defaults: Any) -> Fit:
     data, keywords = load(options)
     result = fit(data, **defaults | keywords)
-    note_source(result, {"file": options.file or options.example, **keywords_of(read_cohort, options)})
+    reading = {k: v for k, v in keywords_of(read_cohort, options).items() if k not in ("study_end", "causes")}
+    note_source(result, {"file": options.file or options.example, **reading})
     return result
 
 

@@ -68,16 +68,16 @@ def _reasons(times: Times) -> Ints:
 def _remedy(times: Times, rows: Bools, about_exits: bool) -> str:
     """Dropping is not advised where the rows are likely to be sound, and only to need another keyword."""
     followed = _reasons(times) == FOLLOWED
-    event, rows = times.event[followed], rows[followed]
+    event, rows, early = times.event[followed], rows[followed], (times.exit <= times.entry)[followed]
     advice = f" {times.advice.strip()}" if about_exits and times.advice else ""
     if np.isnan(event).any():
         advice += ' If a blank event means that there was none, say blank_event="censored".'
     if only_events_are_filled(event):
         return f"{advice} No other row is censored, so leaving the blanks out would remove every survivor."
     if about_exits and times.advice:
-        return advice + cost_of_dropping(event, rows)
+        return advice + cost_of_dropping(event, rows, early)
     correct = "Otherwise correct" if advice else "Correct"
-    return f'{advice} {correct} them, or leave them out with invalid="drop".{cost_of_dropping(event, rows)}'
+    return f'{advice} {correct} them, or leave them out with invalid="drop".{cost_of_dropping(event, rows, early)}'
 
 
 def _not_after_entry(times: Times, index: pd.Index, rows: Bools) -> str:
@@ -119,10 +119,11 @@ def build_cohort(
     for notice in notices(_reasons(times), data.index):
         warn(notice, "rows-dropped")
     if (lost := invalid & timely).any():
+        early = (times.exit <= times.entry)[timely]
         advice = f" {times.advice.strip()}" if times.advice and not (times.exit > times.entry)[lost].all() else ""
         warn(
             f"Dropped {where(data.index, lost)} with a missing value or an exit not after entry."
-            f"{cost_of_drop(times.event[timely], lost[timely], times.blank_is_censored)}{advice}",
+            f"{cost_of_drop(times.event[timely], lost[timely], times.blank_is_censored, early)}{advice}",
             "rows-dropped",
         )
     beyond = outcome.beyond(start)

@@ -281,29 +281,8 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
     return _Clock(times._replace(cause=cause), sources, closing, opening, calendar)
 
 
-def read_clock(
-    data: pd.DataFrame,
-    entry: Hashable | list[Hashable],
-    exit: Hashable | list[Hashable] | None,
-    follow_up: Hashable | None,
-    origin: Any,
-    unit: str | None,
-    date_order: str | None,
-    *,
-    follow_up_unit: str | None = None,
-    start: float | None = None,
-) -> Times:
+def read_clock(data: pd.DataFrame, options: Options) -> Times:
     """The times alone, with every exit an event."""
-    options = Options(
-        entry=tuple(entry) if isinstance(entry, list) else entry,
-        exit=tuple(exit) if isinstance(exit, list) else exit,
-        follow_up=follow_up,
-        follow_up_unit=follow_up_unit,
-        origin=origin,
-        unit=unit,
-        date_order=date_order,
-        start=start,
-    )
     return _read(data, options).times
 
 

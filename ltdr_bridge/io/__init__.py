@@ -7,13 +7,16 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.columns import find_column, matching_columns
 from ..errors import BackendError, DataError, labelled
 from ..intake.declared import with_declared
 from ..intake.events import as_events, marks_censoring
-from ..intake.times import read_clock
+from ..intake.times import Times, read_clock, read_outcomes
+from ..options import Options, checked_options
+from ..support.arrays import Floats
 from ..support.checks import check_choice, check_count
 from .binary import Labels, read_feather, read_parquet, read_statistical
 from .delimited import read_delimited
@@ -59,6 +62,50 @@ def _within_memory() -> Iterator[None]:
         raise DataError("There is not enough memory to read it. Export only the columns you need.") from None
 
 
+def _add_column(frame: pd.DataFrame, name: str, values: Any, keyword: str, replaces: Any) -> None:
+    if name in frame and name not in as_list(replaces):
+        raise DataError(f"{keyword} would replace the file's own column {name!r}. Give {keyword}= to fit instead.")
+    frame[name] = values
+
+
+def _put_times(frame: pd.DataFrame, times: Times, options: Options) -> None:
+    if matching_columns(frame.columns, options.entry):
+        frame[times.entry_name] = times.entry
+    else:
+        _add_column(frame, "entry", times.entry, "entry", options.entry)
+    if options.follow_up is not None:
+        _add_column(frame, "exit", times.exit, "follow_up", times.exit_name)
+    elif options.causes and options.event is None:
+        _add_column(frame, "exit", times.exit, "causes", options.exit or "exit")
+    else:
+        frame[times.exit_name] = times.exit
+
+
+def _put_events(frame: pd.DataFrame, name: Hashable, events: Floats) -> None:
+    status = pd.Series(events, index=frame.index).map({1: "event", 0: "censored"})
+    frame[name] = (
+        pd.Categorical(status, ["censored", "event"])
+        if marks_censoring(name)
+        else (status == "event").astype("Int64").mask(status.isna())
+    )
+    frame.attrs.get("value_codes", {}).pop(name, None)
+
+
+def _put_outcomes(frame: pd.DataFrame, options: Options) -> None:
+    """The close of the study changes both times and events, and so do causes that are dates."""
+    if options.event is None and options.causes is None:
+        raise DataError("study_end censors some subjects, so give event= too.")
+    times = read_outcomes(frame, options)
+    _put_times(frame, times, options)
+    if times.cause is None:
+        _put_events(frame, times.event_name, times.event)
+        return
+    labels = pd.Series([*options.cause_names, "censored"], dtype=object).to_numpy()
+    cause = pd.Series(labels[np.where(times.event == 1, times.cause, -1)], frame.index).mask(np.isnan(times.event))
+    _add_column(frame, "cause", cause, "causes", times.event_name)
+    frame.attrs.get("value_codes", {}).pop("cause", None)
+
+
 def read_cohort(
     path: str | os.PathLike[str] | IO[Any],
     *,
@@ -79,6 +126,8 @@ def read_cohort(
     event_value: object = None,
     follow_up_unit: str | None = None,
     start: float | str | None = None,
+    study_end: Any = None,
+    causes: Any = None,
 ) -> pd.DataFrame:
     """Read delimited text, Excel, Parquet, Feather, or a file of SAS, Stata, SPSS or R. "-" is standard input.
 
@@ -101,6 +150,9 @@ def read_cohort(
     event, event_value
         As in `fit`. That column comes back as 1 and 0 or, if it is called CNSR or the like, as
         "event" and "censored".
+    study_end, causes
+        As in `fit`. `causes` adds a column named cause, which holds the name of a cause or "censored". Causes that
+        are columns of dates also add one named exit.
 
     Returns
     -------
@@ -147,27 +199,28 @@ def read_cohort(
             frame = with_row_names(frame)
         frame = with_declared(frame, declared)
 
+    options = checked_options(
+        entry=entry,
+        exit=exit,
+        follow_up=follow_up,
+        follow_up_unit=follow_up_unit,
+        origin=origin,
+        unit=unit,
+        date_order=date_order,
+        start=None if isinstance(start, str) else start,
+        study_end=study_end,
+        event=event,
+        event_value=event_value,
+        causes=causes,
+    )
+    if study_end is not None or causes is not None:
+        _put_outcomes(frame, options)
+        return frame
     if event is not None:
         column = find_column(frame, event, "event")
-        status = pd.Series(as_events(column, event_value), index=frame.index).map({1: "event", 0: "censored"})
-        frame[column.name] = (
-            pd.Categorical(status, ["censored", "event"])
-            if marks_censoring(column.name)
-            else (status == "event").astype("Int64").mask(status.isna())
-        )
-        frame.attrs.get("value_codes", {}).pop(column.name, None)
+        _put_events(frame, column.name, as_events(column, event_value))
     elif event_value is not None:
         raise DataError("event_value needs an event column: give event= too.")
     if any(option is not None for option in (origin, follow_up, follow_up_unit, unit, date_order)):
-        clock = (entry, exit, follow_up, origin, unit, date_order)
-        times = read_clock(
-            frame, *clock, follow_up_unit=follow_up_unit, start=None if isinstance(start, str) else start
-        )
-        if follow_up is not None and "exit" in frame and times.exit_name != "exit":
-            raise DataError("follow_up would replace the file's own column 'exit'. Give follow_up= to fit instead.")
-        is_column = not isinstance(entry, list) and matching_columns(frame.columns, entry)
-        if not is_column and "entry" in frame and "entry" not in as_list(entry):
-            raise DataError("entry would replace the file's own column 'entry'. Give entry= to fit instead.")
-        frame[times.entry_name if is_column else "entry"] = times.entry
-        frame["exit" if follow_up is not None else times.exit_name] = times.exit
+        _put_times(frame, read_clock(frame, options), options)
     return frame

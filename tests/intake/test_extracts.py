@@ -221,3 +221,39 @@ def test_the_command_line(ltdr_command, name, flags, table, expected):
     status, out, errors = ltdr_command("estimate", CASES / f"{name}.csv", *rest)
     assert status == 0, errors
     close(json.loads(out)[table][0]["estimate"], expected, 5e-5)
+
+
+def test_read_cohort_takes_causes_and_the_close_of_the_study():
+    causes = {"dementia": "dementia_date", "death": "death_date"}
+    data = ltdr.read_cohort(CASES / "competing_date_columns.csv", **BIOBANK, causes=causes)
+    has_risks(fit(data, entry="recruited", event="cause", causes=list(causes)), [0.3616])
+    data = ltdr.read_cohort(CASES / "code_range_for_cause.csv", event="icd", causes={"a": range(390, 460), "b": "*"})
+    has_risks(fit(data, event="cause", causes=["a", "b"]), [0.4585, 0.3362])
+    data = ltdr.read_cohort(CASES / "death_year_9999.csv", **YEARS, event="MORTSTAT", event_value=1, study_end=2019)
+    survives(fit(data, entry="YEAR", exit="MORTDODY", event="MORTSTAT", start=60), 85, 0.1182)
+
+
+def test_an_event_of_unknown_cause_is_not_sent_to_be_dropped():
+    data = read("unlisted_deaths_numeric")
+    data["icd"] = data.icd.map({0: 0, 162: 1}).fillna(99)
+    assert "unknown cause, keep it" in said(fit(data, event="icd", event_value=1))
+    has_risks(fit(data, event="icd", causes=[1, 99]), [0.2649])
+
+
+@pytest.mark.parametrize("length", [0, -5])
+def test_prevalent_cases_among_plain_numbers(length):
+    data = read("unlisted_deaths_numeric").eval("length = exit - entry")
+    data = pd.concat([data, data.head(90).assign(length=length, exit=50 + length, icd=162)], ignore_index=True)
+    options = {"event": "icd", "causes": {"lung": 162, "other": "*"}} | ({} if length else {"follow_up": "length"})
+    with pytest.raises(ltdr.DataError, match=r'before entry.*invalid="drop"'):
+        fit(data, **options)
+    result = fit(data, **options, invalid="drop")
+    has_risks(result, [0.2649])
+    assert "likely to be too high" not in said(result)
+
+
+def test_a_placeholder_date_for_the_living(tmp_path):
+    read("competing_date_columns").astype(object).fillna("9999-12-31").to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(ltdr.DataError, match=r"na_values=.*study_end="):
+        fit(ltdr.read_cohort(tmp_path / "a.csv"), **BIOBANK, causes=DATED)
+    has_risks(fit(ltdr.read_cohort(tmp_path / "a.csv", na_values="9999-12-31"), **BIOBANK, causes=DATED), [0.3616])
