@@ -167,7 +167,7 @@ def _causes(raw: Options) -> Causes | None:
     if given is None:
         return None
     if raw.event_value is not None:
-        raise DataError("causes says which codes are events, so leave event_value out.")
+        raise DataError("causes names the codes of the event column, so give event= and leave event_value out.")
     if not isinstance(given, Mapping):
         codes = _as_tuple(given)
         if any(isinstance(_frozen(code), tuple) for code in codes) or len(set(codes)) < len(codes):

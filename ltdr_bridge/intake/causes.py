@@ -61,7 +61,7 @@ def _numbers(codes: Codes, causes: Causes) -> Ints:
     for number, (name, own) in enumerate(causes):
         if number not in numbers:
             raise DataError(
-                f"There are no events of the cause {name!r}: column {codes.name!r} holds {codes.listing()}, and "
+                f"causes names {name!r}, which has no events: column {codes.name!r} holds {codes.listing()}, and "
                 + ("none is left for it." if number in takers else f"none of them is {listing(own)}.")
             )
     # Somebody is nearly always censored. If no blank and no code says so, then one of the free codes does.

@@ -87,7 +87,7 @@ def test_ranges_and_prefixes(codes, heart, cancer):
     [
         ({"a": ["I2", "I63"], "b": "*"}, r'write "I2\*"'),
         ({"a": "I*", "b": "I20-I25"}, "belongs to both"),
-        ({"a": "J*"}, "no events of the cause 'a'"),
+        ({"a": "J*"}, "'a', which has no events"),
         ({"a": "*", "b": ...}, "Only one"),
         ({"a": ["I*", "suicde"], "b": "*"}, "Did you mean 'suicide'"),
     ],
