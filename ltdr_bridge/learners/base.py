@@ -196,7 +196,9 @@ class BaseLearner:
         if sample_weight is not None and not self.takes_weights:
             raise DataError(f"{type(self).__name__} takes no case weights.")
         covariates = X if self.uses_covariates else None
-        design, outcome, weights = read_training(covariates, y, sample_weight, self.strata_names(), self._on_resample)
+        return self._fit_rows(*read_training(covariates, y, sample_weight, self.strata_names(), self._on_resample))
+
+    def _fit_rows(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
         if not self._on_resample:
             self.check_covariates(design.without(self._lone_categories(design)))
             if self._advice_on_counts:

@@ -19,7 +19,7 @@ from ..intake.events import as_events
 from ..support.arrays import Floats
 
 
-def _as_frame(X: Any, rows: int | None = None) -> pd.DataFrame:
+def as_frame(X: Any, rows: int | None = None) -> pd.DataFrame:
     X = as_pandas(X)
     if isinstance(X, pd.DataFrame):
         return X
@@ -160,7 +160,7 @@ def read_training(
 ) -> tuple[Design, Outcome, Floats | None]:
     """A `resample` keeps the categories that none of its rows has, and may hold copies of one subject."""
     outcome = read_outcome(y, resample)
-    frame = _as_frame(X, len(outcome))
+    frame = as_frame(X, len(outcome))
     require_same_length(len(frame), len(outcome))
     weights = read_weights(sample_weight, len(outcome))
     require_same_order(X=X, y=y, sample_weight=sample_weight)
@@ -174,7 +174,7 @@ def read_training(
 
 def _named_frame(X: Any, names: tuple[Hashable, ...], rows: int | None = None) -> pd.DataFrame:
     X = as_pandas(X)
-    frame = _as_frame(X, rows)
+    frame = as_frame(X, rows)
     if names and not isinstance(X, pd.DataFrame | pd.Series | Mapping):
         if frame.shape[1] != len(names):
             raise DataError(f"X has {frame.shape[1]} columns, but the model was fitted on {len(names)}.")

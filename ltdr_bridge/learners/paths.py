@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..data.outcome import Outcome
 from ..errors import warn
 from ..support.arrays import Bools, Floats, Ints, blocks
-from .curves import LEAST_CHANCE, Curves
+from ..support.checks import check_times
+from .base import BaseLearner
+from .curves import LEAST_CHANCE, Curves, ProportionalCurves, StratifiedCurves
+from .inputs import as_outcome_frame, read_outcome, require_same_length, require_same_order
 
 
 def at_ceiling(hazards: Floats) -> Bools:
@@ -50,16 +54,41 @@ class Paths(NamedTuple):
         until[self.order] = np.append(self.rows.entry[self.order][1:], np.inf)
         until[self.last_rows] = np.inf
         tolerance = self.rows.tolerance
-        limits = curves.each(curves.steps_at(np.column_stack((self.rows.entry, until)) + tolerance))
+        ends = curves.steps_at(np.column_stack((self.rows.entry, until)) + tolerance)
+        factors, steps = np.empty((len(self.rows), len(times))), curves.steps_at(times + tolerance)
+        if isinstance(curves, ProportionalCurves | StratifiedCurves):  # their hazards outlast an underflow of the curve
+            hazards = curves.hazard_each(ends)
+            for rows in blocks(len(self.rows), len(times)):
+                at_entry, at_end = hazards[rows, :1], hazards[rows, 1:]
+                factors[rows] = np.exp(at_entry - np.clip(curves.hazard_table(rows, steps), at_entry, at_end))
+            return np.multiply.reduceat(factors[self.order], self.begins)
+        limits = curves.each(ends)
         if (limits[:, 0] == 0).any():
             warn(
                 f"{(limits[:, 0] == 0).sum()} rows begin after their predicted curve has reached 0; their survival "
                 "is given as 0. Use larger leaves.",
                 "curve-at-zero",
             )
-        factors, steps = np.empty((len(self.rows), len(times))), curves.steps_at(times + tolerance)
         for rows in blocks(len(self.rows), len(times)):
             at_entry, at_end = limits[rows, :1], limits[rows, 1:]
             ratio = np.clip(curves.table(rows, steps), at_end, at_entry) / np.maximum(at_entry, 1e-300)
             factors[rows] = np.where(times <= self.rows.entry[rows, None], 1, ratio)
         return np.multiply.reduceat(factors[self.order], self.begins)
+
+
+class PathLearner(BaseLearner):
+    """A learner whose hazard at any time depends on the covariates at that time alone."""
+
+    def predict_path(self, X: Any, y: Any, times: Any) -> pd.DataFrame:
+        """Survival from each subject's first entry, with a row for each id and a column for each time.
+
+        `y` holds entry, exit and id for the rows of `X`. A row's covariates hold until the next
+        row's entry, and the last row's from then on.
+        """
+        frame, at = as_outcome_frame(y).assign(event=0), check_times(times)
+        require_same_order(X=X, y=y)
+        design, rows = self.read_rows(X), read_outcome(frame)
+        require_same_length(len(design), len(rows))
+        curves, paths = self.curves_for(design), Paths.of(rows)
+        index = pd.Index(frame["id"]) if "id" in frame else frame.index
+        return pd.DataFrame(paths.survival(curves, at), index=index[paths.first_rows], columns=at)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable
 from math import erfc, sqrt
+from statistics import NormalDist
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...data.outcome import Outcome
 from ...errors import DataError
 from ...options import is_auto
 from ...support.arrays import Floats, Ints
-from ...support.checks import check_flag
+from ...support.checks import check_flag, check_number
 from ..base import BaseLearner
 from ..curves import Curves, ProportionalCurves, SharedCurve, StratifiedCurves
 from ..inputs import with_weight
@@ -134,18 +135,23 @@ class ProportionalHazards(BaseLearner):
                 table.insert(0, "stratum", ", ".join(map(str, label)))
         return pd.concat(tables, ignore_index=True)
 
-    def coefficients(self) -> pd.DataFrame:
-        """A row a term: coefficient, hazard ratio, standard error, Wald z and p.
+    def coefficients(self, level: float = 0.95) -> pd.DataFrame:
+        """A row a term: coefficient, hazard ratio, standard error, Wald z and p, and the hazard ratio's limits.
 
         As in R, the error is the robust one if a weight is not a whole number or an `id` has several
         events; the rows of one `id` then form a cluster. Whole weights count as repeated rows. A model fitted by
         `fit` with `cluster` has the robust error too, and with `sample_strata` that of R's `svycoxph`.
+        The columns `lower` and `upper` are Wald limits at this confidence `level`.
         """
         self.require_fitted()
+        if not 0 < check_number("level", level) < 1:
+            raise DataError(f"level must lie between 0 and 1, such as 0.95; not {level!r}.")
         self._settle_robust()
         se = np.sqrt(np.abs(np.diag(self.covariance_ if self._robust is None else self._robust)))
         with np.errstate(all="ignore"):
             z, ratio = self.coef_ / se, np.exp(self.coef_)
+            margin = np.where(se > 0, NormalDist().inv_cdf((1 + level) / 2) * se, np.nan)  # 0 for a term held at 0
+            limits = {"lower": np.exp(self.coef_ - margin), "upper": np.exp(self.coef_ + margin)}
         p = [erfc(abs(value) / sqrt(2)) for value in z]
         columns = {"term": self.terms_, "coef": self.coef_, "hazard_ratio": ratio, "se": se, "z": z, "p": p}
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns | limits)

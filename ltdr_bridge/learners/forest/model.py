@@ -14,18 +14,15 @@ from ...data.design import Design
 from ...data.outcome import Outcome
 from ...errors import DataError, warn
 from ...support.arrays import Floats, Ints
-from ...support.checks import check_count, check_jobs, check_number, check_seed, check_times
-from ..base import BaseLearner, public
+from ...support.checks import check_count, check_jobs, check_number, check_seed
+from ..base import public
 from ..curves import Curves
 from ..inputs import (
-    as_outcome_frame,
-    read_outcome,
     read_weights,
-    require_same_length,
     require_same_order,
     row_labels,
 )
-from ..paths import Paths
+from ..paths import PathLearner
 from .ensemble import Condensed, Ensemble
 from .parameters import LARGE, growth_for, suits_bins
 
@@ -40,7 +37,7 @@ def _keys(given: Any) -> np.ndarray | None:
 
 
 @public()
-class RelativeRiskForest(BaseLearner):
+class RelativeRiskForest(PathLearner):
     """A forest of relative risk trees for left-truncated, right-censored data (Yao et al., 2022).
 
     `y` may have an `id` column: then a subject's rows are (entry, exit] intervals with their own
@@ -192,20 +189,6 @@ class RelativeRiskForest(BaseLearner):
         extra = Design(self._weightless_x, self._names, self._levels)
         at = self._weightless - np.arange(len(extra))
         return np.insert(survival, at, self.tabulate(self.curves_for(extra), len(extra), times), axis=0)
-
-    def predict_path(self, X: Any, y: Any, times: Any) -> pd.DataFrame:
-        """Survival from each subject's first entry, with a row for each id and a column for each time.
-
-        `y` holds entry, exit and id for the rows of `X`. A row's covariates hold until the next
-        row's entry, and the last row's from then on.
-        """
-        frame, at = as_outcome_frame(y).assign(event=0), check_times(times)
-        require_same_order(X=X, y=y)
-        design, rows = self.read_rows(X), read_outcome(frame)
-        require_same_length(len(design), len(rows))
-        curves, paths = self.curves_for(design), Paths.of(rows)
-        index = pd.Index(frame["id"]) if "id" in frame else frame.index
-        return pd.DataFrame(paths.survival(curves, at), index=index[paths.first_rows], columns=at)
 
     def _out_of_bag_weights(self, sample_weight: Any) -> Floats:
         """For the rows that the trees were grown on: `sample_weight`, or else their training weights."""
