@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..data.columns import as_numbers, find_column, listing, where
 from ..data.design import Design
 from ..data.formula import known_codes
 from ..data.frames import as_pandas
+from ..engine.analysis import ArmFit
 from ..engine.fitted import Fitted
 from ..errors import DataError, warn
 from ..learners.base import warn_beyond_range
@@ -22,8 +24,9 @@ from ..nuisance.competing import CompetingCurves
 from ..nuisance.distributions import NO_JUMPS
 from ..nuisance.plan import model_names
 from ..support.arrays import Floats, Ints, blocks
-from ..support.checks import check_times
+from ..support.checks import check_count, check_flag, check_times
 from .new_rows import Coding
+from .prediction_limits import limits_of, long_table
 from .views import ONLY_CAUSE, View
 
 
@@ -146,12 +149,11 @@ def _incidence(curves: CompetingCurves, given: Floats, times: Floats) -> Floats:
     return incidence
 
 
-def _mean_over_folds(fitted: Fitted, design: Design, given: Floats, times: Floats, incidence: bool) -> Floats:
+def _mean_over_folds(design: Design, given: Floats, times: Floats, incidence: bool, fitted: ArmFit) -> Floats:
     """As (rows, curves, times); NaN for a row that some model can say nothing about."""
-    sample, total = fitted.cohort.sample, np.zeros(())
+    sample, total = fitted.estimation.sample, np.zeros(())
     given, times = given + sample.outcome.tolerance, times + sample.outcome.tolerance
     names = model_names("event", sample.n_causes)
-    warn_beyond_range([models[name] for _, models in fitted.folds for name in names if name in models], design)
     for _, models in fitted.folds:
         causes = [models[name].curves_for(design) if name in models else NO_JUMPS for name in names]
         curves = CompetingCurves(causes, len(design), exact=True) if sample.n_causes else causes[0]
@@ -159,20 +161,19 @@ def _mean_over_folds(fitted: Fitted, design: Design, given: Floats, times: Float
             found = _incidence(curves, given, times)
         else:
             found = _survival(curves, given, times)[:, None]
+            found = 1 - found if incidence else found
         silent = np.logical_or.reduce([exhausted(cause, given) for cause in causes])
         total = total + np.where(silent[:, None, None] & (times > given[:, None])[:, None], np.nan, found)
     return total / len(fitted.folds)
 
 
 def predict(
-    views: Sequence[View], new_rows: Any, times: Any, given: Any, incidence: bool, from_given: bool
-) -> pd.DataFrame:
+    views: Sequence[View], new_rows: Any, times: Any, given: Any, incidence: bool, from_given: bool,
+    intervals: bool = False, bootstrap: int = 200,
+) -> pd.DataFrame:  # fmt: skip
+    replicates = check_count("bootstrap", bootstrap, 2) if check_flag("intervals", intervals) else 0
     cohorts = [view.fitted for view in views]
-    causes: Sequence[Hashable] = cohorts[0].options.cause_names
-    if incidence and not causes:
-        return pd.concat(
-            {ONLY_CAUSE: 1 - predict(views, new_rows, times, given, False, from_given)}, axis=1, names=["cause"]
-        )
+    causes: Sequence[Hashable] = cohorts[0].options.cause_names or [ONLY_CAUSE]
     _require_event_model(next((fitted for fitted in cohorts if not fitted.estimation.eventless), cohorts[0]))
     rows, at = _read_rows(new_rows), check_times(times)
     if not len(at):
@@ -187,6 +188,7 @@ def predict(
         )
     known, numbers = _read_given(given, rows), _view_numbers(views, rows)
     values = np.full((len(rows), len(causes) if incidence else 1, len(at)), np.nan)
+    limits = np.full((3, *values.shape), np.nan) if replicates else None
     for number in np.unique(numbers[numbers >= 0]):
         fitted, own = cohorts[number], np.flatnonzero(numbers == number)
         with views[number].named():
@@ -205,7 +207,10 @@ def predict(
             own, columns = own[~incomplete], columns.loc[~incomplete]
             design = coding.design(columns)
             horizons = at + known[own, None] if from_given else at[None]
-            values[own] = _mean_over_folds(fitted, design, known[own], horizons, incidence)
+            events = model_names("event", fitted.cohort.sample.n_causes)
+            warn_beyond_range([fold.models[k] for fold in fitted.folds for k in events if k in fold.models], design)
+            predictor = partial(_mean_over_folds, design, known[own], horizons, incidence)
+            values[own] = predictor(fitted)
             _warn_of_range(
                 fitted, coding, design, columns.index, known[own], np.broadcast_to(horizons.max(axis=1), len(own))
             )
@@ -215,6 +220,11 @@ def predict(
                     "says nothing about later times, so the predictions are NaN.",
                     "beyond-data",
                 )
+            if limits is not None:
+                ahead = (horizons > known[own, None] + fitted.span.tolerance)[:, None]
+                limits[:, own] = limits_of(fitted, predictor, values[own], incidence, replicates, ahead, columns.index)
+    if limits is not None:
+        return long_table(rows.index, at, causes if incidence else None, values, limits)
     labels = pd.Index(at, name="time")
     if incidence:
         labels = pd.MultiIndex.from_product((causes, labels), names=("cause", "time"))
