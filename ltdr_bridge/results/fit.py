@@ -201,8 +201,9 @@ class Fit(Summarised):
         return table_of(self._views, *questions.named("time_lost", times, given))
 
     def predict_survival(
-        self, new_rows: Any, times: Any, given: Any = None, *, from_given: bool = False
-    ) -> pd.DataFrame:
+        self, new_rows: Any, times: Any, given: Any = None, *, from_given: bool = False, intervals: bool = False,
+        bootstrap: int = 200,
+    ) -> pd.DataFrame:  # fmt: skip
         """The event model's chance that each new person is still free of the event after each time.
 
         These predictions rest on the event model alone, so they are not doubly robust. Those of a cross-fitted fit
@@ -219,18 +220,26 @@ class Fit(Summarised):
             Survival is 1 until then.
         from_given : bool
             Count `times` from each person's `given`, as for a ten-year risk at their present age.
+        intervals : bool
+            Add standard errors and confidence limits, at the fit's `level`.
+        bootstrap : int
+            The number of replicates for the intervals. Each fits the event model again.
 
         Returns
         -------
         DataFrame
-            With the index of `new_rows`, and a column for each time.
+            With the index of `new_rows`, and a column for each time. With `intervals`, each new row is repeated for
+            each time, and the columns are time, estimate, se, lower and upper.
         """
         since = self.conditional_on if given is None else given
-        return predict(self._views, new_rows, times, since, False, check_flag("from_given", from_given))
+        return predict(
+            self._views, new_rows, times, since, False, check_flag("from_given", from_given), intervals, bootstrap
+        )
 
     def predict_incidence(
-        self, new_rows: Any, times: Any, given: Any = None, *, from_given: bool = False
-    ) -> pd.DataFrame:
+        self, new_rows: Any, times: Any, given: Any = None, *, from_given: bool = False, intervals: bool = False,
+        bootstrap: int = 200,
+    ) -> pd.DataFrame:  # fmt: skip
         """Each new person's chance of having each cause after `given` and by each time.
 
         The arguments are those of `predict_survival`. Its result and these chances add up to 1.
@@ -239,9 +248,12 @@ class Fit(Summarised):
         -------
         DataFrame
             With the index of `new_rows`, and a column for each cause and time. `result[cause]` picks one cause.
+            With `intervals`, the table is that of `predict_survival`, with a column called cause.
         """
         since = self.conditional_on if given is None else given
-        return predict(self._views, new_rows, times, since, True, check_flag("from_given", from_given))
+        return predict(
+            self._views, new_rows, times, since, True, check_flag("from_given", from_given), intervals, bootstrap
+        )
 
     def band(
         self, start: float | None = None, end: float | None = None, *, draws: int = 1000, incidence: bool = False
