@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ..errors import DataError
+from ..learners.scored import scored
 from ..metrics.brier import BrierScore
 from ..metrics.calibration import calibration_table, default_given, default_time
 from ..metrics.concordance import concordance_of, log_risks
-from ..metrics.models import scored
 from ..report.calibration import draw_calibration
 from ..support.checks import check_count, check_flag, check_number
 

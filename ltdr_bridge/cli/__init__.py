@@ -17,12 +17,12 @@ from .parser import build_parser
 # Messages name keywords of the Python functions; here they are flags.
 _COMPOUND = (
     "event_value|follow_up_unit|follow_up|study_end|blank_event|date_order|na_values|header_row|n_jobs|random_state"
-    "|sample_weight|sample_strata|hazard_ratios|(?:event|entry|censoring|treatment)_(?:model|covariates)"
+    "|sample_weight|sample_strata|single_cluster|hazard_ratios|(?:event|entry|censoring|treatment)_(?:model|covariates)"
 )
 _SIMPLE = (
     "invalid|event|start|bootstrap|methods|exact|folds|interval|trim|origin|unit|id|entry|exit|categorical|encoding"
     "|delimiter|decimal|sheet|by|backend|covariates|censoring|level|monotone|scheduler|reference|strata|repeats"
-    "|causes|cluster|population|treatment|target"
+    "|causes|cluster|population|treatment|target|frequency"
 )
 _KEYWORD = re.compile(
     # Quoted text is the user's, and the arguments of a call such as Cox(strata=...) are no flags.
@@ -30,7 +30,6 @@ _KEYWORD = re.compile(
     rf"|(?<![\w-])(?P<name>{_COMPOUND}|{_SIMPLE})="
     r"""(?P<value>"[^"\n]*"|'[^'\n]*'|\[[^\]\n]*\]|\{[^}\n]*\}|[\w.+-]*\w)?(?: in read_cohort)?"""
     rf"|(?P<bare>^(?:{_COMPOUND}|{_SIMPLE})(?= (?:must|needs|names) )|(?<=Give )exit(?= or follow_up)"
-    r"|(?<=^Give )treatment(?= or by,)|(?<=^Give treatment or )by"
     rf"|(?<=\()(?:{_SIMPLE})(?=\)\. The columns)"
     rf"|(?<![\w-])(?:{_COMPOUND})(?=[,.)]| [a-z]))"
 )

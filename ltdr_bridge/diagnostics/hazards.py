@@ -48,7 +48,7 @@ def _groups(model: Cox, design: Design, tested: np.ndarray) -> dict[str, Ints]:
 
 
 def _coefficients(role: str, label: str, model: Cox, residuals: Residuals) -> Finding:
-    table = model.coefficients()[residuals.estimated].reset_index(drop=True)
+    table = model.coefficients().drop(columns=["lower", "upper"])[residuals.estimated].reset_index(drop=True)
     if residuals.weighted and not (
         residuals.left_out and needs_robust(residuals.outcome, residuals.likelihood.weights)
     ):

@@ -18,8 +18,8 @@ from ..errors import DataError, warn
 from ..learners.curves import Curves
 from ..learners.inputs import are_counts, warn_of_large_counts
 from ..learners.paths import exhausted
+from ..learners.scored import Scored
 from ..support.arrays import Bools, Floats, Ints, blocks, evenly_spaced, running_total
-from .models import Scored
 
 # A model with more jumps than this in the period has neighbouring ones pooled.
 _MOST_CELLS = 2000

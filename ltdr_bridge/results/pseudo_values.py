@@ -40,7 +40,7 @@ def pseudo_values(views: Sequence[View], times: Any) -> pd.DataFrame:
             questions.values(at).arguments(view, fitted.curve("dr"))  # warns of times outside the data
             weights, values = SubjectTerms.of(fitted).linear(len(labels), at.tolist(), fitted.span)
         for k, time in enumerate(at):
-            columns = {name: [label] * len(labels) for name, label in view.names.items()}
+            columns: dict[str, Any] = {name: [label] * len(labels) for name, label in view.names.items()}
             columns |= {"time": time, "W": weights, "N": values[:, 0, k]}
             columns |= {f"N_{cause}": values[:, j, k] for j, cause in enumerate(fitted.options.cause_names, 1)}
             if fitted.options.sample_weight is not None:

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.estimators.paper_sums import Edges, Floors, Masses, Subjects, Tables, add_cell_masses, add_masses
+from ltdr_bridge.estimators.paper_sums import (
+    Edges,
+    Floors,
+    Masses,
+    PublishedSubjects,
+    PublishedTables,
+    add_cell_masses,
+    add_masses,
+)
 from ltdr_bridge.learners.curves import ProportionalCurves
 from ltdr_bridge.nuisance.observation import AfterEntry
 from tests.benchmarks.methods import PUBLISHED, gaps, with_ties
@@ -29,9 +37,9 @@ def test_the_published_methods_stay_near_their_exact_curves(design, case):
 def test_cells_of_one_time_are_exact():
     rng, n, size = np.random.default_rng(0), 50, 12
     survival, entered, inflation = np.sort(rng.random((3, n, size)))
-    tables = Tables(1 - survival, entered.copy(), 1 + inflation)
+    tables = PublishedTables(1 - survival, entered.copy(), 1 + inflation)
     first, exit = np.sort(rng.integers(size, size=(2, n)), axis=0).copy()
-    subjects, floors, i = Subjects(first, exit + 1, *rng.random((3, n))), Floors(0.2, 0.2, 0.2), np.arange(n)
+    subjects, floors, i = PublishedSubjects(first, exit + 1, *rng.random((3, n))), Floors(0.2, 0.2, 0.2), np.arange(n)
     before = np.column_stack((np.ones(n), tables.survival))
     edges = Edges(first, exit, before[i, first], before[i, exit], entered[i, first], entered[i, exit])
     sums, kept = np.zeros((2, 3, size)), np.zeros((2, n, size))

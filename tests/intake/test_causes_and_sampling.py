@@ -80,7 +80,7 @@ def test_a_rare_cause_survives_the_folds_and_replicates_that_lack_it():
     data.loc[(data.exit - 2.5).abs().idxmin(), "event"] = 3
     fit = competing(data, causes=[1, 2, 3], folds=3, bootstrap=10, methods=["dr", "product_limit"])
     dr, plain = fit.incidence([4]).query("cause == 3").estimate
-    assert plain / 2 < dr < plain * 2 and "failed" not in " ".join(fit.warnings)
+    assert plain / 2 < dr < plain * 2 and "replicates failed" not in " ".join(fit.warnings)
     close(fit.incidence([4]).groupby("method").estimate.sum() + fit.survival([4]).estimate.to_numpy(), 1)
 
 

@@ -106,7 +106,7 @@ def refitted(data, counts):
     weights, (times, first, last) = data.w.to_numpy(), outcome.intervals
     refitter, rows = Refitter(ltdr.Cox().train_on(design, outcome, weights), design), np.flatnonzero(counts)
     at_risk = RiskRows(np.arange(len(rows)), first[rows], last[rows], outcome.event[rows], weights[rows], counts[rows])
-    return refitter, refitter.refitted(rows, at_risk, len(times))
+    return refitter, refitter.refitted(rows, at_risk, times)
 
 
 @pytest.mark.parametrize(("n", "sites"), [(2000, 24), (21_000, 3)])

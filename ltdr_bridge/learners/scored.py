@@ -14,12 +14,12 @@ from ..data.design import Design
 from ..data.frames import as_pandas
 from ..data.outcome import Outcome
 from ..errors import DataError
-from ..learners.adapters import is_pipeline
-from ..learners.base import BaseLearner
-from ..learners.curves import Curves, PredictedCurves, StratifiedCurves
-from ..learners.external import External, is_overridden
-from ..learners.inputs import read_outcome, read_scored, read_weights, require_same_length, require_same_order
 from ..support.arrays import Floats, Ints
+from .adapters import is_pipeline
+from .base import BaseLearner
+from .curves import Curves, PredictedCurves, StratifiedCurves
+from .external import External, is_overridden
+from .inputs import read_outcome, read_scored, read_weights, require_same_length, require_same_order
 
 
 class Scored(NamedTuple):
