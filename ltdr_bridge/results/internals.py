@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..report.checks import Diagnostics
+from ..report.text import Block
 from .fit import Fit
-from .summary import Request
+from .summary import Request, summary_blocks
 from .views import View
 
 
@@ -20,6 +21,11 @@ def note_source(fit: Fit, source: Mapping[str, Any]) -> None:
     fit._source = dict(source)
 
 
-def write_report(fit: Fit, path: str, checks: Diagnostics, show_subjects: bool) -> None:
-    """The default report, with checks that have already been made."""
-    fit._write_page(path, checks, Request(), show_subjects)
+def blocks_of(fit: Fit, request: Request) -> list[Block]:
+    """The summary without its warnings."""
+    return summary_blocks(fit._views, request._replace(left_out=fit._unlabelled))
+
+
+def write_report(fit: Fit, path: str, checks: Diagnostics, show_subjects: bool, request: Request | None = None) -> None:
+    """The report, with checks that have already been made."""
+    fit._write_page(path, checks, request or Request(), show_subjects)

@@ -28,6 +28,7 @@ from ..report.text import Block, Facts, Heading
 from ..support.checks import check_times
 from ..version import __version__
 from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
+from .regression import INTERCEPT
 from .summary import TITLE, Request, summary_blocks
 from .views import View, default_times, families
 
@@ -107,6 +108,10 @@ def page_of(
         plots["Differences in survival between the arms"] = partial(
             plot_difference, views, reference=request.reference, band=request.band, incidence=False
         )
+    if request.regression is not None and (request.regression["term"] != INTERCEPT).any():
+        plots["Forest plot of the regression"] = request.regression.plot_forest
+        if len(request.regression.effects):
+            plots["Effects of the treatment by subgroup"] = partial(request.regression.plot_forest, effects=True)
     if request.sensitivity is not None:
         plots["Sensitivity to the hazard before entry"] = partial(plot_sensitivity, views, request.sensitivity)
     estimates = [block for block in blocks if block is not TITLE]

@@ -19,13 +19,14 @@ from .contrasts import about_ratio_of_means, contrasts, equality
 from .differences import difference_band
 from .facts import fact_blocks, notes
 from .hazard_ratio import hazard_ratios
+from .regression import RegressionTable
 from .views import Question, View, default_times, table_of
 
 TITLE = Heading("Survival under left truncation")
 
 
 class Request(NamedTuple):
-    """The arguments of `Fit.summary`."""
+    """The arguments of `Fit.summary`, and what the command adds to them."""
 
     times: Any = None
     rmst: Any = None
@@ -35,6 +36,8 @@ class Request(NamedTuple):
     sensitivity: pd.DataFrame | None = None
     ratio: bool = False
     left_out: int = 0  # the rows that are in no group
+    hazard_end: float | None = None
+    regression: RegressionTable | None = None
 
 
 def checked_sensitivity(table: Any) -> pd.DataFrame:
@@ -107,8 +110,10 @@ def _equality(views: Sequence[View], incidence: bool) -> list[Block]:
 
 
 def _hazard_ratios(views: Sequence[View], kind: str, request: Request) -> list[Block]:
+    if len(views) < 2:
+        return []
     try:
-        return [Heading(f"Hazard ratios {kind}"), hazard_ratios(views, None, request.reference)] if views[1:] else []
+        return [Heading(f"Hazard ratios {kind}"), hazard_ratios(views, request.hazard_end, request.reference)]
     except DataError as error:
         return [f"Hazard ratios are not shown. {error}"]
 
@@ -162,6 +167,8 @@ def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
     if request.quantiles is not None:
         quantiles = questions.quantiles(request.quantiles)
         blocks += [Heading("Quantiles"), table_of(views, quantiles), *_compared(views, quantiles, "quantiles", request)]
+    if request.regression is not None:
+        blocks += request.regression.summary().blocks
     if request.sensitivity is not None:
         blocks += _sensitivity(checked_sensitivity(request.sensitivity))
     return blocks
