@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ from .api.fitting import fit
 from .api.models import resolve_learner
 from .backends.r import forests, learners
 from .backends.r.session import call, require
-from .errors import DataError, collected_warnings, pass_on, split_code
+from .errors import DataError, collected_warnings, pass_on, split_code, warn
 from .learners.base import BaseLearner
 from .learners.cox.model import Cox
 from .learners.forest.model import RelativeRiskForest
@@ -30,6 +30,7 @@ from .support.streams import child_seed
 _DEFAULTS = {"event_model": "cox", "entry_model": "cox", "censoring_model": "product_limit"}
 _FALSE_ALARMS = 0.001
 Row = tuple[str, str, float, float]
+Arguments = Mapping[str, Any] | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,10 +115,36 @@ def _propensity_rows(native: Fit, r: Fit, tolerance: float) -> Iterator[Row]:
             yield method, "propensities", _gap(a, b), tolerance
 
 
-def _curves(result: Fit, times: Any) -> pd.DataFrame:
-    """Survival and each cause's incidence, and with a treatment each arm's and their differences.
+def _named(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    if "cause" in table:
+        names = [f"{name} for {cause}" for name, cause in zip(names, table["cause"], strict=True)]
+    return table.assign(curve=names, error=[f"standard error of the {name}" for name in names])
 
-    `curve` names the estimate, and `error` its standard error.
+
+def _coefficients(result: Fit, regression: Arguments) -> list[pd.DataFrame]:
+    if regression is None:
+        return []
+    table = result.regression(**regression).rename(columns={"coef": "estimate"})
+    names = [f"regression coefficient of {term}" for term in table["term"]]
+    return [_named(table.assign(method="dr", time=regression["time"]), names)]
+
+
+def _hazard_ratios(result: Fit) -> list[pd.DataFrame]:
+    if not result.groups:
+        return []
+    try:
+        table = result.hazard_ratio().rename(columns={"end": "time"})
+    except DataError as error:
+        warn(f"There is no hazard ratio to cross-check. {error}", "no-comparison")
+        return []
+    titles = {view.label: view.title for view in views_of(result)}
+    return [_named(table, [f"hazard ratio ({titles[label]})" for label in table["group"]])]
+
+
+def _curves(result: Fit, times: Any, regression: Arguments) -> pd.DataFrame:
+    """Survival, each cause's incidence and any regression; with a treatment, each arm's curves and their contrasts.
+
+    `curve` names the estimate, and `error` its standard error. The hazard ratios come last, as a fit may have none.
     """
     views, tables = views_of(result), []
     titles = {view.label: view.title for view in views}
@@ -134,41 +161,57 @@ def _curves(result: Fit, times: Any) -> pd.DataFrame:
         return curve + arm, error + arm
 
     labels = pd.DataFrame([names(row) for t in tables for row in t.to_dict("records")], columns=["curve", "error"])
-    return pd.concat(tables, ignore_index=True).join(labels)
+    curves = pd.concat(tables, ignore_index=True).join(labels)
+    return pd.concat([curves, *_coefficients(result, regression), *_hazard_ratios(result)], ignore_index=True)
 
 
-def _curve_rows(native: Fit, r: Fit, times: Any, tolerance: float) -> Iterator[Row]:
+def _curve_rows(native: Fit, r: Fit, times: Any, tolerance: float, regression: Arguments = None) -> Iterator[Row]:
     yield from _propensity_rows(native, r, tolerance)
-    ours, theirs = _curves(native, times), _curves(r, times)
-    for method, curve, error in ours[["method", "curve", "error"]].drop_duplicates().itertuples(index=False):
+    ours, theirs = _curves(native, times, regression), _curves(r, times, regression)
+    names = pd.concat([ours, theirs])[["method", "curve", "error"]].drop_duplicates()
+    for method, curve, error in names.itertuples(index=False):
         for column, quantity in (("estimate", curve), ("se", error)):
             a, b = (t.loc[(t["method"] == method) & (t["curve"] == curve), column].to_numpy() for t in (ours, theirs))
             if not (np.isnan(a).all() and np.isnan(b).all()):
                 yield method, quantity, _gap(a, b), tolerance
 
 
-def _random_rows(runs: list[tuple[Fit, Fit]], times: Any, tolerance: float) -> Iterator[Row]:
+def _random_rows(
+    runs: list[tuple[Fit, Fit]], times: Any, tolerance: float, regression: Arguments = None
+) -> Iterator[Row]:
     """The mean paired difference over seeds, against a t bound on its Monte Carlo error."""
     from scipy.stats import t
 
     times = default_times(views_of(runs[0][0])) if times is None else times
-    keys = _curves(runs[0][0], times)[["method", "curve", "time"]].to_numpy()
-    gaps = np.array([_curves(a, times)["estimate"] - _curves(b, times)["estimate"] for a, b in runs])
+    tables = [[_curves(result, times, regression) for result in run] for run in runs]
+    shared = min(len(table) for pair in tables for table in pair)
+    keys = tables[0][0][["method", "curve", "time"]].to_numpy()[:shared]
+    gaps = np.array([(a["estimate"] - b["estimate"]).to_numpy()[:shared] for a, b in tables])
     bound = t.isf(_FALSE_ALARMS / 2 / len(keys), len(runs) - 1) * gaps.std(axis=0, ddof=1) / np.sqrt(len(runs))
     for (method, curve, time), gap, limit in zip(keys, gaps.mean(axis=0), bound, strict=True):
         yield method, f"{curve} at {time:g}, mean of {len(runs)} seeds", abs(gap), max(limit, tolerance)
 
 
+def _check_regression(regression: object) -> None:
+    needed = {"terms", "outcome", "time"}
+    if regression is not None and not (isinstance(regression, Mapping) and set(regression) - {"link"} == needed):
+        raise DataError(
+            "regression must be a dict with the keys terms, outcome and time, and perhaps link, such as "
+            '{"terms": ["sex"], "outcome": "hazard", "time": 5}.'
+        )
+
+
 def crosscheck(
-    data: pd.DataFrame, *, times: Any = None, tolerance: float = 1e-7, repeats: int = 8, **options: Any
-) -> CrossCheck:
+    data: pd.DataFrame, *, times: Any = None, tolerance: float = 1e-7, repeats: int = 8,
+    regression: Mapping[str, Any] | None = None, **options: Any,
+) -> CrossCheck:  # fmt: skip
     """Run one analysis natively and in R, without the bootstrap, and compare the results.
 
     Parameters
     ----------
     data, options
         As for `fit`. With `causes`, each cause's model and incidence are compared too. With `treatment`, so are
-        each arm's models, the propensities, the adjusted curves and their differences.
+        each arm's models, the propensities, the adjusted curves, their differences and the hazard ratios.
     times : list of numbers, optional
         Where to compare the curves; by default everywhere.
     tolerance : float
@@ -176,6 +219,8 @@ def crosscheck(
     repeats : int
         Forests, and a classifier as `treatment_model`, are run with this many seeds,
         and judged by their Monte Carlo error.
+    regression : dict, optional
+        The arguments of `Fit.regression`, by name. Its coefficients and their standard errors are compared too.
 
     Returns
     -------
@@ -188,6 +233,7 @@ def crosscheck(
     """
     check_number("tolerance", tolerance, 0)
     check_count("repeats", repeats, 3)
+    _check_regression(regression)
     if "backend" in options:
         raise DataError("crosscheck runs both the native and the R backend; leave backend out.")
     if options.get("by") is not None:
@@ -219,7 +265,8 @@ def crosscheck(
 
     with collected_warnings() as messages:
         runs = [both(seed), *(both(child_seed(seed, "checks", k)) for k in range(1, repeats) if is_random)]
-        curves = _random_rows(runs, times, tolerance) if is_random else _curve_rows(*runs[0], times, tolerance)
+        asked = times, tolerance, regression
+        curves = _random_rows(runs, *asked) if is_random else _curve_rows(*runs[0], *asked)
         rows = [*_model_rows(*runs[0], tolerance / 10), *curves]
     for message in messages:
         if split_code(message)[1] != "no-intervals":

@@ -27,7 +27,7 @@ from .classifiers import classifier
 _CHANNING = {"event": "died", "covariates": "sex", "start": 816.0, "invalid": "drop"}
 _COLUMN_LISTS = ("covariates", "event_covariates", "entry_covariates", "censoring_covariates", "treatment_covariates")
 _CODES = ("id", "cluster", "sample_strata", "by", "treatment")
-_PLOTS = ("plot", "plot_difference", "plot_sensitivity")
+_PLOTS = ("plot", "plot_difference", "plot_sensitivity", "plot_forest")
 
 
 def keywords_of(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
@@ -76,7 +76,8 @@ def _causes(parts: list[str], cells: list[str]) -> list[str] | dict[str, list[st
 
 
 def check_outputs(options: Namespace, source: str | None = None) -> None:
-    paths = [path for name in ("output", *_PLOTS, "report", "save") if (path := getattr(options, name, None))]
+    names = ("output", *_PLOTS, "report", "save", "pseudo_values")
+    paths = [path for name in names if (path := getattr(options, name, None))]
     for path in paths:
         check_destination(path, source)
     if len({Path(path).resolve() for path in paths}) < len(paths):
@@ -87,7 +88,10 @@ def check_outputs(options: Namespace, source: str | None = None) -> None:
 
 
 def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The table, with its rows numbered from 1, and the keywords of `fit`."""
+    """The table, with its rows numbered from 1, and the keywords of `fit`.
+
+    The terms of --regression need the table's names to be read, so they are replaced in `options` here.
+    """
     if (options.file is None) == (options.example is None):
         raise DataError("Give either a file or --example channing.")
     check_outputs(options, "/dev/stdin" if options.file == "-" else options.file)
@@ -107,6 +111,8 @@ def load(options: Namespace) -> tuple[pd.DataFrame, dict[str, Any]]:
     for name in _COLUMN_LISTS:
         if name in keywords:
             keywords[name] = _covariates(keywords[name], data)
+    if "regression" in options:
+        options.regression = _covariates(options.regression, data)
     for name in ("entry", "exit", "cluster", "by"):
         if name in keywords and not matching_columns(data.columns, keywords[name]):
             if name == "entry" and holds_dates(pd.Series([keywords[name]])):  # such as January 1, 2008

@@ -11,12 +11,14 @@ import pandas as pd
 
 from ..errors import DataError
 from ..report.files import picture, picture_format, write_whole
-from ..report.text import Alert, Block, Heading, Summary
+from ..report.text import Heading, Summary
 from ..results.facts import interval_kind, stack_weights
 from ..results.fit import Fit
-from ..results.internals import views_of
+from ..results.internals import blocks_of, views_of, write_report
+from ..results.summary import Request
 from .common import emit, fit_from
-from .tables import Tables, estimates, noted_in, ratios, sensitivities
+from .regression import asked_by, check_regression, pseudo_values_file, regression_of, regression_tables
+from .tables import Tables, estimates, hazard_ratios, noted_in, ratios, sensitivities, times_of
 
 _ATTRIBUTES = (
     *("n_subjects", "n_events", "n_dropped", "n_before_start", "n_trimmed", "conditional_on", "share_truncated"),
@@ -62,6 +64,7 @@ def _check_flags(options: Namespace) -> None:
         "--reference": options.reference is not None,
         "--ratio": "ratio" in options,
         "--plot-difference": "plot_difference" in options,
+        "--hazard-ratio-end": "hazard_ratio_end" in options,
         "--hazard-ratios by group": isinstance(getattr(options, "hazard_ratios", None), dict),
     }
     for flag, given in needing_groups.items():
@@ -69,9 +72,13 @@ def _check_flags(options: Namespace) -> None:
             raise DataError(f"{flag} needs groups: give --by or --treatment too.")
     if "plot_sensitivity" in options and "hazard_ratios" not in options:
         raise DataError("--plot-sensitivity needs the ratios to draw: give them too, as in --hazard-ratios 0.5,1,2.")
+    for name in ("plot_forest", "pseudo_values"):
+        if getattr(options, name, None) == "":
+            raise DataError(f"--{name.replace('_', '-')} needs the name of a file.")
+    check_regression(options)
 
 
-def _pictures(result: Fit, options: Namespace, shifted: pd.DataFrame | None) -> dict[str, bytes]:
+def _pictures(result: Fit, options: Namespace, request: Request) -> dict[str, bytes]:
     competing, pictures = "causes" in options, {}
 
     def draw(path: str, plot: Callable[..., Any]) -> None:
@@ -87,13 +94,15 @@ def _pictures(result: Fit, options: Namespace, shifted: pd.DataFrame | None) -> 
         settings = {"reference": options.reference, "band": options.band, "incidence": competing}
         draw(options.plot_difference, partial(result.plot_difference, **settings))
     if "plot_sensitivity" in options:
-        draw(options.plot_sensitivity, partial(result.plot_sensitivity, shifted))
+        draw(options.plot_sensitivity, partial(result.plot_sensitivity, request.sensitivity))
+    if "plot_forest" in options and (table := request.regression) is not None:
+        with asked_by("--plot-forest"):
+            draw(options.plot_forest, partial(table.plot_forest, effects=not table.effects.empty))
     return pictures
 
 
-def _text(result: Fit, asked: dict[str, Any], shifted: Tables) -> str:
-    # The warnings have gone to standard error.
-    blocks: list[Block] = [block for block in result.summary(**asked).blocks if not isinstance(block, Alert)]
+def _text(result: Fit, request: Request, shifted: Tables) -> str:
+    blocks = blocks_of(result, request)  # the warnings go to standard error
     if "sensitivity_difference" in shifted:  # which the summary has shown
         blocks += [Heading("Sensitivity of each group's survival to the hazard before entry"), shifted["sensitivity"]]
     return Summary(blocks)
@@ -107,23 +116,30 @@ def run(options: Namespace) -> None:
     shifted = sensitivities(result, options)
     asked["sensitivity"] = shifted.get("sensitivity_difference", shifted.get("sensitivity"))
     asked["ratio"] = "ratio" in options
+    with noted_in(result):
+        regression = regression_of(result, options)
+    request = Request(**asked, hazard_end=getattr(options, "hazard_ratio_end", None), regression=regression)
     text, tables = "", {}
     if options.format == "table":
-        text = _text(result, asked, shifted)
+        text = _text(result, request, shifted)
     else:
         with noted_in(result):
             tables = estimates(result, options) | ratios(result, options) | shifted
     with noted_in(result):
-        pictures = _pictures(result, options, asked["sensitivity"])
-    for path, content in pictures.items():
-        write_whole(path, content)
+        tables |= hazard_ratios(result, options) | regression_tables(regression, options)
+        files = _pictures(result, options, request)
+        if "pseudo_values" in options:
+            files[options.pseudo_values] = pseudo_values_file(result, times_of(result, options))
     if options.report:
         with noted_in(result):
-            result.to_html(options.report, **asked, show_subjects=options.show_subjects)
+            write_report(result, options.report, result.diagnostics(), options.show_subjects, request)
+    for path, content in files.items():
+        write_whole(path, content)
     stacked = tables.get("survival")
     if len(tables) > 1:
         # As objects, a label such as 1 does not become 1.0 beside a table that lacks its column.
-        exact = {name: table.astype(object) for name, table in tables.items()} if "treatment" in options else tables
+        as_objects = "treatment" in options or "regression" in options
+        exact = {name: table.astype(object) for name, table in tables.items()} if as_objects else tables
         stacked = pd.concat(exact, names=["estimand"]).reset_index(level=0)
     about = {**_facts(result), **_design(result), "treatment": _treatment(result, options)}
     emit(options, lambda: text, stacked, {**about, "warnings": result.warnings, **tables})

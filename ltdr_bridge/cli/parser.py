@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import re
 from collections.abc import Callable
 from typing import Any
@@ -17,6 +18,13 @@ def _numbers(text: str) -> list[float]:
         return [float(part) for part in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"expected numbers such as 70,80, not {text!r}") from None
+
+
+def _time(text: str) -> float:
+    numbers = _numbers(text)
+    if len(numbers) > 1 or not math.isfinite(numbers[0]):
+        raise argparse.ArgumentTypeError(f"expected one finite time, not {text!r}")
+    return numbers[0]
 
 
 def _words(text: str) -> list[str]:
@@ -169,6 +177,22 @@ def _add_inference(parser: argparse.ArgumentParser) -> None:
     add("--level", type=float, help="the coverage (default: 0.95)")
 
 
+def _add_regression(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the regression").add_argument
+    add("--regression", metavar="A,B", help='its terms: columns, or a formula such as "arm * sex"')
+    add(
+        "--regression-outcome",
+        choices=["hazard", "survival", "risk", "rmst", "incidence", "time_lost"],
+        help="default: hazard",
+    )
+    add("--regression-time", type=_time, metavar="TIME", help="when the outcome is measured; hazards: up to when")
+    add(
+        "--regression-link",
+        choices=["identity", "log", "logit"],
+        help="for differences, ratios or odds ratios (default: identity; hazards: log)",
+    )
+
+
 def _sizes(text: str) -> tuple[int, ...]:
     return tuple(map(int, _words(text)))
 
@@ -256,13 +280,15 @@ def build_parser() -> argparse.ArgumentParser:
 
     analysis = (_add_input, _add_columns, _add_sampling, _add_treatment, _add_estimation)
     whole = (*analysis, _add_backend, _add_inference, _add_running)
-    add = _add_output(command("estimate", "Estimate the population's survival curve.", *whole), "the curves")
+    estimate = command("estimate", "Estimate the population's survival curve.", *whole, _add_regression)
+    add = _add_output(estimate, "the curves")
     add("--times", type=_numbers, metavar="T,T", default=None, help="default: round times; csv, json: all")
     add("--rmst", type=_numbers, metavar="T,T", default=None, help="also the restricted means and time lost")
     add("--quantiles", type=_numbers, metavar="Q,Q", default=None, help="also these quantiles, such as 0.5")
     add("--band", action="store_true", default=False, help="also a band that holds at all times at once")
     add("--reference", metavar="GROUP", default=None, help="the group or arm to compare with (default: the first)")
     add("--ratio", action="store_true", help="also the ratios between groups or arms, beside their differences")
+    add("--hazard-ratio-end", type=_time, metavar="TIME", help="the hazard ratios between groups run to this time")
     add(
         "--hazard-ratios",
         type=_hazard_ratios,
@@ -271,6 +297,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--plot-difference", metavar="FILE", help="draw the difference between groups or arms")
     add("--plot-sensitivity", metavar="FILE", help="draw the results of --hazard-ratios")
+    add("--plot-forest", metavar="FILE", help="draw the terms of --regression, or its effects by subgroup")
+    add("--pseudo-values", metavar="FILE", help="write each subject's W and N at --times to a CSV file")
     _add_report(add, "the diagnostics")
 
     add = _add_output(command("diagnose", "Check whether the estimate can be trusted.", *whole), "the checks")
@@ -278,6 +306,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_report(add, "the estimates")
 
     crosscheck = command("crosscheck", "Run one analysis natively and in R, and compare.", *analysis, _add_running)
+    _add_regression(crosscheck)
     add = _add_output(crosscheck, None)
     add("--times", type=_numbers, metavar="T,T", help="compare at these times (default: the whole curve)")
     add("--tolerance", type=float, help="for estimates; a tenth of it for the models (default: 1e-7)")

@@ -15,11 +15,12 @@ from ..results.fit import Fit
 from ..results.internals import views_of
 from ..results.sensitivity import sensitivity
 from ..results.views import default_times
+from .regression import asked_by
 
 _ESTIMANDS = (("survival", "rmst"), ("incidence", "time_lost"))  # each curve, and the area under it
 _EXTENSIONS = (
     *("causes", "sample_weight", "cluster", "sample_strata", "population"),
-    *("treatment", "ratio", "hazard_ratios"),
+    *("treatment", "ratio", "hazard_ratios", "hazard_ratio_end", "regression"),
 )
 Tables = dict[str, pd.DataFrame]
 Makers = dict[str, Callable[[], pd.DataFrame]]
@@ -33,14 +34,14 @@ def noted_in(result: Fit) -> Iterator[None]:
     result.warnings += [message for message in messages if message not in result.warnings]
 
 
-def _times(result: Fit, options: Namespace) -> Any:
+def times_of(result: Fit, options: Namespace) -> Any:
     return options.times or default_times(views_of(result))
 
 
 def _asked(result: Fit, options: Namespace) -> Iterator[tuple[str, Any]]:
     """Each estimand on which the groups are compared, and where."""
     for curve, area in _ESTIMANDS[: 1 + ("causes" in options)]:
-        yield curve, _times(result, options)
+        yield curve, times_of(result, options)
         if options.rmst:
             yield area, options.rmst
     if options.quantiles:
@@ -56,7 +57,7 @@ def sensitivities(result: Fit, options: Namespace) -> Tables:
     """The curves and their differences share one run of as many replicates as the fit had."""
     if "hazard_ratios" not in options:
         return {}
-    views, times = views_of(result), _times(result, options)
+    views, times = views_of(result), times_of(result, options)
     with noted_in(result):
         asked = options.hazard_ratios, result.n_bootstrap, options.reference, len(views) > 1
         curves, differences = sensitivity(views, times, *asked)
@@ -92,6 +93,21 @@ def _differences(result: Fit, options: Namespace) -> Tables:
     return tables
 
 
+def _is_fixed(options: Namespace) -> bool:
+    """Programs read the plain CSV by position, so its rows and columns are fixed."""
+    return options.format == "csv" and not any(name in options for name in _EXTENSIONS)
+
+
+def hazard_ratios(result: Fit, options: Namespace) -> Tables:
+    """With an end they were asked for, and so it is an error if there are none."""
+    if "hazard_ratio_end" in options:
+        with asked_by("--hazard-ratio-end"):
+            return {"hazard_ratio": result.hazard_ratio(options.hazard_ratio_end, options.reference)}
+    if not result.groups or options.format == "table" or _is_fixed(options):
+        return {}
+    return _if_possible("hazard ratio", {"hazard_ratio": partial(result.hazard_ratio, reference=options.reference)})
+
+
 def estimates(result: Fit, options: Namespace) -> Tables:
     """For CSV and JSON, which hold the whole curve and the whole band."""
     tables = {}
@@ -101,15 +117,14 @@ def estimates(result: Fit, options: Namespace) -> Tables:
         if options.band:
             tables["incidence_band" if incidence else "band"] = result.band(incidence=incidence)
         if result.groups:
-            tables[f"{curve}_difference"] = result.compare(curve, _times(result, options), options.reference)
+            tables[f"{curve}_difference"] = result.compare(curve, times_of(result, options), options.reference)
         if options.rmst:
             tables[area] = getattr(result, area)(options.rmst)
         if options.rmst and result.groups:
             tables[f"{area}_difference"] = result.compare(area, options.rmst, options.reference)
     if options.quantiles:
         tables["quantiles"] = result.quantile(options.quantiles)
-    if options.format == "csv" and not any(name in options for name in _EXTENSIONS):
-        # Programs read this CSV by position, so its rows and columns are fixed.
+    if _is_fixed(options):
         return {name: table.drop(columns="p", errors="ignore") for name, table in tables.items()}
     tests = _of_each_curve("equality_test", result.equality_test, options) if result.groups else {}
     return tables | _if_possible("test of equal curves", tests) | _differences(result, options)

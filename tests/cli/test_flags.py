@@ -137,11 +137,13 @@ STUDY_CASES = [
 ]
 # With these the preset real_outcomes reads its table. tests/simulation/test_rehearsal.py has a case for each.
 TABLE_FLAGS = [*(flag for flag, *_ in READINGS), "--data", "--time"]
-# These have tests of their own: below, in test_output.py, in test_treatment.py, or in test_simulation.py.
+# These have tests of their own: below, in test_output.py, test_treatment.py, test_regression.py or test_simulation.py.
 OTHERS = {
     *("--example", "--n-jobs", "--scheduler", "--progress", "--no-progress", "--tolerance", "--repeats"),
     *("--times", "--rmst", "--quantiles", "--band", "--reference", "--strata"),
     *("--ratio", "--hazard-ratios", "--plot-difference", "--plot-sensitivity"),
+    *("--regression", "--regression-outcome", "--regression-time", "--regression-link"),
+    *("--plot-forest", "--hazard-ratio-end", "--pseudo-values"),
     *("--format", "--output", "--plot", "--report", "--preset", "--save", "--show-subjects", "--help"),
 }
 ATTRIBUTES = [
