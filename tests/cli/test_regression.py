@@ -71,8 +71,8 @@ def test_groups_have_hazard_ratios_unasked_but_the_plain_csv_is_unchanged(run):
 
 
 def test_effects_by_subgroup_reach_every_output(run, tmp_path):
-    flags = "--treatment arm --regression 'arm * C(z2)' --regression-time 4"
-    expected = quick_fit(TREATED, treatment="arm", trim=1e-9).regression("arm * C(z2)", "hazard", 4)
+    flags = "--treatment arm --regression 'arm * z2' --regression-time 4"
+    expected = quick_fit(TREATED, treatment="arm", trim=1e-9).regression("arm * z2", "hazard", 4)
     for table in both_forms(run, flags, "regression_effects"):
         close(table.ratio, expected.effects.ratio)
     for table in both_forms(run, flags, "regression_tests"):
