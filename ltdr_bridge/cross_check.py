@@ -265,8 +265,8 @@ def crosscheck(
 
     with collected_warnings() as messages:
         runs = [both(seed), *(both(child_seed(seed, "checks", k)) for k in range(1, repeats) if is_random)]
-        asked = times, tolerance, regression
-        curves = _random_rows(runs, *asked) if is_random else _curve_rows(*runs[0], *asked)
+        asked, (native, r) = (times, tolerance, regression), runs[0]
+        curves = _random_rows(runs, *asked) if is_random else _curve_rows(native, r, *asked)
         rows = [*_model_rows(*runs[0], tolerance / 10), *curves]
     for message in messages:
         if split_code(message)[1] != "no-intervals":

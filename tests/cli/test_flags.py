@@ -20,6 +20,7 @@ from tests.support import CHANNING, cohort, random_cohort
 DATA = cohort().assign(
     arm=np.resize(["a", "b"], 300),
     site=np.resize([1, 2, 7], 300),
+    lone=lambda d: (d.site == 7).astype(int),
     later=lambda d: (d.entry + d.exit * 0.1).clip(upper=d.exit - 0.001),
     longer=lambda d: d.exit + 0.5,
     length=lambda d: (d.exit - d.entry) * 2,
@@ -91,6 +92,13 @@ CASES = [
     ("--cluster site", {"cluster": "site"}, DR, "plain"),
     ("--cluster site,arm", {"cluster": ["site", "arm"]}, DR | {"cluster": "site"}, "plain"),
     ("--sample-strata site", {"sample_strata": "site"}, DR, "plain"),
+    (
+        "--single-cluster adjust",
+        {"single_cluster": "adjust"},
+        DR | {"cluster": "site", "sample_strata": "lone"},
+        "plain",
+    ),
+    ("--frequency site", {"frequency": "site"}, DR, "plain"),
     ("--population enrolled", {"population": "enrolled"}, DR, "plain"),
     ("--treatment arm", {"treatment": "arm"}, DR, "plain"),
     ("--target 7", {"target": 7}, DR | {"treatment": "site"}, "plain"),

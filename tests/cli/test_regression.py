@@ -155,3 +155,11 @@ def test_a_hazard_ratio_on_one_side_only_is_a_disagreement():
 def test_the_crosscheck_refuses_a_malformed_regression(asked):
     with pytest.raises(ltdr.DataError, match="regression must be a dict"):
         ltdr.crosscheck(TREATED, event="event", regression=asked)
+
+
+def test_a_group_of_several_columns_stays_in_one_cell(run, tmp_path):
+    out = run(
+        "--by arm,site --times 3 --ratio --format csv --pseudo-values p.csv", TREATED.assign(site=TREATED.index % 2)
+    )
+    for text in (out, (tmp_path / "out" / "p.csv").read_text()):
+        assert set(pd.read_csv(io.StringIO(text)).group.dropna()) == {"(0, 0)", "(0, 1)", "(1, 0)", "(1, 1)"}

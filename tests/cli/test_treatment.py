@@ -99,7 +99,7 @@ def test_the_report_shows_the_ratios(run, tmp_path):
         ("--treatment arm --plot d.png --plot-difference d.png", "same file name"),
         ("--target 1", "--target needs a column of treatments: give --treatment too"),
         ("--treatment-model forest", "--treatment-model needs"),
-        ("--treatment arm --by arm", "Give --treatment or --by"),
+        ("--treatment arm --by arm", "can be the treatment or by, but not both"),
         ("--treatment arm --target 5", "--target must be one of the arms"),
         ("--hazard-ratios 0,1", "--hazard-ratios must lie between"),
         ("--hazard-ratios a=2", "--hazard-ratios by group needs groups"),
