@@ -25,6 +25,7 @@ nav:
       - Competing causes: causes.md
       - Surveys: surveys.md
       - Treatments: treatments.md
+      - Hazard ratios and regression: regression.md
       - Sensitivity: sensitivity.md
       - Prediction: prediction.md
       - Forests: forests.md

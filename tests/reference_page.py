@@ -20,14 +20,15 @@ import ltdr_bridge as ltdr
 SHARED = ("fit", "predict_survival", "brier_score", "score")
 METHODS = {
     "Fit": [name for name, value in vars(ltdr.Fit).items() if inspect.isfunction(value) and name[0] != "_"],
-    "Cox": (*SHARED, "coefficients", "baseline_hazard"),
+    "Cox": (*SHARED, "coefficients", "baseline_hazard", "test_proportional_hazards", "predict_path"),
+    "RegressionTable": ("summary", "plot_forest"),
     "RelativeRiskForest": ("predict_oob", "predict_path", "brier_score", "tune", "permutation_importance"),
     "Learner": ("predict_survival",),
 }
 
 
 def _call(name, thing):
-    if isinstance(thing, type) and (issubclass(thing, Exception) or name in ("Fit", "Learner")):
+    if isinstance(thing, type) and (issubclass(thing, Exception) or name in ("Fit", "Learner", "RegressionTable")):
         return ""
     given = [p.replace(annotation=p.empty) for p in inspect.signature(thing).parameters.values() if p.name != "self"]
     text = f"{name}{inspect.Signature(given)}".replace("Ellipsis", "...")

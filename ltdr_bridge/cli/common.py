@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..api.fitting import fit
@@ -137,18 +136,9 @@ def fit_from(options: Namespace, **defaults: Any) -> Fit:
     return result
 
 
-def csv_of(table: pd.DataFrame) -> str:
-    """The label of a group of several columns is a tuple, whose commas must be quoted as those of text are."""
-    cells = table.to_numpy(dtype=object, copy=True)
-    for place, value in np.ndenumerate(cells):
-        if isinstance(value, tuple):
-            cells[place] = str(value)
-    return as_csv(pd.DataFrame(cells, columns=table.columns, dtype=object))
-
-
 def emit(options: Namespace, text: Callable[[], str], table: pd.DataFrame, content: dict[str, Any]) -> None:
     """Write the form that --format asks for."""
-    forms = {"table": lambda: f"{text()}\n", "csv": lambda: csv_of(table), "json": lambda: as_json(content)}
+    forms = {"table": lambda: f"{text()}\n", "csv": lambda: as_csv(table), "json": lambda: as_json(content)}
     output = forms[options.format]()
     if options.output:
         write_whole(options.output, output.encode())

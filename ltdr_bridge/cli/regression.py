@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from ..errors import DataError
+from ..report.files import as_csv
 from ..results.fit import Fit
 from ..results.regression import RegressionTable
-from .common import csv_of
 
 _NEEDING_TERMS = ("regression_outcome", "regression_time", "regression_link", "plot_forest")
 
@@ -72,4 +72,4 @@ def pseudo_values_file(result: Fit, times: Any) -> bytes:
     with asked_by("--pseudo-values"):
         table = result.pseudo_values(times)
     table.insert(0, "row", list(table.index))
-    return csv_of(table).encode()
+    return as_csv(table).encode()

@@ -72,7 +72,7 @@ class SubjectTerms(NamedTuple):
 
 @dataclass(frozen=True)
 class Regression:
-    """`terms` has a standardised matrix for each arm or group, and `scales` puts their sampling weights on one scale."""
+    """`terms` has a standardised matrix for each arm or group, and `scales` puts their weights on one scale."""
 
     terms: Sequence[Floats]
     scales: Sequence[float]
@@ -158,19 +158,31 @@ def _influences(arms: Sequence[Fitted], rows: Floats, order: Sequence[Ints] | No
     return found
 
 
+def _of_sizes(influences: Sequence[Floats], size: int) -> Floats:
+    """Draws of the error that is due to the sizes of the groups, which resamples within each group hold fixed."""
+    spreads = np.array([own.sum(axis=0) / np.sqrt(len(own)) for own in influences])
+    return np.random.default_rng(0).standard_normal((size, len(spreads))) @ spreads
+
+
 def regress(arms: Sequence[Fitted], regression: Regression, executor: Executor) -> Quantity:
     """The coefficients of one curve after another, with the fit's own kind of variation."""
     size = max(arm.bootstrap.requested if arm.bootstrap and arm.resampled else 0 for arm in arms)
+    apart = len({arm.source for arm in arms}) > 1
     coefficients, influences = [], []
     for fit, order in regression.fits(arms):
         coefficients.append(fit.coefficients)
-        influences.append({} if size else _influences(arms, fit.influence(), order))
+        influences.append({} if size and not apart else _influences(arms, fit.influence(), order))
     estimate = np.array(coefficients)
+    joined = {source: np.hstack([own[source] for own in influences]) for source in influences[0]}
     if size:
         statistic = replace(regression, start=estimate).coefficients
-        return arms[0].quantity(
-            estimate, resample(arms, statistic, size, arms[0].options, executor, terms_only=True), "dr"
-        )
+        found = resample(arms, statistic, size, arms[0].options, executor, terms_only=True)
+        if apart and found.curves:
+            draws = found.curves["dr"]
+            found = replace(
+                found, curves={"dr": draws + _of_sizes([*joined.values()], len(draws)).reshape(draws.shape)}
+            )
+        return arms[0].quantity(estimate, found, "dr")
     units = {arm.source: arm.analysis.whole.survey.degrees_of_freedom for arm in arms}
-    parts = {source: Variation(np.hstack([own[source] for own in influences]), df) for source, df in units.items()}
+    parts = {source: Variation(joined[source], df) for source, df in units.items()}
     return Quantity(estimate.ravel(), parts)

@@ -12,7 +12,7 @@ from ..data.columns import is_temporal, listing, loose, where
 from ..errors import DataError, warn
 from ..support.arrays import Bools, Floats
 from .dates import holds_dates
-from .patterns import Key, pattern
+from .patterns import Key, lacks_its_dot, pattern
 from .wording import says_unknown, senses, words
 
 _MEANING: dict[Key, float] = {
@@ -84,6 +84,13 @@ class Codes:
                 covers(key, str(_shown(label))) or (raw != key and covers(raw, str(_shown(raw))))
                 for label, key, raw in zip(self.labels, self.keys, self.raw, strict=True)
             ]
+            missed = [not own and lacks_its_dot(key, covers) for own, key in zip(found, self.keys, strict=True)]
+            if any(missed):
+                warn(
+                    f"The range {wanted!r} does not include {self.named(np.array(missed))}. If these are ICD-9 codes "
+                    "without their dot, as 4109 is 410.9, they belong to it: keep only the first three digits.",
+                    "event-coding",
+                )
         return np.array(found, dtype=bool)
 
     def matching(self, wanted: object, keyword: str) -> Bools:

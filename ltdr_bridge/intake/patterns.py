@@ -1,4 +1,4 @@
-"""Many codes written as one: range(390, 460), "390-459", "I20-I25" and "I2*"."""
+"""Many codes written as one: range(390, 460), "390-459", "I20-I25", "I20-25" and "I2*"."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 
 from ..data.columns import loose
+from ..errors import DataError
 
 Key = float | str
 _NUMBER = r"(\d+(?:\.\d+)?)"
@@ -32,9 +33,18 @@ def pattern(wanted: object) -> Callable[[Key, str], bool] | None:
     if ends := re.fullmatch(f"{_NUMBER}-{_NUMBER}", text):
         low, beyond = float(ends[1]), float(ends[2]) + 10.0 ** -len(ends[2].partition(".")[2]) - 1e-9
         return lambda key, _: isinstance(key, float) and low <= key < beyond
-    if ends := re.fullmatch(f"{_LETTERED}-{_LETTERED}", text):
-        first, last = undotted(ends[1]), undotted(ends[2])
+    if ends := re.fullmatch(rf"{_LETTERED}-([a-z]?\d[\d.]*)", text):
+        first, last = undotted(ends[1]), undotted(ends[2] if is_lettered(ends[2]) else text[0] + ends[2])
+        if last < first[: len(last)]:
+            raise DataError(f"The range {wanted!r} ends before it begins. Write both of its ends in full.")
         return lambda _, code: (
             bool(re.match(_LETTERED, own := undotted(code))) and first <= own and own[: len(last)] <= last
         )
     return None
+
+
+def lacks_its_dot(key: Key, covers: Callable[[Key, str], bool]) -> bool:
+    """Whether a number of four or five digits would be covered if it were an ICD-9 code such as 410.9."""
+    if not isinstance(key, float) or not 1000 <= key < 1e5 or not key.is_integer():
+        return False
+    return covers(float(start := str(key)[:3]), start)

@@ -106,6 +106,7 @@ def as_csv(table: pd.DataFrame) -> str:
     """Text is always quoted, so that no separator a spreadsheet may assume can split it."""
 
     def cell(value: object) -> str:
+        value = str(value) if isinstance(value, tuple) else value  # the label of a group of several columns
         if not isinstance(value, str):
             return "" if pd.isna(value) else str(value)
         text = str(_inert(value))

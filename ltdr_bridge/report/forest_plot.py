@@ -18,9 +18,12 @@ def draw_forest(
     labels: Sequence[str], estimate: Floats, lower: Floats, upper: Floats, measure: str, ratio: bool, ax: Axes | None
 ) -> Axes:
     """A row without limits is a reference level, and is drawn hollow. The numbers stand on the right."""
+    from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
     ax, rows, known = new_axes(ax, (7.5, 1.2 + 0.35 * len(labels))), np.arange(len(labels)), ~np.isnan(lower)
+    if len(labels) > 12 and len((figure := ax.figure).axes) == 1 and isinstance(figure, Figure):
+        figure.set_figheight(max(figure.get_figheight(), 1.2 + 0.25 * len(labels)))
     ax.hlines(rows[known], lower[known], upper[known], color=COLOURS[0], linewidth=1.6)
     ax.plot(estimate[known], rows[known], "s", color=COLOURS[0], markersize=5)
     ax.plot(estimate[~known], rows[~known], "s", color=COLOURS[0], markerfacecolor="white", markersize=5)

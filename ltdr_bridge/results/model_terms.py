@@ -18,6 +18,8 @@ from ..support.arrays import Floats
 from .new_rows import _coded_on
 from .views import View
 
+_MOST_COEFFICIENTS = 200
+
 
 class Term(NamedTuple):
     """A variable, factor, spline or interaction: its columns in the matrix, and the name of any reference level's."""
@@ -79,7 +81,11 @@ def _variables(frame: pd.DataFrame, terms: Any, allowed: set[Hashable]) -> tuple
     try:
         found = parse_terms(frame, terms)
     except DataError as error:
-        raise DataError(f"{error} {advice}; add it to covariates and fit again.") from None
+        if "Surv(" in str(terms):
+            raise DataError("terms takes only the right side of a formula, such as 'arm + age'.") from None
+        raise DataError(f"{error} {advice}; if it is missing there, add it to covariates and fit again.") from None
+    if re.search(r"(^|[~+])\s*0\s*(\+|$)|-\s*1\s*(\+|$)", re.sub(r"\(.*\)|`.*`", "", found.formula or "")):
+        raise DataError("A regression always has an intercept, or a baseline hazard. Leave the 0 or -1 out of terms.")
     if others := [name for name in found.columns if name not in allowed]:
         raise DataError(f"{advice}, and {listing(others)} is not. Add it to covariates and fit again.")
     return list(found.columns), found.formula
@@ -92,11 +98,8 @@ def _of_formula(formula: str, frame: pd.DataFrame) -> tuple[Floats, list[str], l
     for term, _, columns in fitted.spec.structure:
         if columns and list(columns) != ["Intercept"]:
             begin = sum(len(own.columns) for own in terms)
-            label = (
-                re.sub(r"\[[^\]]*\]", "", names[begin])
-                if columns[0].endswith("]") or ":" in columns[0]
-                else names[begin]
-            )
+            widest = max(names[begin : begin + len(columns)], key=lambda name: name.count(":"))
+            label = re.sub(r"\[[^\]]*\](?=:|$)", "", widest) if columns[0].endswith("]") or ":" in widest else widest
             absent = [level for level in levels.get(str(term), ()) if f"{term}[T.{level}]" not in columns]
             reference = f"{label}[{absent[0]}]" if len(absent) == 1 else None
             terms.append(Term(label, list(range(begin, begin + len(columns))), reference))
@@ -119,6 +122,11 @@ def model_terms(views: Sequence[View], terms: Any) -> ModelTerms:
     if not variables:
         return ModelTerms(np.empty((len(frame), 0)), [], [], frame)
     values, names, found = _of_columns(frame) if formula is None else _of_formula(formula, frame)
+    if len(names) > _MOST_COEFFICIENTS:
+        raise DataError(
+            f"These terms have {len(names):,} coefficients, and at most {_MOST_COEFFICIENTS} are allowed. Check that "
+            "no continuous variable is taken as a category."
+        )
     for name, column in zip(names, values.T, strict=True):
         require_finite(column, name, frame.index, " Change the formula.")
     if redundant := design_from_frame(pd.DataFrame(values, columns=names)).redundant_columns():

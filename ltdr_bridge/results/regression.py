@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..engine.regression import Regression, regress
-from ..errors import DataError, warn
+from ..errors import DataError
 from ..estimands.regression import LINKS
 from ..inference.limits import Intervals
 from ..inference.quantity import Quantity
@@ -20,10 +20,11 @@ from ..report.forest_plot import draw_forest
 from ..report.text import Block, Heading, Summary
 from ..support.arrays import Floats
 from ..support.checks import check_choice, check_number
-from . import questions
 from .facts import interval_kind, relative_scales
-from .model_terms import ModelTerms, Term, model_terms
-from .views import ONLY_CAUSE, View, families
+from .model_terms import ModelTerms, model_terms
+from .regression_checks import check_events
+from .subgroup_effects import subgroup_effects
+from .views import ONLY_CAUSE, View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ OUTCOMES = {
     "incidence": "the incidence by",
     "time_lost": "the time lost before",
 }
-INTERCEPT, _MOST_SUBGROUPS, _EVENTS_PER_TERM = "Intercept", 12, 10
+INTERCEPT = "Intercept"
 
 
 @public()
@@ -61,8 +62,21 @@ class RegressionTable(pd.DataFrame):
     def _constructor(self) -> type:
         return pd.DataFrame
 
+    def _is_whole(self) -> bool:
+        """A table that the user has rebuilt or cut up is shown as any other DataFrame."""
+        return hasattr(self, "_about") and {"term", "coef", "lower", "upper"} <= set(self.columns)
+
+    def copy(self, deep: bool = True) -> RegressionTable:
+        """A copy that keeps `tests` and `effects`."""
+        found = RegressionTable(pd.DataFrame(self).copy(deep))
+        for name in filter(partial(hasattr, self), self._metadata):
+            setattr(found, name, getattr(self, name).copy())
+        return found
+
     def _with_references(self) -> pd.DataFrame:
         """A factor's reference level, ahead of its other levels, with the coefficient 0 and no limits."""
+        if not self._is_whole():
+            raise DataError("This needs the table as regression gave it, with the columns term, coef, lower and upper.")
         plain, rows = pd.DataFrame(self), []
         for row in plain.to_dict("records"):
             if (name := self._about["references"].get(row.get("term"))) is not None:
@@ -81,10 +95,10 @@ class RegressionTable(pd.DataFrame):
         return Summary(blocks)
 
     def __repr__(self) -> str:
-        return str(self.summary())
+        return str(self.summary()) if self._is_whole() else repr(pd.DataFrame(self))
 
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        return (self.summary() if self._is_whole() else pd.DataFrame(self))._repr_html_()
 
     def plot_forest(self, ax: Axes | None = None, *, effects: bool = False) -> Axes:
         """Draw each term's ratio or coefficient with its limits; with `effects`, those of the treatment by subgroup.
@@ -97,7 +111,7 @@ class RegressionTable(pd.DataFrame):
         if table.empty:
             raise DataError(
                 "There is nothing to draw: "
-                + ("the treatment has no interaction." if effects else "the model has no terms.")
+                + ("there are no effects by subgroup." if effects else "the model has no terms.")
             )
         names = table[table.columns[: table.columns.get_loc("coef")]].astype(str)
         if effects:
@@ -136,69 +150,13 @@ def _combined(found: Quantity, weights: Floats) -> Quantity:
     return found.mapped(weights @ found.estimate, lambda rows: rows @ weights.T)
 
 
-def _gaps(views: Sequence[View], model: ModelTerms) -> Iterator[tuple[View, Floats, pd.DataFrame]]:
-    """For each arm but the first: how each subject's terms differ from theirs in the first arm, and their variables."""
-    begins = iter(np.cumsum([0, *(len(view.fitted.analysis.arm) for view in views)]))
-    for family in families(views) if views[0].fitted.analysis.treated else ():
-        base, *others = (slice(begin := next(begins), begin + len(view.fitted.analysis.arm)) for view in family)
-        for view, rows in zip(family[1:], others, strict=True):
-            if family[0].label == views[0].label:
-                yield view, model.values[rows] - model.values[base], model.frame[base]
-
-
-def _subgroup_effects(views: Sequence[View], model: ModelTerms) -> tuple[pd.DataFrame, Floats, list[int]]:
-    """The names of the effects, their weights on the coefficients, and the columns of the treatment's interactions.
-
-    A modifier with many values is shown at the subjects who are nearest to its quartiles.
-    """
-    gaps, varying = list(_gaps(views, model)), np.zeros(len(model.names), dtype=bool)
-    arms = dict.fromkeys(view.label for view, _, _ in gaps)
-    by_arm = {arm: np.vstack([own for view, own, _ in gaps if view.label == arm]) for arm in arms}
-    for own in by_arm.values():
-        varying |= np.ptp(own, axis=0) > 1e-9 * np.abs(model.values).max(axis=0)
-    labels = " ".join(term.label for term in model.terms if varying[term.columns].any())
-    modifiers = [name for name in model.frame if re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", labels)]
-    modifiers, names, weights = [name for name in modifiers if name != views[0].fitted.options.treatment], [], []
-    for arm, own in by_arm.items() if modifiers else ():
-        frame = pd.concat([rows[modifiers] for view, _, rows in gaps if view.label == arm], ignore_index=True)
-        shown = frame.drop_duplicates().sort_values(modifiers).index
-        if len(shown) > _MOST_SUBGROUPS and len(modifiers) == 1:
-            shown = frame.sort_values(modifiers).index[(np.array([0.25, 0.5, 0.75]) * len(frame)).astype(int)]
-        for row in shown if len(shown) <= _MOST_SUBGROUPS else ():
-            values = (f"{v:.4g}" if isinstance(v, float) else v for v in (frame[name][row] for name in modifiers))
-            names.append((", ".join(map("{} = {}".format, modifiers, values)), arm, views[0].label))
-            weights.append(own[row])
-    return (
-        pd.DataFrame(names, columns=["subgroup", "group", "reference"]),
-        np.array(weights),
-        np.flatnonzero(varying).tolist(),
-    )
-
-
-def _check_time(views: Sequence[View], time: float, n_terms: int, curves: Sequence[int]) -> None:
-    for view in views:
-        with view.named():
-            questions.values([time]).arguments(view, view.fitted.curve("dr"))  # warns of a time outside the data
-    events = np.zeros(max(curves) + 1)
-    for cohort in (view.fitted.cohort for view in views):
-        outcome, cause = cohort.sample.outcome, cohort.sample.cause
-        counted = outcome.event & outcome.beyond(cohort.start) & ~outcome.beyond(time)
-        events[curves] += [(counted if curve == 0 else counted & (cause == curve - 1)).sum() for curve in curves]
-    if not (fewest := events[curves].min()):
-        raise DataError(f"There are no events{' of one of the causes' * (len(curves) > 1)} by time {time:g}.")
-    if fewest < _EVENTS_PER_TERM * n_terms:
-        warn(
-            f"There are only {fewest:.0f} events by time {time:g}, which is fewer than {_EVENTS_PER_TERM} for each "
-            "coefficient. The estimates can be biased and their intervals too narrow. Use fewer terms or a later time.",
-            "few-events",
-        )
-
-
 def _about(views: Sequence[View], model: ModelTerms, outcome: str, time: float, link: str) -> dict[str, Any]:
     measure = {"identity": "Difference", "logit": "Odds ratio"}.get(link) or {
         "hazard": "Hazard ratio",
         "risk": "Risk ratio",
-    }.get(outcome, "Ratio")
+        "incidence": "Risk ratio",
+        "survival": "Ratio of survival",
+    }.get(outcome, "Ratio of means")
     meaning = (
         "Each coef is a difference."
         if link == "identity"
@@ -226,7 +184,7 @@ def regression(views: Sequence[View], terms: Any, outcome: str, time: float, lin
         options.cause_names if by_cause else [ONLY_CAUSE] * (outcome in ("incidence", "time_lost"))
     )
     curves = list(range(1, len(causes) + 1)) if by_cause else [0]
-    _check_time(views, time, len(model.names), curves)
+    check_events(views, model, time, curves, ratios=link != "identity")
 
     centre, scale = model.values.mean(axis=0), model.values.std(axis=0)
     standardised = np.hstack((np.ones((len(model.values), intercept)), (model.values - centre) / scale))
@@ -237,23 +195,20 @@ def regression(views: Sequence[View], terms: Any, outcome: str, time: float, lin
     with one_thread():
         found = regress(arms, asked, Executor(options.n_jobs, options.progress))
 
-    names, weights, interactions = _subgroup_effects(views, model)
-    tested = [term for term in model.terms if len(term.columns) > 1] + [Term("interaction", interactions)] * bool(
-        interactions
-    )
+    names, weights, interaction = subgroup_effects(views, model)
+    tested: list[tuple[str, Floats]] = [
+        (term.label, np.eye(len(scale))[term.columns]) for term in model.terms if len(term.columns) > 1
+    ]
+    tested += [("interaction", interaction)] * bool(len(interaction))
     intervals, tables, tests, effects = Intervals(options.interval, options.level), [], [], []
     for k, cause in enumerate(causes or [None]):
-        own, label = (
-            _combined(found.take(np.arange(len(unscale)) + k * len(unscale)), unscale),
-            {"cause": cause} if causes else {},
-        )
+        standard = found.take(np.arange(len(unscale)) + k * len(unscale))
+        own, label = _combined(standard, unscale), {"cause": cause} if causes else {}
         tables.append(
             pd.DataFrame({**label, "term": [INTERCEPT] * intercept + model.names}).join(_rows(own, intervals, link))
         )
-        slopes = own.take(np.arange(intercept, len(unscale)))
-        tests += [
-            {**label, "term": term.label, **slopes.take(np.array(term.columns)).wald()._asdict()} for term in tested
-        ]
+        slopes, standard = (each.take(np.arange(intercept, len(unscale))) for each in (own, standard))
+        tests += [{**label, "term": name, **_combined(standard, rows).wald()._asdict()} for name, rows in tested]
         if len(names):
             effects.append(
                 pd.DataFrame(label, names.index).join(names).join(_rows(_combined(slopes, weights), intervals, link))
@@ -262,4 +217,6 @@ def regression(views: Sequence[View], terms: Any, outcome: str, time: float, lin
     table.tests = pd.DataFrame(tests, columns=[*label, "term", "chisq", "f", "df", "df2", "p"])
     table.effects = pd.concat(effects, ignore_index=True) if effects else pd.DataFrame()
     table._about = _about(views, model, outcome, time, link)
+    if len(interaction) and not len(names):
+        table._about["note"] += " The treatment's effect is not listed by subgroup, because there are too many."
     return table

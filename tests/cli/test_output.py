@@ -36,10 +36,10 @@ def expected_tables(whole_band):
         band += [[t, *own[own.time <= t][COLUMNS].iloc[-1]] for t in times]
     return {
         "survival": [[t, *values] for (_, t), values in survival.items()],
-        "survival_difference": [[t, *difference(survival["a", t], survival["b", t])] for t in (2.75, 3.25)],
+        "survival_difference": [[t, *difference(survival["a", t], survival["b", t], 0.8)] for t in (2.75, 3.25)],
         "band": band,
         "rmst": [[4, *rmst[arm]] for arm in "ab"],
-        "rmst_difference": [[4, *difference(rmst["a"], rmst["b"])]],
+        "rmst_difference": [[4, *difference(rmst["a"], rmst["b"], 0.8)]],
         "quantiles": [[0.4, *SLOW[arm].quantile(0.4, 0.8)] for arm in "ab"],
     }
 
@@ -74,7 +74,7 @@ def test_the_text_and_the_report_show_each_table_once(ltdr_command, file, tmp_pa
     out = ltdr_command("estimate", file, *FLAGS, *ASKED, "--report", tmp_path / "a.html")[1]
     expected = np.concatenate(list(expected_tables(whole_band=False).values()))
     for text in (out, (tmp_path / "a.html").read_text(encoding="utf-8")):
-        rows = np.array(printed_rows(text))
+        rows = np.delete(printed_rows(text), 6, axis=0)  # the hazard ratio, which has its own tests
         # Four times of the band of the difference follow the bands, and the difference in the quantile comes last.
         band = len(expected) - 5 + np.arange(4)
         close(np.delete(rows, [*band, -1], axis=0), expected, 5.1e-5)

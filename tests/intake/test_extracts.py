@@ -71,6 +71,7 @@ def test_a_censoring_code_other_than_0():
         ({434: 459.9, 151: 140}, "390-459", "140-239"),
         ({}, "4*", "*"),
         (ICD10, "I*", "C00-C97"),
+        (ICD10, ["I20-25", "I60-99"], "C00-97"),
         (ICD10, ["I20-I25", "i6*", "I99"], ["C16.0", "C34-C61"]),
     ],
 )
@@ -87,6 +88,7 @@ def test_ranges_and_prefixes(codes, heart, cancer):
     [
         ({"a": ["I2", "I63"], "b": "*"}, r'write "I2\*"'),
         ({"a": "I*", "b": "I20-I25"}, "belongs to both"),
+        ({"a": "I25-20"}, "ends before it begins"),
         ({"a": "J*"}, "'a', which has no events"),
         ({"a": "*", "b": ...}, "Only one"),
         ({"a": ["I*", "suicde"], "b": "*"}, "Did you mean 'suicide'"),
@@ -95,6 +97,12 @@ def test_ranges_and_prefixes(codes, heart, cancer):
 def test_causes_that_are_refused(causes, message):
     with pytest.raises(ltdr.DataError, match=message):
         fit(icd10().replace({"icd": {"C61": "suicide"}}), event="icd", causes=causes)
+
+
+@pytest.mark.parametrize("heart", ["390-459", range(390, 460)])
+def test_a_range_warns_of_codes_without_their_dot(heart):
+    result = fit(read("code_range_for_cause").replace({"icd": {434: 4349}}), event="icd", causes={"a": heart, "b": "*"})
+    assert any("4349" in message and "first three digits" in message for message in result.warnings)
 
 
 def test_a_label_that_looks_like_a_range_is_a_label():

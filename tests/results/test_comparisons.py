@@ -83,7 +83,8 @@ def test_the_test_of_equal_curves_can_be_quoted():
 
 
 def test_a_question_leaves_the_fit_as_it_was(tmp_path):
-    fit = quick_fit(cohort("short_follow_up"))
+    data = cohort("short_follow_up")
+    fit = quick_fit(data.assign(event=data.event * (data.exit < 4)))  # a curve that reaches 0 draws no warning
     before = list(fit.warnings), str(fit)
     fit.survival(999), fit.summary([999]), fit.to_html(tmp_path / "a.html", [999])
     assert (fit.warnings, str(fit)) == before and "Time 999 is beyond" in (tmp_path / "a.html").read_text("utf-8")

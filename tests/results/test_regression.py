@@ -1,5 +1,6 @@
 """Regressions, hazard ratios and pseudo-values, against R and against whole populations."""
 
+import copy
 import json
 import pickle
 
@@ -13,8 +14,8 @@ from tests.support import DATA, Z, close, cohort, quick_fit
 
 EXPECTED = json.loads((DATA / "cohorts" / "expected_regression.json").read_text())
 TREATED = cohort("treated").assign(
-    meno=lambda d: np.where(d.z2 > 0, "post", "pre"), grade=np.resize(["I", "II", "III"], 500), w=np.arange(500) % 3 + 1.5,
-    family=np.arange(500) % 90, cause=lambda d: d.event * (1 + d.index % 2),
+    meno=lambda d: np.where(d.z2 > 0, "post", "pre"), grade=np.resize(["I", "II", "III"], 500),
+    w=np.arange(500) % 3 + 1.5, family=np.arange(500) % 90, cause=lambda d: d.event * (1 + d.index % 2),
 )  # fmt: skip
 LIMITS = ["se", "lower", "upper"]
 
@@ -36,8 +37,8 @@ def test_with_complete_data_it_is_coxph_and_glm(r, survey):
     data = TREATED.assign(entry=0.0, exit=np.ceil(TREATED.exit * 4) / 4, event=1)
     robjects.globalenv["d"] = ltdr.r.to_r(data if survey else data.assign(w=1.0, family=data.index))
     fit = quick_fit(data, covariates=["z1", "grade", "arm"], **survey)
-    cox = """local({{m <- survival::coxph(survival::Surv(pmin(exit, 4), exit <= 4) ~ {}, d, weights = w, cluster = family,
-        ties = "breslow"); c(coef(m), sqrt(diag(vcov(m))))}})"""
+    cox = """local({{m <- survival::coxph(survival::Surv(pmin(exit, 4), exit <= 4) ~ {}, d, weights = w,
+        cluster = family, ties = "breslow"); c(coef(m), sqrt(diag(vcov(m))))}})"""
     close(
         fit.regression("z1 + grade", "hazard", 4)[["coef", "se"]].T.stack(), robjects.r(cox.format("z1 + grade")), 1e-6
     )
@@ -80,8 +81,13 @@ def test_an_indicator_gives_the_comparison(options, bootstrap):
     close(hazards.ratio, ratios.estimate, 1e-8)
     if not bootstrap:
         close(hazards.p, ratios.p, 1e-7)
-    elif paired:
-        close(hazards.se / (ratios.se / ratios.estimate), 1, 0.1)
+
+
+@pytest.mark.parametrize("options", [{"by": "arm"}, {"treatment": "arm", "event": "cause", "causes": [1, 2]}])
+def test_linearised_replicates_of_a_hazard_ratio_spread_as_refitted_ones_do(options):
+    fit = quick_fit(TREATED, bootstrap=60, cluster="family", **options)
+    hazards, ratios = fit.regression(["arm"], "hazard", 3.5), fit.hazard_ratio(3.5)
+    close(hazards.se / (ratios.se / ratios.estimate), 1, 0.1)
 
 
 @pytest.mark.parametrize("exact", [True, False])
@@ -125,7 +131,7 @@ def test_either_model_wrong_gives_the_population(censoring, wrong, start):
 @pytest.mark.parametrize("options", [{}, {"treatment": "arm"}, {"event": "cause", "causes": [1, 2], "start": 1.5}])
 def test_pooled_times_and_quick_replicates_stay_near_the_exact_ones(options, monkeypatch):
     data = ltdr.simulate("treated", 2200, 0).observed.assign(cause=lambda d: d.event * (1 + d.index % 2))
-    exact, near = (quick_fit(data, exact=flag, bootstrap=6, **options) for flag in (True, "auto"))
+    exact, near = (quick_fit(data, exact=flag, bootstrap=24, **options) for flag in (True, "auto"))
     for outcome in ("hazard", "rmst"):
         expected, found = (fit.regression(Z, outcome, 4) for fit in (exact, near))
         close((found.coef - expected.coef) / expected.se, 0, 0.05)
@@ -185,10 +191,55 @@ def test_pseudo_values_of_a_treatment():
         ({}, (Z, "hazard", 0.5), "no events by time 0.5"),
         ({}, ("1", "hazard", 3), "at least one term"),
         ({}, ("z1 + I(2 * z1)", "risk", 3), "follows from the terms before it"),
-        ({"by": "arm"}, (["arm"], "hazard", 1.03), "no solution"),
-        ({"folds": 3}, (Z, "hazard", 1e3), "number at risk falls to 0"),
+        ({}, ("0 + z1", "risk", 3), "always has an intercept"),
+        ({}, ("C(z1)", "risk", 3), "499 coefficients"),
+        ({}, ("Surv(exit, event) ~ z1", "risk", 3), "right side"),
     ],
 )
 def test_refusals(options, arguments, message):
     with pytest.raises(ltdr.DataError, match=message):
         quick_fit(TREATED, **options).regression(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("usual", "other"), [("arm * z1", "arm + arm:z1"), ("arm * grade", "grade + arm:grade"), ("arm * meno", "arm:meno")]
+)
+def test_the_test_of_interaction_is_the_same_however_the_model_is_written(usual, other):
+    fit = quick_fit(
+        TREATED.assign(arm=np.where(TREATED.arm, "b", "a")), treatment="arm", covariates=["z1", "grade", "meno"]
+    )
+    first, second = (fit.regression(terms, "hazard", 4).tests.iloc[-1] for terms in (usual, other))
+    assert first.df == second.df == (2 if "grade" in usual else 1) and second.term == "interaction"
+    close(first.p, second.p, 1e-6)
+    assert "meno" not in fit.regression("arm:meno", "hazard", 4).tests.term.tolist()
+
+
+@pytest.mark.parametrize("options", [{}, {"treatment": "arm"}])
+@pytest.mark.parametrize("label", ["a", "z"])
+def test_a_category_without_events_has_no_ratio(options, label):
+    data = TREATED.assign(site=np.where((TREATED.event == 0) & (TREATED.index % 4 == 0), label, "m"))
+    fit = quick_fit(data, covariates=["z1", "site"], **options)
+    for outcome, link in (("hazard", None), ("risk", "log")):
+        with pytest.raises(ltdr.DataError, match=rf"site\[{label}\] has no events"):
+            fit.regression(["site"], outcome, 4, link)
+    with pytest.warns(ltdr.LTDRWarning, match=rf"Only 0 of the events by time 4 are in site\[{label}\]"):
+        fit.regression(["site"], "risk", 4)
+
+
+def test_resamples_allow_for_the_random_sizes_of_the_groups():
+    """With complete data the pooled risk is a binomial share. Nearly all of its variance lies between these groups."""
+    data = TREATED.assign(entry=0.0, event=1, early=TREATED.exit.rank(pct=True) < 0.48)
+    fit = quick_fit(data, by="early", covariates=["z1"], bootstrap=200)
+    row = fit.regression("1", "risk", data.exit.median()).iloc[0]
+    close([row.coef, row.se / np.sqrt(0.25 / 500) / 100], [0.5, 0.01], 0.0015)
+
+
+def test_a_copy_keeps_the_tests_and_a_rebuilt_table_prints():
+    table = quick_fit(TREATED, covariates=["z1", "grade"]).regression(
+        "z1 + C(grade, levels=['III', 'II', 'I'])", "risk", 3
+    )
+    assert table.tests.term.tolist() == ["C(grade, levels=['III', 'II', 'I'])"]
+    assert repr(table.copy()) == repr(copy.deepcopy(table)) == repr(table)
+    assert repr(ltdr.RegressionTable(table)) == repr(pd.DataFrame(table))
+    table.set_index("term", inplace=True)
+    assert "z1" in repr(table)

@@ -15,14 +15,14 @@ from ...data.design import Design
 from ...data.formula import formula_columns
 from ...data.outcome import Outcome
 from ...data.stored_formula import StoredFormula
-from ...errors import DataError
+from ...errors import DataError, warn
 from ...support.arrays import Floats
 from ..inputs import as_frame
 
 
 def _cluster_column(frame: pd.DataFrame, cluster: Hashable) -> pd.Series:
     if not isinstance(cluster, Hashable):
-        raise DataError("cluster must be the name of a column of X, not the values themselves.")
+        raise DataError("cluster must be the name of one column of X, and not a list of values or of names.")
     return find_column(frame, cluster, "cluster")
 
 
@@ -59,6 +59,8 @@ def read_clusters(X: Any, cluster: Hashable | None, outcome: Outcome, weights: F
     column = _cluster_column(as_frame(X), cluster)
     codes = pd.factorize(column)[0].astype(np.int64)
     require_finite(np.where(codes < 0, np.nan, 0), cluster, column.index)
-    if np.ptp(codes if weights is None else codes[weights > 0]) == 0:
+    if (count := len(np.unique(codes if weights is None else codes[weights > 0]))) == 1:
         raise DataError(f"All rows are in one cluster of {cluster!r}, and robust errors need several.")
+    if count <= 15:
+        warn(f"There are only {count} clusters, so the intervals are too narrow.", "few-clusters")
     return replace(outcome, cluster=codes)
