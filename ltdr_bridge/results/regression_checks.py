@@ -54,7 +54,7 @@ def check_events(views: Sequence[View], model: ModelTerms, time: float, curves: 
     name, fewest = min(_by_category(model, events), key=lambda pair: pair[1], default=("", np.inf))
     if ratios and not fewest:
         raise DataError(
-            f"The regression has no solution, because {name} has no events{when}. Merge categories, or use a later time."
+            f"There is no ratio, because {name} has no events{when}. Merge categories, or use a later time."
         )
     if fewest < _EVENTS_PER_CATEGORY:
         warn(
