@@ -119,8 +119,8 @@ def test_steps_by_the_score_reach_the_fit_of_the_resample(n, sites, tied):
     exact = ltdr.Cox().fit(resample[TERMS], resample, resample.w)
     moved = (exact.coef_ - refitter.model.coef_) * refitter.scale
     assert np.linalg.norm(found.coefficients - exact.coef_ * refitter.scale) < 0.05 * np.linalg.norm(moved)
-    design, outcome = arrays(data)
-    risks, time = np.exp(refitter.standardised(design).take(np.arange(50), 0) @ found.coefficients), data.exit.median()
+    _, outcome = arrays(data)
+    risks, time = np.exp(refitter.x.take(np.arange(50), 0) @ found.coefficients), data.exit.median()
     hazard = found.hazard[np.searchsorted(outcome.intervals.times, time, side="right")]
     close(np.exp(-risks * hazard), exact.predict_survival(data[TERMS].head(50), [time])[:, 0], 0.005)
 

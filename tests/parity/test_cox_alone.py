@@ -125,7 +125,7 @@ def test_refusals():
         "'z1' is missing": lambda: ltdr.Cox(formula="z1").fit(data.assign(z1=data.z1.shift()), data),
         "'k' is missing": lambda: ltdr.Cox(formula="z1", cluster="k").fit(data.assign(k=data.k.shift()), data),
         "one cluster": lambda: ltdr.Cox(formula="z1", cluster="note").fit(data, data),
-        "name of a column": lambda: ltdr.Cox(cluster=data.family).fit(data, data),
+        "name of one column": lambda: ltdr.Cox(cluster=data.family).fit(data, data),
         "robust=False": lambda: ltdr.Cox(cluster="k", robust=False).fit(data, data),
         "not seen in training": lambda: model.predict_survival(data.assign(k=9), 2),
         "same X, y": lambda: model.test_proportional_hazards(data[1:], data[1:]),

@@ -42,7 +42,7 @@ def test_only_a_curve_that_has_not_reached_zero_warns_of_times_beyond_the_data()
 def test_a_grouped_summary_says_each_thing_once():
     summary = pregnancies().summary()
     headings = re.findall(r"^(.+)\n-+$", summary, re.MULTILINE)
-    assert headings[0] == "Survival under left truncation" and len(set(headings)) == len(headings) == 7
+    assert headings[0] == "Survival under left truncation" and len(set(headings)) == len(headings) == 8
     assert summary.count("Whose curve") == summary.count("Intervals") == 1
     assert "group = control 1,013 1,013" in words(summary) and "group = exposed 173 173" in words(summary)
     assert "group = exposed: induced abortion (38), live birth (92), spontaneous abortion (43)" in words(summary)
