@@ -7,6 +7,7 @@ from .errors import BackendError, DataError, LTDRWarning
 from .version import __version__
 
 if _TYPE_CHECKING:
+    from .api.auc import auc
     from .api.fitting import fit
     from .api.metrics import brier_score, calibration, concordance, plot_calibration
     from .backends.lifelines import Lifelines
@@ -34,6 +35,7 @@ _HOMES = {
     "RelativeRiskForest": "learners.forest.model",
     "SplineCox": "learners.spline.model",
     "Stack": "learners.stack.model",
+    "auc": "api.auc",
     "brier_score": "api.metrics",
     "calibration": "api.metrics",
     "concordance": "api.metrics",
@@ -60,6 +62,7 @@ __all__ = [
     "SplineCox",
     "Stack",
     "__version__",
+    "auc",
     "brier_score",
     "calibration",
     "concordance",

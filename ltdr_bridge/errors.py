@@ -83,6 +83,16 @@ def recorded_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
+def without_warnings(*codes: str) -> Iterator[None]:
+    """Pass on all our warnings but those with these codes."""
+    with collected_warnings() as messages:
+        yield
+    for message in messages:
+        if split_code(message)[1] not in codes:
+            pass_on(message)
+
+
+@contextmanager
 def labelled(label: str) -> Iterator[None]:
     """Say which model or group the warnings and data errors raised inside are about, unless the `label` is empty."""
     prefix = f"{label}: " * bool(label)

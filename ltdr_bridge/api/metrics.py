@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..learners.scored import scored
+from ..learners.inputs import as_frame, as_outcome_frame, read_outcome, read_weights, require_same_order
 from ..metrics.brier import BrierScore
 from ..metrics.calibration import calibration_table, default_given, default_time
 from ..metrics.concordance import concordance_of, log_risks
 from ..report.calibration import draw_calibration
+from ..results.fit import Fit
 from ..support.checks import check_count, check_flag, check_number
+from .judged import given_risks, judged, predictions, split_causes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,8 +31,9 @@ def concordance(model: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
 
     Parameters
     ----------
-    model : a fitted learner
-        One of ours, your own, or a scikit-learn Pipeline or search that ends in one.
+    model : a fitted learner, a `Fit`, or a risk for each row
+        The learner is one of ours, your own, or a scikit-learn Pipeline or search that ends in one. A `Fit` is judged
+        by its event model. With a vector, higher means an earlier event, and `X` may be None.
     X, y
         The covariates as the model's `fit` took them, and the entry, exit and event. Use rows that it was not fitted
         to, above all for a forest.
@@ -46,13 +51,18 @@ def concordance(model: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
     X, y = data[["z1", "z2"]], data[["entry", "exit", "event"]]
     ltdr.concordance(ltdr.Cox().fit(X[:150], y[:150]), X[150:], y[150:])
     """
-    found = scored(model, X, y, sample_weight)
+    if (risks := given_risks(model, len(as_outcome_frame(y)))) is not None:
+        require_same_order(model=model, y=y, sample_weight=sample_weight)
+        weights = read_weights(sample_weight, len(risks))
+        return concordance_of(risks, read_outcome(y), np.ones(len(risks)) if weights is None else weights, None)
+    found = judged(model, X, y, sample_weight)
     return concordance_of(log_risks(found.curves, len(found.rows)), found.rows, found.case_weights, found.stratum)
 
 
 def brier_score(
-    model: Any, X: Any, y: Any, sample_weight: Any = None, *, times: Any = None, censoring: str = "after_entry"
-) -> float:
+    model: Any, X: Any, y: Any, sample_weight: Any = None, *, times: Any = None, censoring: str = "after_entry",
+    cause: Hashable | None = None,
+) -> float:  # fmt: skip
     """The mean squared error of each person's predicted survival from their own entry, lower being better.
 
     Parameters
@@ -64,13 +74,23 @@ def brier_score(
     censoring : "after_entry" or "before_entry"
         As in `fit`. The censored are made up for by weights, which assume that censoring is unrelated to the
         covariates.
+    cause : optional
+        Score the incidence that a `Fit` predicts for this cause. The event column of `y` then holds the fit's names of
+        the causes, and 0 for the censored.
 
     Returns
     -------
     float
     """
-    found = scored(model, X, y, sample_weight)
-    return BrierScore(found.design, found.rows, found.weights, times, censoring).of(found.curves)
+    if cause is not None and not isinstance(model, Fit):
+        raise DataError("cause needs a model of all the causes: the result of ltdr.fit with causes=.")
+    y, own = split_causes(y, cause)
+    found = judged(model, X, y, sample_weight)
+    score = BrierScore(found.design, found.rows, found.weights, times, censoring).checked()
+    if own is None:
+        return score.of(found.curves)
+    predicted = predictions(model, as_frame(X, len(y)), score.times, found.rows.entry, cause)
+    return score.of_predictions(predicted, own[:, None] & ~score.alive)
 
 
 def calibration(
@@ -105,7 +125,7 @@ def calibration(
     """
     groups, level = check_count("groups", groups, 1), check_number("level", level, 0, 1)
     time = None if time is None else check_number("time", time)
-    found = scored(model, X, y, sample_weight)
+    found = judged(model, X, y, sample_weight)
     if not found.case_weights.any():
         raise DataError("Nobody can be scored: every sample_weight is 0.")
     given = default_given(found.rows, found.case_weights, time) if given is None else check_number("given", given)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..data.design import Design
 from ..data.outcome import Outcome
-from ..errors import DataError, warn
+from ..errors import DataError, warn, without_warnings
 from ..support.arrays import Floats, blocks
 from ..support.checks import check_times
 from .curves import Curves
@@ -223,11 +223,12 @@ class BaseLearner:
 
         self.require_fitted()
         design, rows, weights = read_scored(X if self._names else None, y, sample_weight, self._names, self._levels)
-        return BrierScore(design, rows, weights, times, censoring).of(self.curves_for(design))
+        return BrierScore(design, rows, weights, times, censoring).checked().of(self.curves_for(design))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Minus the integrated Brier score, for scikit-learn's model selection."""
-        return -self.brier_score(X, y, sample_weight)
+        with without_warnings("short-follow-up"):  # a search compares its candidates on the same rows
+            return -self.brier_score(X, y, sample_weight)
 
     def tabulate(self, curves: Curves, n_rows: int, times: Any) -> Floats:
         steps = curves.steps_at(check_times(times) + self._tolerance)

@@ -10,17 +10,18 @@ import numpy as np
 from ..data.design import Design
 from ..data.outcome import Outcome
 from ..data.risk_sets import product_limit_hazard
-from ..errors import DataError
+from ..errors import DataError, warn
 from ..learners.curves import Curves, SharedCurve
 from ..learners.forest.ensemble import Ensemble
 from ..learners.forest.parameters import growth_for
 from ..learners.inputs import with_weight
 from ..learners.paths import Paths
-from ..support.arrays import Floats
+from ..support.arrays import Bools, Floats
 from ..support.checks import check_choice, check_times
 
 # Times at which a subject had less chance than this of still being followed are not scored.
 _LEAST_FOLLOWED = 0.05
+_MOST_LEFT_OUT = 0.05
 
 
 def _scoring_times(rows: Outcome, weights: Floats | None) -> Floats:
@@ -72,12 +73,29 @@ class BrierScore:
         self.weights = scored / np.maximum(np.where(self.alive, followed, at_exit), _LEAST_FOLLOWED)
         if weights is not None:
             self.weights *= weights[:, None]
+        entered = (entry < self.times) * (1 if weights is None else weights[:, None])
+        self.left_out = (entered * (followed < _LEAST_FOLLOWED)).sum(axis=0) / np.maximum(entered.sum(axis=0), 1e-300)
+
+    def checked(self) -> BrierScore:
+        """For a score that is reported, and not only compared with others on the same rows."""
+        if self.left_out.mean() > _MOST_LEFT_OUT:
+            warn(
+                f"The Brier score leaves out {self.left_out.mean():.0%} of those who have entered, on average over its "
+                f"times, because hardly anybody is followed as long as they would need. This begins at time "
+                f"{self.times[self.left_out > 0].min():g}. The score can still compare models on these rows, but it "
+                "describes only the recent entrants. For a score of everybody, give earlier times.",
+                "short-follow-up",
+            )
+        return self
 
     def of(self, curves: Curves) -> float:
         """Rows without a prediction (NaN) are left out."""
-        predicted = Paths.of(self.rows).survival(curves, self.times)
+        return self.of_predictions(Paths.of(self.rows).survival(curves, self.times), self.alive)
+
+    def of_predictions(self, predicted: Floats, happened: Bools) -> float:
+        """Both are (rows, times), and the predictions are conditional on each row's entry."""
         counted = self.weights * ~np.isnan(predicted)
-        errors, totals = (counted * np.nan_to_num(self.alive - predicted) ** 2).sum(axis=0), counted.sum(axis=0)
+        errors, totals = (counted * np.nan_to_num(happened - predicted) ** 2).sum(axis=0), counted.sum(axis=0)
         if not totals.any():
             raise DataError("Nobody can be scored: all are yet to enter, censored, or in every tree's sample.")
         return float(np.mean(errors[totals > 0] / totals[totals > 0]))

@@ -34,7 +34,7 @@ def log_risks(curves: Curves, size: int) -> Floats:
     return np.log(np.maximum(risks, LEAST_CHANCE))
 
 
-def _ranks(values: Floats) -> Ints:
+def ranks_of(values: Floats) -> Ints:
     """From 1."""
     distinct, position = np.unique(values, return_inverse=True)
     is_new = np.diff(distinct, prepend=-np.inf) > _NOISE * np.maximum(np.abs(distinct), 1)
@@ -80,7 +80,7 @@ def concordance_of(log_risk: Floats, rows: Outcome, weights: Floats, stratum: In
     time = np.where(moves < 0, rows.entry_rank[row], rows.exit_rank[row])
     turn = np.where(moves == 0, 1, 2 * ((moves > 0) & rows.event[row]))
     order = np.lexsort((turn, -time) if stratum is None else (turn, -time, stratum[row]))
-    concordant, pairs = _sweep(_ranks(log_risk)[row[order]], weights[row[order]], moves[order])
+    concordant, pairs = _sweep(ranks_of(log_risk)[row[order]], weights[row[order]], moves[order])
     if pairs <= 0:
         raise DataError("No pair can be compared: nobody is under observation at the time of another's event.")
     return float(np.clip(concordant / pairs, 0, 1))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
+
+import pandas as pd
 
 from ..report.checks import Diagnostics
 from ..report.text import Block
 from .fit import Fit
+from .new_rows import Coding
 from .summary import Request, summary_blocks
 from .views import View
 
@@ -29,3 +32,12 @@ def blocks_of(fit: Fit, request: Request) -> list[Block]:
 def write_report(fit: Fit, path: str, checks: Diagnostics, show_subjects: bool, request: Request | None = None) -> None:
     """The report, with checks that have already been made."""
     fit._write_page(path, checks, request or Request(), show_subjects)
+
+
+def predicting_columns(fit: Fit, rows: pd.DataFrame) -> list[Hashable]:
+    """The columns of `rows` that the fit's predictions depend on."""
+    fitted = [view.fitted for view in fit._views if not view.fitted.estimation.eventless]
+    options = fitted[0].options
+    groups = [*(options.group_columns if options.by is not None else ()), options.treatment]
+    found = [name for own in fitted for name in Coding(own, fitted).columns_of(rows)]
+    return list(dict.fromkeys(name for name in (*found, *groups) if name in rows))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...data.design import Design
 from ...data.outcome import Outcome
-from ...errors import DataError, warn
+from ...errors import DataError, warn, without_warnings
 from ...support.arrays import Floats, Ints
 from ...support.checks import check_count, check_jobs, check_number, check_seed
 from ..base import public
@@ -205,9 +205,9 @@ class RelativeRiskForest(PathLearner):
         return np.delete(weights, self._weightless)
 
     def _scorer(self, sample_weight: Any, times: Any, censoring: str) -> tuple[Any, Curves]:
+        """The score of the training rows, and their out-of-bag curves."""
         from ...metrics.brier import BrierScore
 
-        """The score of the training rows, and their out-of-bag curves."""
         ensemble = self._with_rows()
         design, rows = Design(ensemble.x, self._names, self._levels), ensemble.outcome
         score = BrierScore(design, rows, self._out_of_bag_weights(sample_weight), times, censoring)
@@ -230,7 +230,7 @@ class RelativeRiskForest(PathLearner):
         if X is not None or y is not None:
             return super().brier_score(X, y, sample_weight, times=times, censoring=censoring)
         score, curves = self._scorer(sample_weight, times, censoring)
-        return score.of(curves)
+        return score.checked().of(curves)
 
     def tune(
         self,
@@ -253,7 +253,8 @@ class RelativeRiskForest(PathLearner):
             raise DataError("tune needs at least one value each of max_features and min_samples_leaf.")
         seed = check_seed(self.random_state)
         trials = (self.unfitted_copy().set_params(**pair, random_state=seed).fit(X, y, sample_weight) for pair in pairs)
-        scores = [trial.brier_score(censoring=censoring) for trial in trials]
+        with without_warnings("short-follow-up"):
+            scores = [trial.brier_score(censoring=censoring) for trial in trials]
         self.tuning_ = pd.DataFrame(pairs, dtype=object).assign(brier_score=scores)
         return self.set_params(**pairs[int(np.argmin(scores))], random_state=seed).fit(X, y, sample_weight)
 
