@@ -103,3 +103,17 @@ def test_refusals(score, model, y, more, message):
 def test_a_fit_refuses_rows_that_it_cannot_predict():
     with pytest.raises(ltdr.DataError, match="no prediction for"):
         ltdr.brier_score(quick_fit(DATA), DATA.assign(z1=pd.Series(DATA.z1[1:])), DATA)
+
+
+@pytest.mark.parametrize(
+    ("event", "cause", "expected", "tolerance"),
+    [
+        (COMPLETE.cause, 1, [0.4948709422, 0.5316143455], 1e-9),
+        (DATA.event, None, [0.5454903504, 0.5802297292], 0.01),
+        (DATA.cause, 1, [0.5202900593, 0.5800942651], 0.01),
+    ],
+)
+def test_without_truncation_it_is_that_of_risk_regression(event, cause, expected, tolerance):
+    """From Score of riskRegression 2022.11.28. Under censoring it is another estimator, with errors over 0.03."""
+    y = DATA.assign(entry=0.0, event=event)
+    close(ltdr.auc(DATA.z1 + DATA.z2, DATA[Z], y, times=[3, 4], cause=cause).auc, expected, tolerance)
