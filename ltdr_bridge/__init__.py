@@ -8,6 +8,7 @@ from .version import __version__
 
 if _TYPE_CHECKING:
     from .api.auc import auc
+    from .api.explaining import partial_dependence, plot_importance, plot_partial_dependence
     from .api.fitting import fit
     from .api.metrics import brier_score, calibration, concordance, plot_calibration
     from .backends.lifelines import Lifelines
@@ -43,7 +44,10 @@ _HOMES = {
     "fit": "api.fitting",
     "load_channing": "data.examples",
     "load_pregnancies": "data.examples",
+    "partial_dependence": "api.explaining",
     "plot_calibration": "api.metrics",
+    "plot_importance": "api.explaining",
+    "plot_partial_dependence": "api.explaining",
     "read_cohort": "io",
     "simulate": "simulation.draw",
 }
@@ -70,7 +74,10 @@ __all__ = [
     "fit",
     "load_channing",
     "load_pregnancies",
+    "partial_dependence",
     "plot_calibration",
+    "plot_importance",
+    "plot_partial_dependence",
     "read_cohort",
     "simulate",
 ]

@@ -18,7 +18,7 @@ from ..results.internals import predicting_columns
 from ..support.arrays import Floats
 from ..support.checks import check_number, check_times
 from .fitting import fit
-from .judged import given_risks, judged, predictions, split_causes
+from .judged import given_risks, hazard_between, judged, predictions, split_causes
 
 _RISK, _WEIGHT = "the rank of the risk", "the sampling weight"
 
@@ -34,11 +34,7 @@ def _risks(
         found = predictions(model, frame, times, since, cause)
         return 1 - found if cause is None else found, predicting_columns(model, frame)
     own = judged(model, X, y, None)
-    if len(own.rows) < len(y):
-        raise DataError("Some rows have a category that the model was not trained on. Leave them out.")
-    steps = own.curves.steps_at(np.append(since, times) + own.rows.tolerance)
-    hazards = own.curves.hazard_each(np.tile(steps, (len(y), 1)))
-    return hazards[:, 1:] - hazards[:, :1], [name for name in own.design.names if name in frame] or every
+    return hazard_between(own, len(y), since, times), [name for name in own.design.names if name in frame] or every
 
 
 def _with_risk(covariates: pd.DataFrame, risks: Floats) -> pd.DataFrame:

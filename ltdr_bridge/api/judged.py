@@ -52,6 +52,15 @@ def judged(model: Any, X: Any, y: Any, sample_weight: Any) -> Scored:
     return scored(model, X, y, sample_weight)
 
 
+def hazard_between(found: Scored, size: int, since: float, times: Floats) -> Floats:
+    """The cumulative hazard of each of the `size` rows that were given, as (rows, times)."""
+    if len(found.rows) < size:
+        raise DataError("Some rows have a category that the model was not trained on. Leave them out.")
+    steps = found.curves.steps_at(np.append(since, times) + found.rows.tolerance)
+    hazards = found.curves.hazard_each(np.tile(steps, (size, 1)))
+    return np.maximum(hazards[:, 1:] - hazards[:, :1], 0)
+
+
 def given_risks(model: Any, size: int) -> Floats | None:
     """None if `model` is not a vector."""
     if hasattr(model, "fit") or isinstance(model, Fit | str) or not hasattr(model, "__len__"):

@@ -10,9 +10,10 @@ import pandas as pd
 
 from ..errors import DataError
 from ..learners.inputs import as_frame, as_outcome_frame, read_outcome, read_weights, require_same_order
+from ..learners.risks import log_risks
 from ..metrics.brier import BrierScore
 from ..metrics.calibration import calibration_table, default_given, default_time
-from ..metrics.concordance import concordance_of, log_risks
+from ..metrics.concordance import concordance_of
 from ..report.calibration import draw_calibration
 from ..results.fit import Fit
 from ..support.checks import check_count, check_flag, check_number

@@ -94,8 +94,18 @@ class BrierScore:
 
     def of_predictions(self, predicted: Floats, happened: Bools) -> float:
         """Both are (rows, times), and the predictions are conditional on each row's entry."""
+        shares, errors = self._errors(predicted, happened)
+        return float((shares * errors).sum() / shares.shape[1])
+
+    def with_influences(self, curves: Curves) -> tuple[float, Floats]:
+        """The score, and each row's influence on it if the predictions and the weights are held fixed."""
+        shares, errors = self._errors(Paths.of(self.rows).survival(curves, self.times), self.alive)
+        by_time = (shares * errors).sum(axis=0)
+        return float(by_time.mean()), (shares * (errors - by_time)).mean(axis=1)
+
+    def _errors(self, predicted: Floats, happened: Bools) -> tuple[Floats, Floats]:
+        """Each row's share of the weight, and its squared error, at the times at which anybody is scored."""
         counted = self.weights * ~np.isnan(predicted)
-        errors, totals = (counted * np.nan_to_num(happened - predicted) ** 2).sum(axis=0), counted.sum(axis=0)
-        if not totals.any():
+        if not (used := (totals := counted.sum(axis=0)) > 0).any():
             raise DataError("Nobody can be scored: all are yet to enter, censored, or in every tree's sample.")
-        return float(np.mean(errors[totals > 0] / totals[totals > 0]))
+        return counted[:, used] / totals[used], np.nan_to_num(happened - predicted)[:, used] ** 2

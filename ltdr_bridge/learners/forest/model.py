@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..inputs import (
     row_labels,
 )
 from ..paths import PathLearner
+from ..risks import log_risks
 from .ensemble import Condensed, Ensemble
 from .parameters import LARGE, growth_for, suits_bins
 
@@ -150,6 +152,19 @@ class RelativeRiskForest(PathLearner):
     def curves_for(self, design: Design) -> Curves:
         return self._ensemble.curves(design.values, check_jobs(self.n_jobs))
 
+    def predict(self, X: Any) -> Floats:
+        """A risk score for each row, which is higher for an earlier event. `concordance` ranks people by it.
+
+        It is the logarithm of the mean cumulative hazard over the middle 90% of `times_`.
+        """
+        design = self.read_rows(X)
+        return log_risks(self.curves_for(design), len(design))
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import RegressorTags
+
+        return replace(super().__sklearn_tags__(), estimator_type="regressor", regressor_tags=RegressorTags())
+
     def _with_rows(self) -> Ensemble:
         self.require_fitted()
         if isinstance(self._ensemble, Condensed):
@@ -259,18 +274,29 @@ class RelativeRiskForest(PathLearner):
         return self.set_params(**pairs[int(np.argmin(scores))], random_state=seed).fit(X, y, sample_weight)
 
     def permutation_importance(self, n_repeats: int = 5, *, censoring: str = "after_entry") -> pd.DataFrame:
-        """How much the out-of-bag Brier score rises when a covariate is shuffled: its mean and SD over repeats."""
+        """How much the out-of-bag Brier score rises when a covariate is shuffled.
+
+        Returns
+        -------
+        DataFrame
+            `importance` and `sd` are the mean and the SD over the shuffles. `se` is the standard error that is due to
+            the subjects who are scored, with the forest held fixed, and `lower` and `upper` are its 95% limits.
+        """
         check_count("n_repeats", n_repeats, 2)
         score, curves = self._scorer(None, None, censoring)
-        base, rng = score.of(curves), np.random.default_rng(self._seed)
-        rises = np.empty((len(self._names), n_repeats))
+        (base, before), rng = score.with_influences(curves), np.random.default_rng(self._seed)
+        rises, moved = np.empty((len(self._names), n_repeats)), np.zeros((len(self._names), len(before)))
         for j, repeat in np.ndindex(rises.shape):
             x = self._with_rows().x.copy()
             rng.shuffle(x[:, j])
-            rises[j, repeat] = score.of(self._out_of_bag(x, for_score=True)) - base
-        return pd.DataFrame(
-            {"covariate": self._names, "importance": rises.mean(axis=1), "sd": rises.std(axis=1, ddof=1)}
-        )
+            shuffled, after = score.with_influences(self._out_of_bag(x, for_score=True))
+            rises[j, repeat] = shuffled - base
+            moved[j] += (after - before) / n_repeats
+        subject = self._with_rows().outcome.subject
+        se = np.array([np.linalg.norm(own if subject is None else np.bincount(subject, own)) for own in moved])
+        mean = rises.mean(axis=1)
+        table = pd.DataFrame({"covariate": self._names, "importance": mean, "sd": rises.std(axis=1, ddof=1)})
+        return table.assign(se=se, lower=mean - 1.96 * se, upper=mean + 1.96 * se)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
