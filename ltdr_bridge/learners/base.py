@@ -184,6 +184,12 @@ class BaseLearner:
             raise AttributeError("feature_names_in_")
         return np.array(self._names, dtype=object)
 
+    @feature_names_in_.setter
+    def feature_names_in_(self, names: Any) -> None:
+        """SHAP assigns None before it passes arrays, which are read by position anyway."""
+        if names is not None:
+            raise AttributeError("feature_names_in_ is set by fit.")
+
     def fit(self: Self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to covariates `X` (rows, columns) and `y`, which holds entry, exit and event.
 

@@ -69,6 +69,7 @@ def test_scikit_learn_inspects_the_risk_score():
     forest = ltdr.RelativeRiskForest(30, random_state=0).fit(DATA[Z], DATA)
     risks = forest.predict(DATA[Z])
     assert pd.Series(risks).corr(DATA.z1 + 0.4 * DATA.z2) > 0.7
+    forest.feature_names_in_ = None  # as SHAP's KernelExplainer does
     close(forest.predict(DATA[Z].to_numpy()[:3]), risks[:3])
     close(ltdr.concordance(risks, None, DATA), ltdr.concordance(forest, DATA[Z], DATA))
     found = inspection.partial_dependence(forest, DATA[Z], ["z1"], grid_resolution=3)
