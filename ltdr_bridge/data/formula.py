@@ -141,6 +141,18 @@ def _typed_like(column: pd.Series, trained: pd.Series, is_code: bool) -> Any:
     return values.astype(trained.dtype) if whole.all() else values
 
 
+def _evaluated_on_new(spec: Any, typed: pd.DataFrame, formula: str, spelling: Spelling) -> Any:
+    """formulaic only warns of a category that it has not seen."""
+    from formulaic.errors import DataMismatchWarning
+
+    with _explained("evaluate", formula, spelling), warnings.catch_warnings():
+        warnings.simplefilter("error", DataMismatchWarning)
+        try:
+            return spec.get_model_matrix(typed, context=_functions())
+        except DataMismatchWarning:
+            raise ValueError("the new rows have a category that was not seen in training.") from None
+
+
 class FittedFormula:
     """`formula` with the knots, centres and categories of `data`. `design` holds its terms for those rows.
 
@@ -171,8 +183,6 @@ class FittedFormula:
 
     def on(self, rows: pd.DataFrame) -> Design:
         """The same terms for new rows, which must have no missing values."""
-        from formulaic.errors import DataMismatchWarning
-
         new = {
             variable: _typed_like(
                 find_column(rows, name, "in the formula"), self._training[variable], variable in self._spelling.codes
@@ -181,12 +191,7 @@ class FittedFormula:
         }
         # The training rows go along, to expose a term such as I(x - x.mean()), whose meaning the new rows would change.
         typed = pd.concat((self._training, pd.DataFrame(new, index=pd.RangeIndex(len(rows)))), ignore_index=True)
-        with _explained("evaluate", self.formula, self._spelling), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            try:
-                matrix = self.spec.get_model_matrix(typed, context=_functions())
-            except DataMismatchWarning:
-                raise ValueError("the new rows have a category that was not seen in training.") from None
+        matrix = _evaluated_on_new(self.spec, typed, self.formula, self._spelling)
         design, size = self._design(matrix), len(self._training)
         if not same_design(design.take(slice(size)), self.design):
             raise DataError(

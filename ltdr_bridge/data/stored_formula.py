@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from collections.abc import Hashable
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ import pandas as pd
 from ..errors import DataError
 from .columns import find_column, require_finite
 from .design import Design
-from .formula import FittedFormula, _explained, _functions, _typed_like
+from .formula import FittedFormula, _evaluated_on_new, _typed_like
 from .formula_text import Spelling
 
 
@@ -74,7 +73,6 @@ class StoredFormula(NamedTuple):
     def on(self, rows: pd.DataFrame) -> Design:
         """The terms for these rows, which must have no missing values."""
         from formulaic import Formula, ModelSpec
-        from formulaic.errors import DataMismatchWarning
         from formulaic.parser.types import Factor
 
         spelling, typed = Spelling(**self.spelling), {}
@@ -90,12 +88,7 @@ class StoredFormula(NamedTuple):
                 name: (Factor.Kind.CATEGORICAL, {"categories": own}) for name, own in self.categories.items()
             },
         )
-        with _explained("evaluate", self.formula, spelling), warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)
-            try:
-                matrix = spec.get_model_matrix(pd.DataFrame(typed, pd.RangeIndex(len(rows))), context=_functions())
-            except DataMismatchWarning:
-                raise ValueError("the new rows have a category that was not seen in training.") from None
+        matrix = _evaluated_on_new(spec, pd.DataFrame(typed, pd.RangeIndex(len(rows))), self.formula, spelling)
         frame = pd.DataFrame(matrix).rename(columns=spelling.restore)
         design = Design(
             np.ascontiguousarray(frame[list(self.terms)], np.float64), tuple(self.terms), (None,) * len(self.terms)
