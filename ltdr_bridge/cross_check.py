@@ -69,6 +69,8 @@ def _twins(model: Any, option: str) -> tuple[BaseLearner, BaseLearner]:
     if isinstance(given, RelativeRiskForest | forests.RelativeRiskForest):
         shared = {name: getattr(given, name) for name in forests.RelativeRiskForest().get_params()}
         shared |= {"random_state": None, "n_cuts": shared["n_cuts"] or 10}
+        if shared["max_features"] == "auto":
+            shared["max_features"] = "sqrt"
         native = RelativeRiskForest(**shared, aggregate="survival")
         native.takes_weights = False  # so that it gets the same training rows as R's
         return native, forests.RelativeRiskForest(**shared)

@@ -163,11 +163,14 @@ def _codes(given: Any) -> tuple[Any, ...]:
 
 
 def _causes(raw: Options) -> Causes | None:
-    given: Any = raw.causes
-    if given is None:
+    if raw.causes is None:
         return None
     if raw.event_value is not None:
         raise DataError("causes names the codes of the event column, so give event= and leave event_value out.")
+    return as_causes(raw.causes)
+
+
+def as_causes(given: Any) -> Causes:
     if not isinstance(given, Mapping):
         codes = _as_tuple(given)
         if any(isinstance(_frozen(code), tuple) for code in codes) or len(set(codes)) < len(codes):

@@ -83,6 +83,10 @@ class Design:
                 return found
         return ModelMatrix.plain(self.numeric().values - centre)
 
+    def blank_counts(self) -> Ints:
+        """For each column. Only a forest on its own is given a design with blanks."""
+        return np.asarray(np.isnan(self.values).sum(axis=0))
+
     def constant_columns(self) -> list[Hashable]:
         """Columns that vary by rounding noise at most."""
         return [

@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..learners.competing import CompetingCurves
 from ..learners.curves import Curves, few_curves
-from ..nuisance.competing import CompetingCurves
 from ..support.arrays import Floats, Ints, blocks, kernel
 from .doubly_robust import DoublyRobust
 from .grid import Layout

@@ -47,6 +47,11 @@ class Piped(External):
     def unfitted_copy(self) -> Piped:
         return Piped(copy.deepcopy(self.model))
 
+    def for_resample(self, template: BaseLearner) -> BaseLearner:
+        successor = template.unfitted_copy().as_given()
+        self.last.underlying()._pass_on(successor.steps[-1][1])
+        return Piped(successor)
+
     def seed_with(self, seed: int) -> None:
         self.last.seed_with(seed)
         unset = [k for k, v in self.model[:-1].get_params().items() if k.endswith("__random_state") and v is None]

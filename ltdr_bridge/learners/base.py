@@ -93,6 +93,7 @@ class BaseLearner:
     flexible = False
     r_package: str | None = None
     _copes_with_constants = False
+    _takes_blanks = False
     _advice_on_counts: str | None = "divide them by their mean"  # None if it does not matter what the weights are
     _on_resample = False  # `fit` is being given a fold or resample of rows that have been checked
 
@@ -144,13 +145,20 @@ class BaseLearner:
         """What to fit to a resample, given that this learner was fitted from `template`."""
         return template
 
+    def _pass_on(self, successor: Any) -> None:
+        """Tell an unfitted learner of the same kind what this one chose, so that a resample need not choose again."""
+
     def require_fitted(self) -> None:
         if not hasattr(self, "times_"):
             raise DataError(f"This {type(self).__name__} is not fitted yet: call fit first.")
 
     def read_rows(self, X: Any) -> Design:
         self.require_fitted()
-        return read_new_rows(X, self._names, self._levels)
+        return read_new_rows(X, self._names, self._levels, self._takes_blanks)
+
+    def _read_scored(self, X: Any, y: Any, sample_weight: Any) -> tuple[Design, Outcome, Floats | None]:
+        self.require_fitted()
+        return read_scored(X if self._names else None, y, sample_weight, self._names, self._levels, self._takes_blanks)
 
     def _lone_categories(self, design: Design) -> list[Hashable]:
         """Categories and indicators with one value, as a rare one has in a training set of cross-validation."""
@@ -202,7 +210,8 @@ class BaseLearner:
         if sample_weight is not None and not self.takes_weights:
             raise DataError(f"{type(self).__name__} takes no case weights.")
         covariates = X if self.uses_covariates else None
-        return self._fit_rows(*read_training(covariates, y, sample_weight, self.strata_names(), self._on_resample))
+        rules = self.strata_names(), self._on_resample, self._takes_blanks
+        return self._fit_rows(*read_training(covariates, y, sample_weight, *rules))
 
     def _fit_rows(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
         if not self._on_resample:
@@ -227,8 +236,7 @@ class BaseLearner:
         """
         from ..metrics.brier import BrierScore
 
-        self.require_fitted()
-        design, rows, weights = read_scored(X if self._names else None, y, sample_weight, self._names, self._levels)
+        design, rows, weights = self._read_scored(X, y, sample_weight)
         return BrierScore(design, rows, weights, times, censoring).checked().of(self.curves_for(design))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:

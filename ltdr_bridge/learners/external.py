@@ -137,6 +137,11 @@ class Subclassed(External):
         inner: BaseLearner = self.model.underlying()
         return inner
 
+    def for_resample(self, template: BaseLearner) -> BaseLearner:
+        successor = template.unfitted_copy()
+        self.model._pass_on(successor.as_given())
+        return successor
+
     def unfitted_copy(self) -> Subclassed:
         return Subclassed(copy.deepcopy(self.model))
 

@@ -17,6 +17,7 @@ from ..data.outcome import Outcome
 from ..errors import DataError, warn
 from ..intake.events import as_events
 from ..support.arrays import Floats
+from ..support.checks import check_times
 
 
 def as_frame(X: Any, rows: int | None = None) -> pd.DataFrame:
@@ -151,14 +152,29 @@ def _with_declared_levels(design: Design, frame: pd.DataFrame) -> Design:
     values, levels = design.values.copy(), list(design.levels)
     for j, (_, column) in enumerate(frame.items()):
         if isinstance(column.dtype, pd.CategoricalDtype):
-            values[:, j], levels[j] = column.cat.codes, tuple(column.cat.categories.tolist())
+            values[:, j], levels[j] = column.cat.codes.where(column.notna()), tuple(column.cat.categories.tolist())
     return Design(values, design.names, tuple(levels))
 
 
+def _check_values(values: Floats, name: Hashable, index: pd.Index, blanks: bool) -> None:
+    if not blanks:
+        require_finite(values, name, index)
+    elif np.isinf(values).any():
+        raise DataError(f"Column {name!r} is infinite in {where(index, np.isinf(values))}.")
+
+
 def read_training(
-    X: Any, y: Any, sample_weight: Any, categorical: Sequence[Hashable] = (), resample: bool = False
+    X: Any,
+    y: Any,
+    sample_weight: Any,
+    categorical: Sequence[Hashable] = (),
+    resample: bool = False,
+    blanks: bool = False,
 ) -> tuple[Design, Outcome, Floats | None]:
-    """A `resample` keeps the categories that none of its rows has, and may hold copies of one subject."""
+    """A `resample` keeps the categories that none of its rows has, and may hold copies of one subject.
+
+    With `blanks`, a missing covariate is NaN instead of an error.
+    """
     outcome = read_outcome(y, resample)
     frame = as_frame(X, len(outcome))
     require_same_length(len(frame), len(outcome))
@@ -168,7 +184,7 @@ def read_training(
         raise DataError("There are no events in y, or none with a positive weight.")
     design = design_from_frame(frame, [find_column(frame, name, "strata").name for name in categorical])
     for name, values in zip(design.names, design.values.T, strict=True):
-        require_finite(values, name, frame.index)
+        _check_values(values, name, frame.index, blanks)
     return _with_declared_levels(design, frame) if resample else design, outcome, weights
 
 
@@ -183,7 +199,7 @@ def _named_frame(X: Any, names: tuple[Hashable, ...], rows: int | None = None) -
 
 
 def read_scored(
-    X: Any, y: Any, sample_weight: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...]
+    X: Any, y: Any, sample_weight: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...], blanks: bool = False
 ) -> tuple[Design, Outcome, Floats | None]:
     """Rows to score a model on, without those that it cannot predict for lack of their category."""
     require_same_order(X=X, y=y, sample_weight=sample_weight)
@@ -202,10 +218,11 @@ def read_scored(
             )
     if not known.any():
         raise DataError("No row can be scored: each has a category that was not seen in training.")
-    return read_new_rows(frame[known], names, levels), outcome.take(known), None if weights is None else weights[known]
+    design = read_new_rows(frame[known], names, levels, blanks)
+    return design, outcome.take(known), None if weights is None else weights[known]
 
 
-def read_new_rows(X: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...]) -> Design:
+def read_new_rows(X: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...], blanks: bool = False) -> Design:
     """`X` in the columns and category codes of the training data. An array goes by position."""
     frame = _named_frame(X, names)
     values = np.empty((len(frame), len(names)))
@@ -222,8 +239,27 @@ def read_new_rows(X: Any, names: tuple[Hashable, ...], levels: tuple[Levels, ...
                     f"{where(frame.index, unseen)}, which was not seen in training ({listing(labels, 10)})."
                 )
             values[:, j] = np.where(codes < 0, np.nan, codes)
-        require_finite(values[:, j], name, frame.index)
+        _check_values(values[:, j], name, frame.index, blanks)
     return Design(values, names, levels)
+
+
+def read_given(given: Any, rows: pd.DataFrame) -> Floats:
+    """NaN where a row's own time is missing."""
+    if isinstance(given, str):
+        values = as_numbers(find_column(rows, given, "given"))
+    elif np.ndim(given) == 0:
+        values = np.full(len(rows), check_times(given, "given")[0])
+    elif np.shape(given) == (len(rows),):
+        require_same_order(new_rows=rows, given=given)
+        values = as_numbers(pd.Series(given, name="given"))
+    else:
+        raise DataError(
+            f"given must be a number, a column name, or one number for each of the {len(rows):,} rows; "
+            f"it has the shape {np.shape(given)}."
+        )
+    if np.isinf(values).any():
+        raise DataError(f"given is infinite in {where(rows.index, np.isinf(values))}.")
+    return values
 
 
 def outcome_to_frame(outcome: Outcome) -> pd.DataFrame:

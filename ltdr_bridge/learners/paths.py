@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..data.design import Design
 from ..data.outcome import Outcome
 from ..errors import warn
 from ..support.arrays import Bools, Floats, Ints, blocks
@@ -48,14 +49,17 @@ class Paths(NamedTuple):
     def last_rows(self) -> Ints:
         return self.order[np.append(self.begins[1:], len(self.order)) - 1]
 
-    def survival(self, curves: Curves, times: Floats) -> Floats:
-        """(subjects, times), given survival to the first entry. A row's covariates hold until the next row's entry."""
+    def spans(self) -> Floats:
+        """From when until when each row's covariates hold, which is until the next row's entry."""
         until = np.empty(len(self.rows))
         until[self.order] = np.append(self.rows.entry[self.order][1:], np.inf)
         until[self.last_rows] = np.inf
-        tolerance = self.rows.tolerance
-        ends = curves.steps_at(np.column_stack((self.rows.entry, until)) + tolerance)
-        factors, steps = np.empty((len(self.rows), len(times))), curves.steps_at(times + tolerance)
+        return np.column_stack((self.rows.entry, until)) + self.rows.tolerance
+
+    def survival(self, curves: Curves, times: Floats) -> Floats:
+        """(subjects, times), given survival to the first entry."""
+        ends, steps = curves.steps_at(self.spans()), curves.steps_at(times + self.rows.tolerance)
+        factors = np.empty((len(self.rows), len(times)))
         if isinstance(curves, ProportionalCurves | StratifiedCurves):  # their hazards outlast an underflow of the curve
             hazards = curves.hazard_each(ends)
             for rows in blocks(len(self.rows), len(times)):
@@ -89,6 +93,8 @@ class PathLearner(BaseLearner):
         require_same_order(X=X, y=y)
         design, rows = self.read_rows(X), read_outcome(frame)
         require_same_length(len(design), len(rows))
-        curves, paths = self.curves_for(design), Paths.of(rows)
-        index = pd.Index(frame["id"]) if "id" in frame else frame.index
-        return pd.DataFrame(paths.survival(curves, at), index=index[paths.first_rows], columns=at)
+        paths, index = Paths.of(rows), pd.Index(frame["id"]) if "id" in frame else frame.index
+        return pd.DataFrame(self._along(paths, design, at), index=index[paths.first_rows], columns=at)
+
+    def _along(self, paths: Paths, design: Design, times: Floats) -> Floats:
+        return paths.survival(self.curves_for(design), times)

@@ -19,7 +19,7 @@ from .adapters import is_pipeline
 from .base import BaseLearner
 from .curves import Curves, PredictedCurves, StratifiedCurves
 from .external import External, is_overridden
-from .inputs import read_outcome, read_scored, read_weights, require_same_length, require_same_order
+from .inputs import read_outcome, read_weights, require_same_length, require_same_order
 
 
 class Scored(NamedTuple):
@@ -44,8 +44,7 @@ class _Rows:
 
 
 def _of_ours(model: BaseLearner, X: Any, y: Any, sample_weight: Any) -> Scored:
-    model.require_fitted()
-    design, rows, weights = read_scored(X if model._names else None, y, sample_weight, model._names, model._levels)
+    design, rows, weights = model._read_scored(X, y, sample_weight)
     curves = model.curves_for(design)
     return Scored(curves, design, rows, weights, curves.stratum if isinstance(curves, StratifiedCurves) else None)
 

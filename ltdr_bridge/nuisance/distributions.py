@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
+from ..learners.competing import CompetingCurves
 from ..learners.curves import Curves, SharedCurve
 from ..support.arrays import Floats
-from .competing import CompetingCurves
 from .observation import AfterEntry, ByEntry
 from .protocol import Table
 

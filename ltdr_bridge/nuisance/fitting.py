@@ -11,12 +11,12 @@ from ..data.cohort import Sample
 from ..data.outcome import Outcome
 from ..errors import DataError, labelled
 from ..learners.base import BaseLearner
+from ..learners.competing import CompetingCurves
 from ..learners.cox.model import Cox
 from ..learners.curves import Curves, PredictedCurves, SharedCurve
 from ..learners.product_limit import ProductLimit
 from ..support.arrays import Floats, Ints
 from ..support.streams import child_seed, stream
-from .competing import CompetingCurves
 from .distributions import NO_JUMPS, Distributions
 from .imputation import points_of
 from .observation import ByEntry

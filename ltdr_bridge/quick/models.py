@@ -12,11 +12,11 @@ import numpy as np
 
 from ..data.cohort import Sample
 from ..data.risk_sets import product_limit_hazard
+from ..learners.competing import CompetingCurves
 from ..learners.cox.model import Cox
 from ..learners.cox.refit import RiskRows
 from ..learners.curves import Curves, ProportionalCurves
 from ..learners.product_limit import ProductLimit
-from ..nuisance.competing import CompetingCurves
 from ..nuisance.fitting import Models
 from ..nuisance.imputation import points_of
 from ..nuisance.plan import ModelPlan, model_names

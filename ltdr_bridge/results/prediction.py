@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.columns import as_numbers, find_column, listing, where
+from ..data.columns import find_column, listing, where
 from ..data.design import Design
 from ..data.formula import known_codes
 from ..data.frames import as_pandas
@@ -17,10 +17,10 @@ from ..engine.analysis import ArmFit
 from ..engine.fitted import Fitted
 from ..errors import DataError, warn
 from ..learners.base import warn_beyond_range
+from ..learners.competing import CompetingCurves
 from ..learners.curves import Curves
-from ..learners.inputs import require_same_order
+from ..learners.inputs import read_given
 from ..learners.paths import exhausted
-from ..nuisance.competing import CompetingCurves
 from ..nuisance.distributions import NO_JUMPS
 from ..nuisance.plan import model_names
 from ..support.arrays import Floats, Ints, blocks
@@ -42,25 +42,6 @@ def _read_rows(new_rows: Any) -> pd.DataFrame:
             f"new_rows must be a pandas DataFrame, a polars or pyarrow table or a dict, not a {type(rows).__name__}."
         )
     return rows
-
-
-def _read_given(given: Any, rows: pd.DataFrame) -> Floats:
-    """NaN where a row's own time is missing."""
-    if isinstance(given, str):
-        values = as_numbers(find_column(rows, given, "given"))
-    elif np.ndim(given) == 0:
-        values = np.full(len(rows), check_times(given, "given")[0])
-    elif np.shape(given) == (len(rows),):
-        require_same_order(new_rows=rows, given=given)
-        values = as_numbers(pd.Series(given, name="given"))
-    else:
-        raise DataError(
-            f"given must be a number, a column name, or one number for each of the {len(rows):,} rows; "
-            f"it has the shape {np.shape(given)}."
-        )
-    if np.isinf(values).any():
-        raise DataError(f"given is infinite in {where(rows.index, np.isinf(values))}.")
-    return values
 
 
 def _view_numbers(views: Sequence[View], rows: pd.DataFrame) -> Ints:
@@ -134,21 +115,6 @@ def _survival(curves: Curves, given: Floats, times: Floats) -> Floats:
     return np.where(steps > begins, np.exp(-np.maximum(hazard - at_given, 0)), 1)
 
 
-def _incidence(curves: CompetingCurves, given: Floats, times: Floats) -> Floats:
-    """As (rows, causes, times). Each fall of the survival is shared among the causes by their hazards."""
-    begins, steps = curves.steps_at(given)[:, None], curves.steps_at(times)
-    every = np.arange(min(begins.min(), steps.min()), steps.max() + 1)
-    incidence = np.empty((len(given), len(curves.causes), steps.shape[1]))
-    places = np.broadcast_to(steps - every[0], (len(given), steps.shape[1]))
-    for rows in blocks(len(given), len(every) * len(curves.causes), 1 << 20):
-        surviving, each = curves.by_cause(rows, every)
-        survival = np.cumprod(np.where(every > begins[rows], surviving, 1), axis=1)
-        shares = (1 - each) / np.maximum((1 - each).sum(axis=0), np.finfo(float).tiny)
-        totals = np.cumsum((0.0 - np.diff(survival, prepend=1.0)) * shares, axis=2)
-        incidence[rows] = np.take_along_axis(totals, places[None, rows], 2).transpose(1, 0, 2)
-    return incidence
-
-
 def _mean_over_folds(design: Design, given: Floats, times: Floats, incidence: bool, fitted: ArmFit) -> Floats:
     """As (rows, curves, times); NaN for a row that some model can say nothing about."""
     sample, total = fitted.estimation.sample, np.zeros(())
@@ -158,7 +124,7 @@ def _mean_over_folds(design: Design, given: Floats, times: Floats, incidence: bo
         causes = [models[name].curves_for(design) if name in models else NO_JUMPS for name in names]
         curves = CompetingCurves(causes, len(design), exact=True) if sample.n_causes else causes[0]
         if incidence and isinstance(curves, CompetingCurves):
-            found = _incidence(curves, given, times)
+            found = curves.incidence(given, times)
         else:
             found = _survival(curves, given, times)[:, None]
             found = 1 - found if incidence else found
@@ -186,7 +152,7 @@ def predict(
             "risk over that length of time from each person's given time, use from_given=True.",
             "before-data",
         )
-    known, numbers = _read_given(given, rows), _view_numbers(views, rows)
+    known, numbers = read_given(given, rows), _view_numbers(views, rows)
     values = np.full((len(rows), len(causes) if incidence else 1, len(at)), np.nan)
     limits = np.full((3, *values.shape), np.nan) if replicates else None
     for number in np.unique(numbers[numbers >= 0]):

@@ -5,12 +5,12 @@ import pytest
 
 import ltdr_bridge as ltdr
 from ltdr_bridge import RelativeRiskForest as Forest
+from ltdr_bridge.learners.competing import CompetingCurves
 from ltdr_bridge.learners.curves import Curves
 from ltdr_bridge.learners.forest import ensemble
 from ltdr_bridge.learners.forest import model as relative_risk_forest
 from ltdr_bridge.learners.forest.parameters import growth_for, suits_bins
 from ltdr_bridge.learners.inputs import read_training
-from ltdr_bridge.nuisance.competing import CompetingCurves
 from tests.benchmarks.forests import forest_fit, gaps
 from tests.support import Z
 

@@ -83,7 +83,7 @@ def test_a_stump_takes_the_best_split_of_events_over_exposure(weighted):
     rng = np.random.default_rng(0)
     data = cohort().assign(step=lambda d: np.round(d.z1 * 3), arm=rng.choice(list("abcd"), 300))
     weights = rng.exponential(size=300) ** 2 if weighted else np.ones(300)
-    stump = Forest(1, max_depth=1, max_samples=1.0, n_cuts=500, min_samples_leaf=1, random_state=0)
+    stump = Forest(1, max_depth=1, max_samples=1.0, n_cuts=500, min_samples_leaf=1, n_periods=1, random_state=0)
     pooled = ltdr.ProductLimit().fit(None, data, weights)
     hazard = np.cumsum(1 - pooled.survival_ / np.append(1, pooled.survival_[:-1]))
     knots = [data.entry.min(), *pooled.times_[:-1], data.exit.max()], [0, *hazard]

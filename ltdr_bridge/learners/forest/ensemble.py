@@ -12,11 +12,12 @@ import numpy as np
 
 from ...data.design import Design
 from ...data.outcome import Outcome
-from ...data.risk_sets import product_limit_hazard
 from ...support.arrays import Bools, Floats, Ints
+from ..competing import CompetingCurves
 from ..curves import Curves
-from .binned import BinnedCurves, BinnedLeaves, Bins
-from .growing import grow_tree
+from .binned import BINS, BinnedCurves, BinnedLeaves, Bins
+from .cells import split_outcomes
+from .growing import Tree, grow_tree
 from .leaves import ForestCurves, Leaves, Rows
 from .trees import Trees
 
@@ -24,15 +25,17 @@ _LARGEST_SHARED = 1 << 23
 
 
 class Growth(NamedTuple):
-    """The last arguments of `grow_tree`. Sizes count subjects."""
+    """The last arguments of `grow_tree`, and the periods of time that its splits compare. Sizes count subjects."""
 
     sample_size: int
     replace: bool
     n_features: int
     n_cuts: int
     least_to_split: float
+    least_rows: int  # to split, in rows
     least: float
     max_depth: int
+    periods: int
 
 
 def _in_threads(function: Callable[[Any], Any], items: Iterable[Any], threads: int) -> list[Any]:
@@ -59,14 +62,17 @@ def _look_up_in(
     return _look_up(tables[as_hazard], position, rows, steps)
 
 
-def _grower(design: Design, outcome: Outcome, rows: Rows, growth: Growth) -> tuple[Callable[[int], Any], Ints]:
+def _grower(
+    design: Design, outcome: Outcome, rows: Rows, growth: Growth, cause: Ints | None = None
+) -> tuple[Callable[[int], Tree], Ints]:
     """A function from a seed to a tree; and each covariate's number of categories."""
     subject = outcome.unit_numbers()
     n_levels = np.array([len(levels or ()) for levels in design.levels], dtype=np.int64)
-    columns, totals, size = np.ascontiguousarray(design.values.T), rows.for_splits(), int(subject.max()) + 1
+    columns, size = np.ascontiguousarray(design.values.T), int(subject.max()) + 1
     if outcome.cluster is not None:  # whole clusters are sampled, in the same share as subjects would be
         growth = growth._replace(sample_size=max(round(growth.sample_size * size / outcome.n_subjects), 1))
-    return lambda seed: grow_tree(seed, columns, n_levels, totals, subject, size, *growth), n_levels
+    given = columns, n_levels, design.blank_counts() > 0, split_outcomes(outcome, rows, growth.periods, cause)
+    return lambda seed: grow_tree(*(seed, *given, subject, size, *growth[:-1])), n_levels
 
 
 def _by_neighbourhood(design: Design, outcome: Outcome, weights: Floats | None, growth: Growth, seed: int) -> Ints:
@@ -95,12 +101,12 @@ class Condensed:
         (grow, n_levels), bins = _grower(design, outcome, rows, growth), Bins.of(rows.baseline)
         tally = bins.tally(rows)
 
-        def counted(seed: int) -> tuple[Any, ...]:
-            *tree, members = grow(seed)
-            return *tree, tally(tree[3], members)
+        def counted(seed: int) -> Tree:
+            tree = grow(seed)
+            return tree._replace(members=tally(tree.starts, tree.members))
 
         grown = _in_threads(counted, seeds, threads)
-        leaves = BinnedLeaves(bins, np.concatenate([tree[4] for tree in grown]), smoothing)
+        leaves = BinnedLeaves(bins, np.concatenate([tree.members for tree in grown]), smoothing, growth.periods)
         return cls(Trees.joined(grown, n_levels), leaves, outcome.intervals.times)
 
     def curves(self, x: Floats, threads: int, skip: Bools | None = None) -> Curves:
@@ -114,13 +120,12 @@ class Condensed:
         return BinnedCurves(self.times, self.leaves.bins.place, len(x), hazards)
 
     def as_arrays(self) -> dict[str, Any]:
-        bins, table, smoothing = self.leaves
-        own = {"table": table, "smoothing": smoothing, "times": self.times}
-        return {"trees": self.trees._asdict(), "bins": bins._asdict(), **own}
+        own = self.leaves._asdict() | {"bins": self.leaves.bins._asdict()}
+        return {"trees": self.trees._asdict(), "times": self.times, **own}
 
     @classmethod
     def from_arrays(cls, stored: dict[str, Any]) -> Condensed:
-        leaves = BinnedLeaves(Bins(**stored["bins"]), stored["table"], stored["smoothing"])
+        leaves = BinnedLeaves(Bins(**stored["bins"]), stored["table"], stored["smoothing"], stored.get("periods", 1))
         return cls(Trees(**stored["trees"]), leaves, stored["times"])
 
 
@@ -131,33 +136,47 @@ class Ensemble:
     x: Floats
     outcome: Outcome
     binned: bool = False  # whether its curves are read from bins of time
+    cause: Ints | None = None  # the number of each event's cause, and -1 for the censored
 
     @classmethod
     def grow(
         cls, design: Design, outcome: Outcome, weights: Floats | None, growth: Growth, seeds: Ints,
-        aggregate: str, smoothing: float, threads: int, binned: bool = False,
+        aggregate: str, smoothing: float, threads: int, binned: bool = False, cause: Ints | None = None,
     ) -> Ensemble:  # fmt: skip
         """Each tree has its own seed, so the forest is the same for any number of threads."""
         rows = Rows.of(outcome, weights)
-        grow, n_levels = _grower(design, outcome, rows, growth)
+        grow, n_levels = _grower(design, outcome, rows, growth, cause)
         grown = _in_threads(grow, seeds, threads)
-        starts = np.cumsum(np.concatenate(([0], *(np.diff(tree[3]) for tree in grown))))
-        leaves = Leaves(rows, starts, np.concatenate([tree[4] for tree in grown]), aggregate, smoothing)
-        return cls(Trees.joined(grown, n_levels), leaves, design.values, outcome, binned)
+        starts = np.cumsum(np.concatenate(([0], *(np.diff(tree.starts) for tree in grown))))
+        members = np.concatenate([tree.members for tree in grown])
+        leaves = Leaves(rows, starts, members, aggregate, smoothing, growth.periods)
+        return cls(Trees.joined(grown, n_levels), leaves, design.values, outcome, binned, cause)
 
     @cached_property
     def condensed(self) -> Condensed:
-        leaves, bins = self.leaves, Bins.of(self.leaves.rows.baseline)
+        return self.in_bins(BINS)
+
+    def in_bins(self, count: int) -> Condensed:
+        leaves, bins = self.leaves, Bins.of(self.leaves.rows.baseline, count)
         table = bins.tally(leaves.rows)(leaves.starts, leaves.members)
-        return Condensed(self.trees, BinnedLeaves(bins, table, leaves.smoothing), self.outcome.intervals.times)
+        binned = BinnedLeaves(bins, table, leaves.smoothing, leaves.periods)
+        return Condensed(self.trees, binned, self.outcome.intervals.times)
+
+    @cached_property
+    def by_cause(self) -> list[Ensemble]:
+        """For each cause, the same trees with the other causes taken as censoring."""
+        return [self] if self.cause is None else [self._of_cause(k) for k in range(self.cause.max() + 1)]
+
+    def _of_cause(self, number: int) -> Ensemble:
+        leaves, outcome = self.leaves, replace(self.outcome, event=np.asarray(self.cause == number))
+        rule = leaves.aggregate, leaves.smoothing, leaves.periods
+        own = Leaves(Rows.of(outcome, leaves.rows.weights), leaves.starts, leaves.members, *rule)
+        return replace(self, leaves=own, outcome=outcome, cause=None)
 
     def blind_to(self, held_out: Ints) -> Condensed:
         """The leaves lean on the overall hazard, which holds every row's event. Here it is that of the other rows."""
-        rows, whole = self.leaves.rows, self.condensed
-        kept = np.delete(np.arange(len(self.x)), held_out)
-        others = rows.first[kept], rows.last[kept], rows.event[kept], rows.weights[kept]
-        baseline, _ = product_limit_hazard(*others, len(whole.times))
-        return replace(whole, leaves=whole.leaves._replace(bins=whole.leaves.bins.with_baseline(baseline)))
+        whole = self.condensed
+        return replace(whole, leaves=whole.leaves.with_baseline(self.leaves.rows.baseline_without(held_out)))
 
     def in_bag(self) -> Bools:
         """(training rows, trees)."""
@@ -179,6 +198,8 @@ class Ensemble:
 
     def curves(self, x: Floats, threads: int, skip: Bools | None = None) -> Curves:
         """`skip` marks, as (rows, trees), the trees that a row must not use."""
+        if self.cause is not None:
+            return CompetingCurves([own.curves(x, threads, skip) for own in self.by_cause], len(x), exact=True)
         if self.binned:
             return self.condensed.curves(x, threads, skip)
         times = self.outcome.intervals.times
@@ -198,12 +219,11 @@ class Ensemble:
             **self.leaves.as_arrays(),
             "x": self.x,
             "binned": self.binned,
+            "cause": self.cause,
             "outcome": {field.name: getattr(self.outcome, field.name) for field in fields(Outcome)},
         }
 
     @classmethod
     def from_arrays(cls, stored: dict[str, Any]) -> Ensemble:
-        leaves = Leaves.from_arrays(stored)
-        return cls(
-            Trees(**stored["trees"]), leaves, stored["x"], Outcome(**stored["outcome"]), stored.get("binned", False)
-        )
+        parts = Trees(**stored["trees"]), Leaves.from_arrays(stored), stored["x"], Outcome(**stored["outcome"])
+        return cls(*parts, stored.get("binned", False), stored.get("cause"))

@@ -1,10 +1,17 @@
-"""Growing one tree: sampling subjects, and splitting by the Poisson deviance of events over exposure."""
+"""Growing one tree: sampling subjects, and splitting by the Poisson deviance of events over exposure.
 
-from typing import Any
+A row's `outcomes`, and their sums in a bin, are its size, events and exposure. The events and exposure of each cell may
+follow in pairs, where a cell is a period of time, a cause, or both. A blank covariate is NaN.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints, kernel
+
+# Each cell gets this many events at the side's overall rate, so that one event with little exposure wins no split.
+_PRIOR_EVENTS = 1.0
 
 
 @kernel
@@ -36,25 +43,36 @@ def _sample(state: Any, subject: Ints, n_subjects: int, size: int, replace: bool
 
 
 @kernel
-def _best_boundary(bins: Floats, size: int, least: float) -> tuple[float, int]:
-    """The best score, and the last bin on the left, from ordered bins of (size, events, exposure)."""
-    rows = events = exposure = 0.0
-    for k in range(size):
-        rows, events, exposure = rows + bins[k, 0], events + bins[k, 1], exposure + bins[k, 2]
+def _score(side: Floats) -> float:
+    """The log likelihood of one rate, plus what is gained by a rate for each cell."""
+    rate = side[1] / side[2]
+    score = side[1] * np.log(rate)
+    for j in range(3, len(side), 2):
+        seen = side[j] + _PRIOR_EVENTS
+        score += seen * np.log(seen / (rate * side[j + 1] + _PRIOR_EVENTS))
+    return float(score)
+
+
+@kernel
+def _best_boundary(bins: Floats, least: float, sides: Floats) -> tuple[float, int]:
+    """The best score, and the last bin on the left, from ordered bins. `sides` is room to work in."""
+    total, left, right, width = sides[0], sides[1], sides[2], bins.shape[1]
+    for j in range(width):
+        total[j] = left[j] = 0.0
+        for k in range(len(bins)):
+            total[j] += bins[k, j]
     best, chosen = -np.inf, -1
-    left_rows = left_events = left_exposure = 0.0
-    for k in range(size - 1):
+    for k in range(len(bins) - 1):
         if bins[k, 0] == 0:
             continue
-        left_rows += bins[k, 0]
-        left_events += bins[k, 1]
-        left_exposure += bins[k, 2]
-        right_events, right_exposure = events - left_events, exposure - left_exposure
+        for j in range(width):
+            left[j] += bins[k, j]
+            right[j] = total[j] - left[j]
         # Sums of weights leave rounding noise where there should be nothing.
-        has_events = min(left_events, right_events) > 1e-12 * events
-        if min(left_rows, rows - left_rows) < least or not has_events or min(left_exposure, right_exposure) <= 0:
+        has_events = min(left[1], right[1]) > 1e-12 * total[1]
+        if min(left[0], right[0]) < least or not has_events or min(left[2], right[2]) <= 0:
             continue
-        score = left_events * np.log(left_events / left_exposure) + right_events * np.log(right_events / right_exposure)
+        score = _score(left) + _score(right)
         if score > best:
             best, chosen = score, k
     return best, chosen
@@ -77,63 +95,113 @@ def _draw_cuts(state: Any, values: Floats, cuts: Floats) -> bool:
 
 
 @kernel
-def _tally(values: Floats, cuts: Floats, categorical: bool, outcomes: Floats, bins: Floats) -> None:
-    for i in range(len(values)):
-        k = int(values[i]) if categorical else 0
-        if not categorical:
-            for cut in cuts:
-                k += values[i] > cut
-        for j in range(3):
-            bins[k, j] += outcomes[i, j]
+def _known(values: Floats, known: Floats) -> int:
+    """Copy the values that are not blank, and count them."""
+    count = 0
+    for value in values:
+        known[count] = value
+        count += not np.isnan(value)
+    return count
 
 
 @kernel
-def _split_levels(bins: Floats, least: float, goes_left: Any) -> float:
-    """Order the categories by their event rate, which is optimal, and cut once. Absent ones follow the majority."""
-    order = np.argsort(bins[:, 1] / np.maximum(bins[:, 2], 1e-300), kind="mergesort")
-    score, boundary = _best_boundary(bins[order], len(order), least)
-    left_rows = bins[order[: boundary + 1], 0].sum()
-    for k in range(len(order)):
-        goes_left[order[k]] = k <= boundary if bins[order[k], 0] else 2 * left_rows >= bins[:, 0].sum()
-    return score
+def _tally(values: Floats, cuts: Floats, levels: int, outcomes: Floats, index: Ints, bins: Floats) -> None:
+    """Into a bin for each category, or for each interval between the `cuts`. The last bin is that of the blanks."""
+    blank = len(bins) - 1
+    for i in range(len(values)):
+        index[i] = blank if np.isnan(values[i]) else int(values[i]) if levels else 0
+    for k in range(0 if levels else len(cuts)):
+        cut = cuts[k]
+        for i in range(len(values)):
+            index[i] += values[i] > cut
+    bins[:] = 0
+    for i in range(len(values)):
+        own = np.uint64(index[i])
+        for j in range(3):
+            bins[own, j] += outcomes[i, j]
+        for j in range(3, outcomes.shape[1], 2):
+            bins[own, np.uint64(j)] += outcomes[i, np.uint64(j)]
+            bins[own, np.uint64(j + 1)] += outcomes[i, np.uint64(j + 1)]
+
+
+@kernel
+def _split_numbers(bins: Floats, cuts: Floats, least: float, sides: Floats, goes_left: Any) -> tuple[float, float]:
+    """The score and the threshold. `bins[1:]` is the tally; the blanks are tried at both ends of it."""
+    score, boundary = _best_boundary(bins[1:], least, sides)
+    threshold, goes_left[0] = cuts[boundary] if boundary < len(cuts) else np.inf, False
+    if bins[-1, 0] == 0:
+        goes_left[0] = 2 * bins[1 : boundary + 2, 0].sum() >= sides[0, 0]
+        return score, threshold
+    for j in range(bins.shape[1]):
+        bins[0, j] = bins[-1, j]
+    other, boundary = _best_boundary(bins[:-1], least, sides)
+    if other > score and boundary > 0:
+        score, threshold, goes_left[0] = other, cuts[boundary - 1], True
+    return score, threshold
+
+
+@kernel
+def _split_levels(bins: Floats, least: float, sides: Floats, goes_left: Any) -> float:
+    """Order the categories by their event rate, overall and in each cell, and cut once.
+
+    Without cells that is optimal. Blanks count as a category, and absent categories follow the majority.
+    """
+    best = -np.inf
+    for j in range(1, bins.shape[1], 2):
+        order = np.argsort(bins[:, j] / np.maximum(bins[:, j + 1], 1e-300), kind="mergesort")
+        score, boundary = _best_boundary(bins[order], least, sides)
+        if score > best:
+            best, left_rows = score, bins[order[: boundary + 1], 0].sum()
+            for k in range(len(order)):
+                goes_left[order[k]] = k <= boundary if bins[order[k], 0] else 2 * left_rows >= bins[:, 0].sum()
+    return best
 
 
 @kernel
 def _partition(
     values: Floats, threshold: float, goes_left: Any, rows: Ints, outcomes: Floats, spare: Ints, set_aside: Floats
 ) -> int:
-    """Move the rows that go left to the front, in order, and count them. Unsigned indices need no check of sign."""
+    """Move the rows that go left to the front, in order, and count them. Unsigned indices need no check of sign.
+
+    `goes_left` has a flag for each category, if there are any, and then one for the blanks.
+    """
     n_left = n_right = np.uint64(0)
+    width, categorical, blanks_left = np.uint64(outcomes.shape[1]), len(goes_left) > 1, goes_left[-1]
     for i in range(len(rows)):
-        left = goes_left[int(values[i])] if len(goes_left) else values[i] <= threshold
+        value = values[i]
+        left = blanks_left if np.isnan(value) else goes_left[int(value)] if categorical else value <= threshold
         rows[n_left] = spare[n_right] = rows[i]
         for j in range(3):
             outcomes[n_left, j] = set_aside[n_right, j] = outcomes[i, j]
+        for c in range(np.uint64(3), width):
+            outcomes[n_left, c] = set_aside[n_right, c] = outcomes[i, c]
         n_left, n_right = n_left + np.uint64(left), n_right + np.uint64(not left)
+    moved, kept = outcomes[n_left:].reshape(-1), set_aside.reshape(-1)
+    for i in range(len(moved)):
+        moved[i] = kept[i]
     for i in range(n_right):
-        to = n_left + np.uint64(i)
-        rows[to] = spare[i]
-        for j in range(3):
-            outcomes[to, j] = set_aside[i, j]
+        rows[n_left + np.uint64(i)] = spare[i]
     return len(rows) - np.int64(n_right)  # type: ignore[return-value]
 
 
 @kernel
 def _grow(
-    state: Any, x: Floats, n_levels: Ints, outcomes: Floats, rows: Ints, n_features: int, n_cuts: int,
-    least_to_split: float, least: float, max_depth: int, nodes: Ints, thresholds: Floats, starts: Ints,
+    state: Any, x: Floats, n_levels: Ints, has_blanks: Bools, outcomes: Floats, rows: Ints, n_features: int,
+    n_cuts: int, least_to_split: float, least_rows: int, least: float, max_depth: int, nodes: Ints, thresholds: Floats,
+    blanks_left: Bools, starts: Ints,
 ) -> Bools:  # fmt: skip
-    """Put `rows` in leaf order, fill the first of `nodes`, `thresholds` and `starts`, and return the category flags."""
-    size, widest = len(rows), max(n_levels.max() if len(x) else 0, 1)
-    spare = np.empty(size, dtype=np.int32)
+    """Put `rows` in leaf order, fill the beginning of the last four arrays, and return the category flags."""
+    size, widest, width = len(rows), max(n_levels.max() if len(x) else 0, 1), outcomes.shape[1]
+    spare, index = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int64)
     flags, n_flags = np.empty(16 * widest, dtype=np.bool_), 0
-    trial, chosen = np.empty(widest, dtype=np.bool_), np.empty(widest, dtype=np.bool_)
-    features, cuts, bins = np.arange(len(x)), np.empty(n_cuts), np.empty((max(n_cuts + 1, widest), 3))
-    values, best_values = np.empty(size), np.empty(size)
+    trial, chosen = np.empty(widest + 1, dtype=np.bool_), np.empty(widest + 1, dtype=np.bool_)
+    features, cuts = np.arange(len(x)), np.empty(n_cuts)
+    bins, sides = np.empty((max(n_cuts + 1, widest) + 2, width)), np.empty((3, width))
+    values, best_values, known = np.empty(size), np.empty(size), np.empty(size)
     # The outcomes move with their rows, so that a node reads them in sequence.
-    carried, set_aside = np.empty((size, 3)), np.empty((size, 3))
+    carried, set_aside = np.empty((size, width)), np.empty((size, width))
     for i in range(size):
-        for j in range(3):
+        for j in range(width):
             carried[i, j] = outcomes[rows[i], j]
     n_nodes = n_leaves = 0
     waiting = [(0, size, 0, -1)]
@@ -145,25 +213,26 @@ def _grow(
         held, inside, members = 0.0, carried[begin:end], rows[begin:end]
         for i in range(count):
             held += inside[i, 0]
-        if held >= max(least_to_split, 2 * least) and depth < max_depth:
+        if held >= max(least_to_split, 2 * least) and count >= least_rows and depth < max_depth:
             tried = 0
             for k in range(len(x)):
                 j = k + _below(state, len(x) - k)
                 features[k], features[j] = features[j], features[k]
-                column, levels = x[features[k]], n_levels[features[k]]
+                column, levels, own = x[features[k]], n_levels[features[k]], values[:count]
                 for i in range(count):
-                    values[i] = column[np.uint32(members[i])]
-                if not _draw_cuts(state, values[:count], cuts):
+                    own[i] = column[np.uint32(members[i])]
+                filled = known[: _known(own, known)] if has_blanks[features[k]] else own
+                if not len(filled) or not (_draw_cuts(state, filled, cuts) or len(filled) < count):
                     continue
-                bins[:] = 0
-                _tally(values[:count], cuts, levels > 0, inside, bins)
-                score, boundary = (
-                    (_split_levels(bins[:levels], least, trial), 0)
+                used = bins[: (levels or n_cuts + 1) + 2]
+                _tally(own, cuts, levels, inside, index, used[1:])
+                score, cut = (
+                    (_split_levels(used[1:], least, sides, trial), 0.0)
                     if levels
-                    else _best_boundary(bins, n_cuts + 1, least)
+                    else _split_numbers(used, cuts, least, sides, trial)
                 )
                 if score > best:
-                    best, feature, threshold = score, features[k], cuts[boundary]
+                    best, feature, threshold = score, features[k], cut
                     trial, chosen, values, best_values = chosen, trial, best_values, values
                 tried += 1
                 if tried == n_features:
@@ -176,8 +245,8 @@ def _grow(
             continue
 
         levels = n_levels[feature]
-        middle = begin + _partition(best_values, threshold, chosen[:levels], members, inside, spare, set_aside)
-        thresholds[n_nodes - 1] = n_flags if levels else threshold
+        middle = begin + _partition(best_values, threshold, chosen[: levels + 1], members, inside, spare, set_aside)
+        thresholds[n_nodes - 1], blanks_left[n_nodes - 1] = n_flags if levels else threshold, chosen[levels]
         if n_flags + levels > len(flags):
             flags = np.concatenate((flags, flags))
         for k in range(levels):
@@ -188,22 +257,33 @@ def _grow(
     return flags[:n_flags].copy()
 
 
-def grow_tree(
-    seed: int, x: Floats, n_levels: Ints, outcomes: Floats, subject: Ints, n_subjects: int, sample_size: int,
-    replace: bool, n_features: int, n_cuts: int, least_to_split: float, least: float, max_depth: int,
-) -> tuple[Ints, Floats, Any, Ints, Ints]:  # fmt: skip
-    """`x` is (covariates, rows) and `outcomes` is (rows, 3): size, weighted events and weighted exposure.
+class Tree(NamedTuple):
+    """A node is (covariate, right child), its left child following it, or (-1, leaf number).
 
-    Returns the nodes, their thresholds, the category flags, the leaf boundaries and the sampled
-    rows in leaf order. A node is (covariate, right child), its left child following it, or
-    (-1, leaf number). A category's threshold is the position of its flags.
+    A category's threshold is the position of its `flags`. Leaf k holds `members[starts[k]:starts[k + 1]]`.
     """
+
+    nodes: Ints
+    thresholds: Floats
+    flags: Bools
+    blanks_left: Bools
+    starts: Ints
+    members: Any
+
+
+def grow_tree(
+    seed: int, x: Floats, n_levels: Ints, has_blanks: Bools, outcomes: Floats, subject: Ints, n_subjects: int,
+    sample_size: int, replace: bool, n_features: int, n_cuts: int, least_to_split: float, least_rows: int, least: float,
+    max_depth: int,
+) -> Tree:  # fmt: skip
+    """`x` is (covariates, rows), and `outcomes` has a row for each of its rows."""
     state = np.array([seed], dtype=np.uint64)
     rows = _sample(state, subject, n_subjects, sample_size, replace)
     nodes, thresholds = np.empty((2 * len(rows), 2), dtype=np.int32), np.zeros(2 * len(rows))
-    starts = np.zeros(len(rows) + 1, dtype=np.int64)
-    limits = n_features, n_cuts, least_to_split, least, max_depth
-    flags = _grow(state, x, n_levels, outcomes, rows, *limits, nodes, thresholds, starts)
+    starts, blanks_left = np.zeros(len(rows) + 1, dtype=np.int64), np.zeros(2 * len(rows), dtype=bool)
+    limits = n_features, n_cuts, least_to_split, least_rows, least, max_depth
+    flags = _grow(state, x, n_levels, has_blanks, outcomes, rows, *limits, nodes, thresholds, blanks_left, starts)
     n_leaves = int(starts.argmax())
-    n_nodes = 2 * n_leaves - 1
-    return nodes[:n_nodes].copy(), thresholds[:n_nodes].copy(), flags, starts[: n_leaves + 1].copy(), rows
+    used = slice(2 * n_leaves - 1)
+    leaves = starts[: n_leaves + 1].copy(), rows
+    return Tree(nodes[used].copy(), thresholds[used].copy(), flags, blanks_left[used].copy(), *leaves)

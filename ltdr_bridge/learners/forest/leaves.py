@@ -14,13 +14,18 @@ from ...data.outcome import Outcome
 from ...data.risk_sets import product_limit_hazard
 from ...support.arrays import Bools, Floats, Ints, kernel, running_total
 from ..curves import LEAST_CHANCE, Curves
+from .pooling import among_knots, pooled_curves
 
 
 @kernel
 def _leaf_drops(
-    starts: Ints, members: Ints, first: Ints, last: Ints, event: Bools, weights: Floats, remaining: Floats
-) -> Floats:
-    """How far each member's event lowers its leaf's product-limit curve. `remaining` receives where each curve ends."""
+    starts: Ints, members: Ints, first: Ints, last: Ints, event: Bools, weights: Floats, remaining: Floats,
+    as_hazards: bool,
+) -> Floats:  # fmt: skip
+    """How far each member's event lowers its leaf's product-limit curve. `remaining` receives where each curve ends.
+
+    `as_hazards` gives instead the leaf's hazard at each event time, to one of the members who have the event then.
+    """
     drops = np.zeros(len(members))
     remaining[:] = 1.0
     for leaf in range(len(starts) - 1):
@@ -38,7 +43,9 @@ def _leaf_drops(
                 end += 1
             count -= end - k
             at_risk = max(at_risk, gone) if count else gone
-            if event[row]:
+            if event[row] and as_hazards:
+                drops[starts[leaf] + leaving[k]] = gone / at_risk
+            elif event[row]:
                 for j in range(k, end):
                     drops[starts[leaf] + leaving[j]] = remaining[leaf] * weights[rows[leaving[j]]] / at_risk
                 remaining[leaf] *= 1 - gone / at_risk
@@ -67,48 +74,10 @@ def _averaged(
     return result
 
 
-@kernel
-def _pooled(
-    leaves: Ints, starts: Ints, members: Ints, first: Ints, last: Ints, event: Bools, weights: Floats,
-    sums: Floats, baseline: Floats, smoothing: float, steps: Ints, as_hazard: bool, least_chance: float,
-) -> Floats:  # fmt: skip
-    size = len(baseline)
-    result = np.empty((len(leaves), len(steps)))
-    at_risk, events, curve = np.zeros(size + 1), np.zeros(size + 1), np.ones(size + 1)
-    falls = np.zeros(size + 1)
-    for i in range(len(leaves)):
-        prior = observed = expected = 0.0
-        for leaf in leaves[i]:
-            if leaf < 0:
-                continue
-            scale = 1 / sums[leaf, 0]
-            prior += 1 / sums[leaf, 1]
-            observed += scale * sums[leaf, 2]
-            expected += scale * sums[leaf, 3]
-            for k in range(starts[leaf], starts[leaf + 1]):
-                row = members[k]
-                share = weights[row] * scale
-                at_risk[first[row]] += share
-                at_risk[last[row]] -= share
-                events[last[row]] += share * event[row]
-        risk, extra = observed / max(expected, 1e-300), smoothing * prior
-        for t in range(1, size):
-            at_risk[t] += at_risk[t - 1]
-        for t in range(size):
-            # The relative risk multiplies the odds of the baseline hazard, which keeps it below 1.
-            whole = max(1 - baseline[t] + risk * baseline[t], 1e-100)
-            dying = events[t + 1] * whole + extra * risk * baseline[t]
-            curve[t + 1] = max(1 - dying / (max(at_risk[t] + extra, 1e-100) * whole), 0.0)
-            at_risk[t], events[t + 1] = 0.0, 0.0
-        # After a fall to 0 the product starts afresh, and `falls` counts how often it has.
-        for t in range(size):
-            product = curve[t] * curve[t + 1]
-            curve[t + 1], falls[t + 1] = (product, falls[t]) if product > least_chance else (1.0, falls[t] + 1)
-        for j in range(len(steps)):
-            value, count = curve[steps[j]], falls[steps[j]]
-            value = -np.log(value) - count * np.log(least_chance) if as_hazard else value * (count == 0)
-            result[i, j] = value if prior else np.nan
-    return result
+def interpolated_hazard(outcome: Outcome, hazard: Floats) -> Floats:
+    """The cumulative hazard at each time on the clock. A row between two events thus has some exposure too."""
+    knots = np.concatenate(([outcome.entry.min()], outcome.intervals.times[:-1], [outcome.exit.max()]))
+    return np.interp(outcome.clock, knots, running_total(hazard))
 
 
 class Rows(NamedTuple):
@@ -128,16 +97,15 @@ class Rows(NamedTuple):
         weights = np.ones(len(outcome)) if weights is None else weights
         subject = outcome.subject_numbers()
         baseline, _ = product_limit_hazard(first, last, outcome.event, weights, len(times))
-        # Interpolated between event times, so that a row between two events has some exposure too.
-        knots = np.concatenate(([outcome.entry.min()], times[:-1], [outcome.exit.max()]))
-        cumulative = np.interp(outcome.clock, knots, running_total(baseline))
+        cumulative = interpolated_hazard(outcome, baseline)
         exposure = cumulative[outcome.exit_rank] - cumulative[outcome.entry_rank]
         sizes = 1 / np.bincount(subject)[subject]
         return cls(first.astype(np.int32), last.astype(np.int32), outcome.event, weights, sizes, exposure, baseline)
 
-    def for_splits(self) -> Floats:
-        """A column each of size, weighted events and weighted exposure."""
-        return np.column_stack((self.sizes, self.weights * self.event, self.weights * self.exposure))
+    def baseline_without(self, held_out: Ints) -> Floats:
+        kept = np.delete(np.arange(len(self.first)), held_out)
+        others = self.first[kept], self.last[kept], self.event[kept], self.weights[kept]
+        return product_limit_hazard(*others, len(self.baseline))[0]
 
     def for_leaves(self) -> Floats:
         """A column each of weight, size, and weighted events, seen and expected. The last two have one total."""
@@ -159,23 +127,28 @@ def _leaf_sums(starts: Ints, members: Ints, values: Floats) -> Floats:
 class Leaves:
     """Leaf k holds the training rows `members[starts[k]:starts[k + 1]]`, each as often as it was drawn.
 
-    "survival" averages the leaves' product-limit curves. "hazard" pools their events and risk sets,
-    each leaf counting equally, after adding to each `smoothing` subjects who are always at risk
-    and follow the baseline hazard times the pooled relative risk.
+    "survival" averages the leaves' product-limit curves. "hazard" follows the rule of `pooling`.
     """
 
-    def __init__(self, rows: Rows, starts: Ints, members: Ints, aggregate: str, smoothing: float = 0.0) -> None:
+    periods = 1  # in a forest that was stored in format 1
+
+    def __init__(
+        self, rows: Rows, starts: Ints, members: Ints, aggregate: str, smoothing: float = 0.0, periods: int = 1
+    ) -> None:
         self.rows, self.starts, self.members = rows, starts, members
-        self.aggregate, self.smoothing = aggregate, smoothing
+        self.aggregate, self.smoothing, self.periods = aggregate, smoothing, periods
         if aggregate == "survival":
             self.remaining = np.empty(len(starts) - 1)
-            self.drops = _leaf_drops(starts, members, *rows[:4], self.remaining)
+            self.drops = _leaf_drops(starts, members, *rows[:4], self.remaining, False)
         else:
             self.sums = _leaf_sums(starts, members, rows.for_leaves())
 
+    def hazards(self) -> Floats:
+        return _leaf_drops(self.starts, self.members, *self.rows[:4], np.empty(len(self.starts) - 1), True)
+
     def as_arrays(self) -> dict[str, Any]:
         """For storage: plain values, which no later change to these classes can break."""
-        own = {name: getattr(self, name) for name in ("starts", "members", "aggregate", "smoothing")}
+        own = {name: getattr(self, name) for name in ("starts", "members", "aggregate", "smoothing", "periods")}
         return {"rows": self.rows._asdict(), "leaves": own}
 
     @classmethod
@@ -195,19 +168,10 @@ class Leaves:
         """Survival after `steps` event times, or minus its log, for rows with a leaf in each tree (-1 to skip it)."""
         rows, held = self.rows, (self.starts, self.members)
         if self.aggregate == "hazard":
+            position = among_knots(np.ones(len(rows.baseline)), self.periods)
+            rule = self.sums, rows.baseline, self.smoothing, position, steps, as_hazard, LEAST_CHANCE
             spans = rows.first, rows.last, rows.event, rows.weights
-            return _pooled(
-                leaves,
-                self.starts,
-                self.members,
-                *spans,
-                self.sums,
-                rows.baseline,
-                self.smoothing,
-                steps,
-                as_hazard,
-                LEAST_CHANCE,
-            )
+            return pooled_curves(*(leaves, self.starts, self.members, *spans, *rule))
         values = _averaged(leaves, *held, rows.last, self.drops, self.remaining, len(rows.baseline), steps)
         return -np.log(np.maximum(values, LEAST_CHANCE)) if as_hazard else values
 

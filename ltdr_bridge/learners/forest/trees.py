@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ...support.arrays import Bools, Floats, Ints, kernel
+from .growing import Tree
 
 
 @kernel
-def _descend(offsets: Ints, nodes: Ints, thresholds: Floats, flags: Bools, n_levels: Ints, x: Floats) -> Ints:
+def _descend(
+    offsets: Ints, nodes: Ints, thresholds: Floats, flags: Bools, n_levels: Ints, blanks_left: Bools, x: Floats
+) -> Ints:
     leaves = np.empty((len(x), len(offsets)), dtype=np.int32)
     for tree in range(len(offsets)):
         root, first_flag, first_leaf = offsets[tree]
@@ -19,7 +22,9 @@ def _descend(offsets: Ints, nodes: Ints, thresholds: Floats, flags: Bools, n_lev
             node = root
             while nodes[node, 0] >= 0:
                 value = x[i, nodes[node, 0]]
-                if n_levels[nodes[node, 0]]:
+                if np.isnan(value):
+                    left = blanks_left[node]
+                elif n_levels[nodes[node, 0]]:
                     left = flags[first_flag + int(thresholds[node] + value)]
                 else:
                     left = value <= thresholds[node]
@@ -36,12 +41,14 @@ class Trees(NamedTuple):
     thresholds: Floats
     flags: Bools
     n_levels: Ints
+    blanks_left: Bools = np.empty(0, dtype=bool)  # empty in a stored forest that never learnt it, and takes no blanks
 
     @classmethod
-    def joined(cls, grown: Sequence[Any], n_levels: Ints) -> Trees:
-        nodes, thresholds, flags, starts, _ = zip(*grown, strict=True)
+    def joined(cls, grown: Sequence[Tree], n_levels: Ints) -> Trees:
+        nodes, thresholds, flags, blanks_left, starts, _ = zip(*grown, strict=True)
         sizes = np.array([(len(a), len(b), len(c) - 1) for a, b, c in zip(nodes, flags, starts, strict=True)])
-        return cls(sizes.cumsum(axis=0) - sizes, *map(np.concatenate, (nodes, thresholds, flags)), n_levels)  # type: ignore[call-arg]
+        splits = np.concatenate(nodes), np.concatenate(thresholds), np.concatenate(flags)
+        return cls(sizes.cumsum(axis=0) - sizes, *splits, n_levels, np.concatenate(blanks_left))
 
     def apply(self, x: Floats) -> Ints:
         """Leaf numbers, as (rows, trees)."""

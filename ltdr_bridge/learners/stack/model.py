@@ -16,15 +16,16 @@ from ...support.checks import check_count, check_seed
 from ...support.streams import child_seed, stream
 from ..adapters import as_learner, from_stored_form, stored_form
 from ..base import BaseLearner, public
+from ..copies import with_copies_joined
 from ..cox.model import Cox
 from ..curves import Curves
 from ..external import External
 from ..forest.model import RelativeRiskForest
+from ..held_out import Losses, Scoring
 from ..product_limit import ProductLimit
 from ..spline.model import SplineCox
-from .copies import with_copies_joined
 from .curves import MixedCurves
-from .loss import Losses, Scoring, best_mix
+from .mixing import best_mix
 
 NAMED: dict[str, type[BaseLearner]] = {
     "cox": Cox,

@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from ..learners.curves import LEAST_CHANCE, Curves, ProportionalCurves, SharedCurve, bisected
 from ..support.arrays import Floats, Ints, blocks, kernel
+from .curves import LEAST_CHANCE, Curves, ProportionalCurves, SharedCurve, bisected
 
 # Unless the fit is exact, only this many shared times are corrected, and none whose correction is negligible.
 _MOST_SHARED, _NEGLIGIBLE = 300, 1e-8
@@ -89,6 +89,20 @@ class CompetingCurves(Curves):
 
     def surviving(self, rows: slice, steps: Ints) -> Floats:
         return self.by_cause(rows, steps)[0]
+
+    def incidence(self, given: Floats, times: Floats) -> Floats:
+        """As (rows, causes, times). Each fall of the survival is shared among the causes by their hazards."""
+        begins, steps = self.steps_at(given)[:, None], self.steps_at(times)
+        every = np.arange(min(begins.min(), steps.min()), steps.max() + 1)
+        incidence = np.empty((len(given), len(self.causes), steps.shape[1]))
+        places = np.broadcast_to(steps - every[0], (len(given), steps.shape[1]))
+        for rows in blocks(len(given), len(every) * len(self.causes), 1 << 20):
+            surviving, each = self.by_cause(rows, every)
+            survival = np.cumprod(np.where(every > begins[rows], surviving, 1), axis=1)
+            shares = (1 - each) / np.maximum((1 - each).sum(axis=0), np.finfo(float).tiny)
+            totals = np.cumsum((0.0 - np.diff(survival, prepend=1.0)) * shares, axis=2)
+            incidence[rows] = np.take_along_axis(totals, places[None, rows], 2).transpose(1, 0, 2)
+        return incidence
 
     def _at(self, rows: slice, extra: Floats, steps: Ints) -> Floats:
         own = (cause.hazard_at(rows, own[steps]) for cause, own in zip(self.causes, self.own_steps, strict=True))
