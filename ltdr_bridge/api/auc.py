@@ -18,32 +18,43 @@ from ..results.internals import predicting_columns
 from ..support.arrays import Floats
 from ..support.checks import check_number, check_times
 from .fitting import fit
+from .incidences import has_causes, incidences
 from .judged import given_risks, hazard_between, judged, predictions, split_causes
 
 _RISK, _WEIGHT = "the rank of the risk", "the sampling weight"
 
 
 def _risks(
-    model: Any, frame: pd.DataFrame, X: Any, y: pd.DataFrame, times: Floats, since: float, cause: Hashable | None
+    model: Any, frame: pd.DataFrame, X: Any, y: Any, times: Floats, since: float, cause: Hashable | None
 ) -> tuple[Floats, list[Hashable]]:
     """As (rows, times), with the columns that they depend on."""
     every = [name for name in frame if name not in ("entry", "exit", "event", "id")]
-    if (risks := given_risks(model, len(y))) is not None:
+    if (risks := given_risks(model, len(frame))) is not None:
         return np.tile(risks[:, None], len(times)), every
+    found = judged(model, X, split_causes(y, cause)[0], None)
+    if cause is not None and has_causes(model):
+        risks = incidences(model, X, len(frame), found, cause, y).at(times, since)
+    elif isinstance(model, Fit):
+        risks = 1 - predictions(model, frame, times, since)
+    else:
+        risks = hazard_between(found, len(frame), since, times)
     if isinstance(model, Fit):
-        found = predictions(model, frame, times, since, cause)
-        return 1 - found if cause is None else found, predicting_columns(model, frame)
-    own = judged(model, X, y, None)
-    return hazard_between(own, len(y), since, times), [name for name in own.design.names if name in frame] or every
+        return risks, predicting_columns(model, frame)
+    return risks, [name for name in found.design.names if name in frame] or every
 
 
-def _with_risk(covariates: pd.DataFrame, risks: Floats) -> pd.DataFrame:
-    """The risk may know more than the covariates do, so it joins them unless it follows from them."""
-    covariates = covariates.loc[:, (covariates.nunique(dropna=False) > 1).to_numpy()]
-    joined = covariates.assign(**{_RISK: pd.Series(risks).rank(pct=True).to_numpy()})
-    if joined.isna().any(axis=None):
-        return joined  # the fit names the blanks
-    return covariates if _RISK in design_from_frame(joined).numeric().redundant_columns() else joined
+def _adjusted_for(covariates: pd.DataFrame, risks: Floats) -> pd.DataFrame:
+    """Blanks are filled with one value, and marked in a column of their own. The risk may know more than the covariates
+    do, so it joins them too. Neither is added if it follows from the rest."""
+    added, filled = {}, covariates.copy()
+    for name, values in zip(covariates, design_from_frame(covariates).values.T, strict=True):
+        if (blank := np.isnan(values)).any():
+            middle = np.argsort(values)[np.count_nonzero(~blank) // 2]
+            filled[name] = covariates[name].iloc[np.where(blank, middle, np.arange(len(blank)))].infer_objects().array
+            added[f"{name} is missing"] = 1.0 * blank
+    added[_RISK] = pd.Series(risks).rank(pct=True).to_numpy()
+    joined = pd.concat((filled.loc[:, (filled.nunique() > 1).to_numpy()], pd.DataFrame(added)), axis=1)
+    return joined.drop(columns=list(design_from_frame(joined).numeric().redundant_columns() & set(added)))
 
 
 def _default_times(rows: Outcome, counted: Any, since: float) -> Floats:
@@ -67,14 +78,15 @@ def auc(
         A model ranks people by its predicted risk between `given` and each time.
     X, y, sample_weight
         As in `concordance`, with one row for each subject. With a vector of risks or a model that is not ours, every
-        column of `X` is adjusted for, so it must hold only covariates.
+        column of `X` is adjusted for, so it must hold only covariates. If the model predicts for rows with blanks,
+        the adjustment treats a blank as a value of its own.
     times : a number or a list of numbers, optional
         By default the quartiles of the event times.
     given : float, optional
         Only those who are free of the event at this time are compared. It is the `start` of `fit`.
     cause : optional
         The event column of `y` then holds causes, and 0 for the censored. Those who have another cause by the time
-        count among those without the event.
+        count among those without the event. A model with `predict_incidence` ranks people by that of this cause.
     censoring : "after_entry" or "before_entry"
         As in `fit`.
 
@@ -90,8 +102,8 @@ def auc(
     ltdr.auc(ltdr.Cox().fit(X[:300], y[:300]), X[300:], y[300:], times=[3, 4])
     """
     require_same_order(model=model, X=X, y=y, sample_weight=sample_weight)
-    y, own = split_causes(y, cause)
-    rows, frame = read_outcome(y), as_frame(X, len(y))
+    outcome, own = split_causes(y, cause)
+    rows, frame = read_outcome(outcome), as_frame(X, len(outcome))
     require_same_length(len(frame), len(rows))
     if rows.n_subjects < len(rows):
         raise DataError("The AUC needs one row for each subject, with covariates that are fixed at time 0.")
@@ -106,7 +118,7 @@ def auc(
             raise DataError(f"There is no AUC at time {time:g}: it needs events by then, and people followed longer.")
     risks, names = _risks(model, frame, X, y, at, since, cause)
 
-    covariates = _with_risk(frame[names].reset_index(drop=True), risks[:, at.argmax()])
+    covariates = _adjusted_for(frame[names].reset_index(drop=True), risks[:, at.argmax()])
     events = 1 * rows.event if own is None else np.where(own, 1, 2 * rows.event)
     table = covariates.assign(entry=rows.entry, exit=rows.exit, event=events, **{_WEIGHT: weights})
     with labelled("The adjustment for entry"):

@@ -14,6 +14,7 @@ from ..learners.inputs import as_frame
 from ..report.dependence import draw_dependence
 from ..report.forest_plot import draw_forest
 from ..support.checks import check_flag, check_number, check_times
+from .incidences import incidences, require_causes
 from .judged import hazard_between, judged
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def _default_values(column: pd.Series) -> list[Any]:
 
 def partial_dependence(
     model: Any, X: Any, covariate: Hashable, times: Any, *, values: Any = None, given: float | None = None,
-    individual: bool = False,
+    individual: bool = False, cause: Hashable | None = None,
 ) -> pd.DataFrame:  # fmt: skip
     """The mean predicted survival of the rows of `X`, if all of them had each value of one covariate.
 
@@ -47,16 +48,19 @@ def partial_dependence(
     covariate : a column name
     times : a number or a list of numbers
     values : list, optional
-        By default every value of the covariate, or 20 quantiles over its middle 90% if it is continuous.
+        By default every value of the covariate, or 20 quantiles over its middle 90% if it is continuous. Blanks
+        are not among them; include NaN to see what a model that accepts blanks predicts for one.
     given : float, optional
         Survival is conditional on reaching this time; by default on the earliest entry of the training data.
     individual : bool
         Give each row's own predictions, with the index of `X`, in place of their mean.
+    cause : optional
+        Give the incidence of this cause after `given`, in place of survival. The model needs `predict_incidence`.
 
     Returns
     -------
     DataFrame
-        With the columns value, time and survival.
+        With the columns value, time and survival; with `cause`, the last is incidence.
 
     Examples
     --------
@@ -68,24 +72,33 @@ def partial_dependence(
     column = find_column(frame, covariate, "covariate")
     values = _default_values(column) if values is None else [values] if np.ndim(values) == 0 else list(values)
     if not len(at) or not len(frame) or not values:
-        raise DataError("Partial dependence needs at least one row, one time and one value.")
-    since = -np.inf if given is None else check_number("given", given)
+        raise DataError("Partial dependence needs at least one row, one time and one value that is known or given.")
+    if cause is not None:
+        require_causes(model)
+    since = None if given is None else check_number("given", given)
     nobody, tables = np.tile([0.0, 1.0, 1.0], (len(frame), 1)), []  # only the curves are read, so any outcome will do
-    for value in values:
+    for value in (np.nan if pd.isna(value) else value for value in values):
         changed = frame.copy(deep=False)
         changed[column.name] = value
+        new = changed.to_numpy() if isinstance(X, np.ndarray) else changed
         with without_warnings("missing-in-prediction"):
-            found = judged(model, changed.to_numpy() if isinstance(X, np.ndarray) else changed, nobody, None)
-        survival = np.exp(-hazard_between(found, len(frame), since, at))
-        for time, own in zip(at, survival.T, strict=True):
+            found = judged(model, new, nobody, None)
+        if cause is None:
+            name, predicted = (
+                "survival",
+                np.exp(-hazard_between(found, len(frame), -np.inf if since is None else since, at)),
+            )
+        else:
+            name, predicted = "incidence", incidences(model, new, len(frame), found, cause).at(at, since)
+        for time, own in zip(at, predicted.T, strict=True):
             rows, shown = (frame.index, own) if check_flag("individual", individual) else ([0], own.mean())
-            tables.append(pd.DataFrame({"value": [value] * len(rows), "time": time, "survival": shown}, index=rows))
+            tables.append(pd.DataFrame({"value": [value] * len(rows), "time": time, name: shown}, index=rows))
     return pd.concat(tables, ignore_index=not individual)
 
 
 def plot_partial_dependence(
     model: Any, X: Any, covariate: Hashable, times: Any, *, values: Any = None, given: float | None = None,
-    individual: bool = False, ax: Axes | None = None,
+    individual: bool = False, ax: Axes | None = None, cause: Hashable | None = None,
 ) -> Axes:  # fmt: skip
     """Draw `partial_dependence`, with a line for each time. `individual` adds a thin line for up to 50 of the rows.
 
@@ -93,11 +106,11 @@ def plot_partial_dependence(
     -------
     matplotlib Axes
     """
-    table = partial_dependence(model, X, covariate, times, values=values, given=given, individual=True)
+    table = partial_dependence(model, X, covariate, times, values=values, given=given, individual=True, cause=cause)
     at = check_times(times)
-    survival = table["survival"].to_numpy().reshape(-1, len(at), len(as_frame(X)))
-    shown = table["value"].iloc[:: survival[0].size].tolist()
-    return draw_dependence(shown, at, survival, covariate, check_flag("individual", individual), ax)
+    predicted = table.iloc[:, -1].to_numpy().reshape(-1, len(at), len(as_frame(X)))
+    shown = table["value"].iloc[:: predicted[0].size].tolist()
+    return draw_dependence(shown, at, predicted, covariate, check_flag("individual", individual), ax, cause)
 
 
 def plot_importance(table: pd.DataFrame, ax: Axes | None = None) -> Axes:

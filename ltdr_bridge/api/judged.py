@@ -16,16 +16,15 @@ from ..results.fit import Fit
 from ..results.internals import views_of
 from ..support.arrays import Bools, Floats
 
+OUTSIDE_DATA = ("before-data", "beyond-data", "missing-in-prediction")
+CENSORED = (0, "0")
 
-def predictions(fit: Fit, X: Any, times: Any, given: Any, cause: Hashable | None = None) -> Floats:
-    """Survival, or the incidence of a cause. As with a learner, the curves are flat outside the times of the data."""
+
+def predictions(fit: Fit, X: Any, times: Any, given: Any) -> Floats:
+    """Survival. As with a learner, the curves are flat outside the times of the data."""
     rows = as_frame(X)
-    with without_warnings("before-data", "beyond-data", "missing-in-prediction"):
-        table = (fit.predict_survival if cause is None else fit.predict_incidence)(rows, times, given)
-    if cause is not None:
-        if cause not in (causes := table.columns.unique("cause")):
-            raise DataError(f"The fit has no cause {cause!r}. Its causes are {listing(causes)}.")
-        table = table.xs(cause, axis=1, level="cause")
+    with without_warnings(*OUTSIDE_DATA):
+        table = fit.predict_survival(rows, times, given)
     if (blank := table.isna().any(axis=1).to_numpy()).any():
         raise DataError(
             f"The fit has no prediction for {where(rows.index, blank)}, because a value is missing or its curve has "
@@ -34,7 +33,7 @@ def predictions(fit: Fit, X: Any, times: Any, given: Any, cause: Hashable | None
     return np.asarray(table, dtype=np.float64)
 
 
-class _EventModel:
+class EventModel:
     """The event model of a fit, with the face of a fitted learner."""
 
     def __init__(self, fit: Fit) -> None:
@@ -48,14 +47,18 @@ class _EventModel:
 
 def judged(model: Any, X: Any, y: Any, sample_weight: Any) -> Scored:
     if isinstance(model, Fit):
-        return scored(_EventModel(model), None if X is None else as_frame(X), y, sample_weight)
+        return scored(EventModel(model), None if X is None else as_frame(X), y, sample_weight)
     return scored(model, X, y, sample_weight)
+
+
+def require_every_row(found: Scored, size: int) -> None:
+    if len(found.rows) < size:
+        raise DataError("Some rows have a category that the model was not trained on. Leave them out.")
 
 
 def hazard_between(found: Scored, size: int, since: float, times: Floats) -> Floats:
     """The cumulative hazard of each of the `size` rows that were given, as (rows, times)."""
-    if len(found.rows) < size:
-        raise DataError("Some rows have a category that the model was not trained on. Leave them out.")
+    require_every_row(found, size)
     steps = found.curves.steps_at(np.append(since, times) + found.rows.tolerance)
     hazards = found.curves.hazard_each(np.tile(steps, (size, 1)))
     return np.maximum(hazards[:, 1:] - hazards[:, :1], 0)
@@ -76,6 +79,11 @@ def given_risks(model: Any, size: int) -> Floats | None:
     return risks
 
 
+def only_cause(y: pd.DataFrame, own: Bools | None) -> pd.DataFrame:
+    """The outcome of `split_causes`, with the other causes as censoring."""
+    return y if own is None else y.assign(event=1 * own)
+
+
 def split_causes(y: Any, cause: Hashable | None) -> tuple[pd.DataFrame, Bools | None]:
     """The outcome with any cause as the event, and which rows have this one. 0 is censoring, and nothing else is."""
     frame = as_outcome_frame(y)
@@ -83,7 +91,7 @@ def split_causes(y: Any, cause: Hashable | None) -> tuple[pd.DataFrame, Bools | 
         return frame, None
     column = find_column(frame, "event", "in y")
     require_finite(np.where(column.isna(), np.nan, 0), "event", frame.index)
-    censored, own = column.isin([0, "0"]).to_numpy(), column.isin([cause]).to_numpy()
+    censored, own = column.isin(CENSORED).to_numpy(), column.isin([cause]).to_numpy()
     if not (own & ~censored).any():
         raise DataError(f"y has no events of the cause {cause!r}: its event column holds {listing(column.unique())}.")
     if not censored.any() and not pd.api.types.is_numeric_dtype(column):

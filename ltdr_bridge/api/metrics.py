@@ -3,27 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..learners.inputs import as_frame, as_outcome_frame, read_outcome, read_weights, require_same_order
+from ..learners.inputs import read_outcome, read_weights, require_same_order
 from ..learners.risks import log_risks
+from ..learners.scored import Scored
 from ..metrics.brier import BrierScore
 from ..metrics.calibration import calibration_table, default_given, default_time
+from ..metrics.causes import Cause
 from ..metrics.concordance import concordance_of
 from ..report.calibration import draw_calibration
-from ..results.fit import Fit
 from ..support.checks import check_count, check_flag, check_number
-from .judged import given_risks, judged, predictions, split_causes
+from .incidences import has_causes, incidences, require_causes
+from .judged import given_risks, judged, only_cause, split_causes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def concordance(model: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
+def concordance(model: Any, X: Any, y: Any, sample_weight: Any = None, *, cause: Hashable | None = None) -> float:
     """The share of pairs, at risk together, in which the one who has the event first has the higher predicted risk.
 
     This is Harrell's C as R's `survival::concordance` gives it for (start, stop] data. A tie in risk counts as half,
@@ -40,6 +43,12 @@ def concordance(model: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
         to, above all for a forest.
     sample_weight : a number for each row, optional
         A pair counts with the product of its weights.
+    cause : optional
+        Give the cause-specific concordance, in which the other causes censor. The event column of `y` then holds the
+        model's names of the causes, and 0 for the censored. A model with `predict_incidence` ranks people by its
+        cumulative hazard of this cause, and any other model or vector ranks them as usual. So it asks who has the cause
+        next, among those still free of every cause. `auc` asks who has it by a time, which also depends on who is
+        removed by the other causes first.
 
     Returns
     -------
@@ -52,12 +61,27 @@ def concordance(model: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
     X, y = data[["z1", "z2"]], data[["entry", "exit", "event"]]
     ltdr.concordance(ltdr.Cox().fit(X[:150], y[:150]), X[150:], y[150:])
     """
-    if (risks := given_risks(model, len(as_outcome_frame(y)))) is not None:
+    outcome, own = split_causes(y, cause)
+    y = y if own is None else only_cause(outcome, own)
+    if (risks := given_risks(model, len(outcome))) is not None:
         require_same_order(model=model, y=y, sample_weight=sample_weight)
         weights = read_weights(sample_weight, len(risks))
         return concordance_of(risks, read_outcome(y), np.ones(len(risks)) if weights is None else weights, None)
     found = judged(model, X, y, sample_weight)
-    return concordance_of(log_risks(found.curves, len(found.rows)), found.rows, found.case_weights, found.stratum)
+    if cause is not None and has_causes(model):
+        risks = incidences(model, X, len(outcome), found, cause).log_risks()
+    else:
+        risks = log_risks(found.curves, len(found.rows))
+    return concordance_of(risks, found.rows, found.case_weights, found.stratum)
+
+
+def _judged_for(model: Any, X: Any, y: Any, sample_weight: Any, cause: Hashable | None) -> tuple[Scored, Cause | None]:
+    """The rows have any cause as their event."""
+    if cause is not None:
+        require_causes(model)
+    outcome, own = split_causes(y, cause)
+    found = judged(model, X, y if own is None else outcome, sample_weight)
+    return found, None if own is None else Cause(own, incidences(model, X, len(own), found, cause, y))
 
 
 def brier_score(
@@ -76,27 +100,24 @@ def brier_score(
         As in `fit`. The censored are made up for by weights, which assume that censoring is unrelated to the
         covariates.
     cause : optional
-        Score the incidence that a `Fit` predicts for this cause. The event column of `y` then holds the fit's names of
-        the causes, and 0 for the censored.
+        Score the predicted incidence of this cause, for which the model needs `predict_incidence`. The event column of
+        `y` then holds the model's names of the causes, and 0 for the censored.
 
     Returns
     -------
     float
     """
-    if cause is not None and not isinstance(model, Fit):
-        raise DataError("cause needs a model of all the causes: the result of ltdr.fit with causes=.")
-    y, own = split_causes(y, cause)
-    found = judged(model, X, y, sample_weight)
+    found, scored_cause = _judged_for(model, X, y, sample_weight, cause)
     score = BrierScore(found.design, found.rows, found.weights, times, censoring).checked()
-    if own is None:
+    if scored_cause is None:
         return score.of(found.curves)
-    predicted = predictions(model, as_frame(X, len(y)), score.times, found.rows.entry, cause)
+    own, predicted = scored_cause.own, scored_cause.predicted.at(score.times, found.rows.entry)
     return score.of_predictions(predicted, own[:, None] & ~score.alive)
 
 
 def calibration(
     model: Any, X: Any, y: Any, sample_weight: Any = None, *, time: float | None = None, given: float | None = None,
-    groups: int = 5, level: float = 0.95, robust: bool | str = "auto",
+    groups: int = 5, level: float = 0.95, robust: bool | str = "auto", cause: Hashable | None = None,
 ) -> pd.DataFrame:  # fmt: skip
     """Observed and predicted risk of the event between `given` and `time`, in groups from low to high prediction.
 
@@ -118,6 +139,9 @@ def calibration(
     robust : "auto" or bool
         True takes the weights as sampling weights, and False as counts of identical rows. "auto" takes whole weights
         as counts.
+    cause : optional
+        As in `brier_score`. Both risks are then incidences of this cause, and the observed one is the Aalen-Johansen
+        estimate. The groups, the count of events and the default `time` follow this cause.
 
     Returns
     -------
@@ -126,19 +150,20 @@ def calibration(
     """
     groups, level = check_count("groups", groups, 1), check_number("level", level, 0, 1)
     time = None if time is None else check_number("time", time)
-    found = judged(model, X, y, sample_weight)
+    found, scored_cause = _judged_for(model, X, y, sample_weight, cause)
     if not found.case_weights.any():
         raise DataError("Nobody can be scored: every sample_weight is 0.")
     given = default_given(found.rows, found.case_weights, time) if given is None else check_number("given", given)
-    time = default_time(found.rows, found.case_weights, given) if time is None else time
-    return calibration_table(
-        found, given, time, groups, level, robust if robust == "auto" else check_flag("robust", robust)
-    )
+    counted = found.rows if scored_cause is None else replace(found.rows, event=scored_cause.own)
+    time = default_time(counted, found.case_weights, given) if time is None else time
+    robust = robust if robust == "auto" else check_flag("robust", robust)
+    return calibration_table(found, given, time, groups, level, robust, scored_cause)
 
 
 def plot_calibration(
     model: Any, X: Any, y: Any, sample_weight: Any = None, *, time: float | None = None, given: float | None = None,
     groups: int = 5, level: float = 0.95, ax: Axes | None = None, robust: bool | str = "auto",
+    cause: Hashable | None = None,
 ) -> Axes:  # fmt: skip
     """Draw the table of `calibration`, which takes the same arguments. A good model's points lie near the diagonal.
 
@@ -147,5 +172,7 @@ def plot_calibration(
     matplotlib Axes
         `ax`, or those of a new figure.
     """
-    table = calibration(model, X, y, sample_weight, time=time, given=given, groups=groups, level=level, robust=robust)
-    return draw_calibration(table, ax)
+    table = calibration(
+        model, X, y, sample_weight, time=time, given=given, groups=groups, level=level, robust=robust, cause=cause
+    )
+    return draw_calibration(table, ax, cause)

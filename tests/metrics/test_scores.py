@@ -111,7 +111,7 @@ def test_a_true_model_is_calibrated_and_wrong_ones_are_not(groups):
 def test_pooling_a_model_s_jumps_changes_little(monkeypatch):
     data = dependent_entry(3000)
     exact = ltdr.calibration(exponential(1), data[["z"]], data, given=1, time=4)
-    monkeypatch.setattr("ltdr_bridge.metrics.calibration._MOST_CELLS", 60)
+    monkeypatch.setattr("ltdr_bridge.metrics.calibration.MOST_CELLS", 60)
     close(ltdr.calibration(exponential(1), data[["z"]], data, given=1, time=4).predicted, exact.predicted, 0.002)
 
 
