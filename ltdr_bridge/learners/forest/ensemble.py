@@ -21,7 +21,7 @@ from .growing import Tree, grow_tree
 from .leaves import ForestCurves, Leaves, Rows
 from .trees import Trees
 
-_LARGEST_SHARED = 1 << 23
+_LARGEST_SHARED, _LARGEST_KEPT = 1 << 23, 1 << 20
 
 
 class Growth(NamedTuple):
@@ -52,14 +52,16 @@ def _leaves_of(trees: Trees, x: Floats, skip: Bools | None, index: Ints) -> Ints
     return leaves
 
 
-def _look_up(table: Floats, position: Ints, rows: slice, steps: Ints) -> Floats:
-    return table[position[rows, None], steps]
+class _Remembered:
+    """Whole curves, computed once. `fit` reads each row's curve many times over."""
 
+    def __init__(self, whole: Callable[[bool], Floats], position: Ints) -> None:
+        self.whole, self.position, self.tables = whole, position, dict[bool, Floats]()
 
-def _look_up_in(
-    tables: tuple[Floats, Floats], position: Ints, rows: slice, steps: Ints, as_hazard: bool = False
-) -> Floats:
-    return _look_up(tables[as_hazard], position, rows, steps)
+    def __call__(self, rows: slice, steps: Ints, as_hazard: bool = False) -> Floats:
+        if as_hazard not in self.tables:
+            self.tables[as_hazard] = self.whole(as_hazard)
+        return self.tables[as_hazard][self.position[rows, None], steps]
 
 
 def _grower(
@@ -206,10 +208,11 @@ class Ensemble:
         if skip is None:
             # Discrete covariates make huge leaves, which are slow to read; but then many rows share a curve.
             distinct, position = np.unique(x, axis=0, return_inverse=True)
-            if 0 < 2 * len(distinct) <= len(x) and len(distinct) * len(times) <= _LARGEST_SHARED:
+            room = _LARGEST_SHARED if 2 * len(distinct) <= len(x) else _LARGEST_KEPT
+            if len(x) and len(distinct) * len(times) <= room:
                 everything = slice(0, len(distinct)), np.arange(len(times) + 1)
                 tables = partial(self._survival, distinct, threads, None, *everything)
-                return ForestCurves(times, partial(_look_up_in, (tables(False), tables(True)), position.ravel()))
+                return ForestCurves(times, _Remembered(tables, position.ravel()))
         return ForestCurves(times, partial(self._survival, x, threads, skip))
 
     def as_arrays(self) -> dict[str, Any]:

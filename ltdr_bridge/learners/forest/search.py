@@ -24,7 +24,7 @@ from .parameters import growth_for, is_auto, usual_leaf
 
 SEARCHED = ("max_features", "min_samples_leaf", "n_periods")
 _PERIODS, _SMALLEST_LEAF = 4, 3
-_LEAST_GAIN = 2.0  # in log likelihood
+_LEAST_GAIN = 3.0  # in log likelihood
 _FEWEST_EVENTS, _MOST_EVENTS = 20, 2_500
 _FEWEST_TREES, _MOST_TREES, _BINS, _FOLDS = 20, 50, 32, 8
 # Above this many subjects, binned leaves that are smaller than usual would take too much memory.
