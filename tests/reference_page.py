@@ -22,7 +22,15 @@ METHODS = {
     "Fit": [name for name, value in vars(ltdr.Fit).items() if inspect.isfunction(value) and name[0] != "_"],
     "Cox": (*SHARED, "coefficients", "baseline_hazard", "test_proportional_hazards", "predict_path"),
     "RegressionTable": ("summary", "plot_forest"),
-    "RelativeRiskForest": ("predict", "predict_oob", "predict_path", "brier_score", "tune", "permutation_importance"),
+    "RelativeRiskForest": (
+        "predict",
+        "predict_oob",
+        "predict_path",
+        "predict_incidence",
+        "brier_score",
+        "tune",
+        "permutation_importance",
+    ),
     "Learner": ("predict_survival",),
 }
 

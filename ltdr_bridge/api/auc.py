@@ -12,6 +12,7 @@ from ..data.columns import design_from_frame
 from ..data.outcome import Outcome
 from ..errors import DataError, labelled
 from ..learners.inputs import as_frame, read_outcome, read_weights, require_same_length, require_same_order
+from ..learners.scored import recoded
 from ..metrics.auc import auc_of
 from ..results.fit import Fit
 from ..results.internals import predicting_columns
@@ -102,6 +103,7 @@ def auc(
     ltdr.auc(ltdr.Cox().fit(X[:300], y[:300]), X[300:], y[300:], times=[3, 4])
     """
     require_same_order(model=model, X=X, y=y, sample_weight=sample_weight)
+    y = recoded(model, y, cause is not None)
     outcome, own = split_causes(y, cause)
     rows, frame = read_outcome(outcome), as_frame(X, len(outcome))
     require_same_length(len(frame), len(rows))

@@ -11,9 +11,8 @@ import pandas as pd
 
 from ..data.columns import find_column, listing, where
 from ..errors import DataError, without_warnings
-from ..learners.adapters import is_pipeline
 from ..learners.inputs import as_frame, as_outcome_frame, row_labels
-from ..learners.scored import Scored
+from ..learners.scored import Scored, unwrapped
 from ..metrics.causes import Incidences
 from ..results.fit import Fit
 from ..support.arrays import Floats, Ints
@@ -22,18 +21,8 @@ from .judged import CENSORED, OUTSIDE_DATA, EventModel, require_every_row
 _ROUNDING = 1e-6  # a learner may work in single precision
 
 
-def _unwrapped(model: Any) -> tuple[list[Any], Any]:
-    """The steps that transform X, and the model that they lead to."""
-    if hasattr(model, "best_estimator_"):
-        return _unwrapped(model.best_estimator_)
-    if not is_pipeline(model):
-        return [], model
-    later, last = _unwrapped(model.steps[-1][1])
-    return [*(step for _, step in model.steps[:-1] if step is not None and step != "passthrough"), *later], last
-
-
 def has_causes(model: Any) -> bool:
-    last = _unwrapped(model)[1]
+    last = unwrapped(model)[1]
     return hasattr(last, "predict_incidence") and len(getattr(last, "causes_", [None])) > 0
 
 
@@ -93,7 +82,7 @@ def _refuse(index: pd.Index, rows: Ints) -> None:
 def incidences(model: Any, X: Any, size: int, found: Scored, cause: Hashable, y: Any = None) -> Incidences:
     """For the `size` rows of `X`, of which `judged` made `found`. Any `y` may hold only the model's causes."""
     require_every_row(found, size)
-    steps, last = _unwrapped(model)
+    steps, last = unwrapped(model)
     labels = row_labels(X)
     for step in steps:
         X = step.transform(X)

@@ -91,6 +91,8 @@ def split_causes(y: Any, cause: Hashable | None) -> tuple[pd.DataFrame, Bools | 
         return frame, None
     column = find_column(frame, "event", "in y")
     require_finite(np.where(column.isna(), np.nan, 0), "event", frame.index)
+    if pd.api.types.is_bool_dtype(column) and cause is not True:
+        raise DataError("With cause, the event column of y must say which cause each event had, not True or False.")
     censored, own = column.isin(CENSORED).to_numpy(), column.isin([cause]).to_numpy()
     if not (own & ~censored).any():
         raise DataError(f"y has no events of the cause {cause!r}: its event column holds {listing(column.unique())}.")
@@ -99,4 +101,4 @@ def split_causes(y: Any, cause: Hashable | None) -> tuple[pd.DataFrame, Bools | 
             "With cause, the event column of y must be 0 for the censored, and this one has no 0. Recode the label "
             "that means censoring. If nobody is censored, number the causes instead."
         )
-    return frame.drop(columns=[column.name]).assign(event=1 * ~censored), own
+    return frame.drop(columns=[column.name]).assign(event=~censored), own

@@ -12,7 +12,7 @@ import pandas as pd
 from ..errors import DataError
 from ..learners.inputs import read_outcome, read_weights, require_same_order
 from ..learners.risks import log_risks
-from ..learners.scored import Scored
+from ..learners.scored import Scored, recoded
 from ..metrics.brier import BrierScore
 from ..metrics.calibration import calibration_table, default_given, default_time
 from ..metrics.causes import Cause
@@ -61,15 +61,16 @@ def concordance(model: Any, X: Any, y: Any, sample_weight: Any = None, *, cause:
     X, y = data[["z1", "z2"]], data[["entry", "exit", "event"]]
     ltdr.concordance(ltdr.Cox().fit(X[:150], y[:150]), X[150:], y[150:])
     """
-    outcome, own = split_causes(y, cause)
-    y = y if own is None else only_cause(outcome, own)
+    coded = recoded(model, y, cause is not None)
+    outcome, own = split_causes(coded, cause)
+    y = coded if own is None else only_cause(outcome, own)
     if (risks := given_risks(model, len(outcome))) is not None:
         require_same_order(model=model, y=y, sample_weight=sample_weight)
         weights = read_weights(sample_weight, len(risks))
         return concordance_of(risks, read_outcome(y), np.ones(len(risks)) if weights is None else weights, None)
     found = judged(model, X, y, sample_weight)
     if cause is not None and has_causes(model):
-        risks = incidences(model, X, len(outcome), found, cause).log_risks()
+        risks = incidences(model, X, len(outcome), found, cause, coded).log_risks()
     else:
         risks = log_risks(found.curves, len(found.rows))
     return concordance_of(risks, found.rows, found.case_weights, found.stratum)
@@ -79,6 +80,7 @@ def _judged_for(model: Any, X: Any, y: Any, sample_weight: Any, cause: Hashable 
     """The rows have any cause as their event."""
     if cause is not None:
         require_causes(model)
+    y = recoded(model, y, cause is not None)
     outcome, own = split_causes(y, cause)
     found = judged(model, X, y if own is None else outcome, sample_weight)
     return found, None if own is None else Cause(own, incidences(model, X, len(own), found, cause, y))

@@ -132,6 +132,7 @@ class BaseLearner:
 
     def train_on(self: Self, design: Design, outcome: Outcome, weights: Floats | None) -> Self:
         design, outcome, weights = with_weight(design, outcome, weights)
+        vars(self).pop("times_", None)  # if this fit fails, the last one must not answer under the new names
         self._names, self._levels, self._tolerance = design.names, design.levels, outcome.tolerance
         self.fit_design(design, outcome, weights)
         return self
@@ -155,6 +156,10 @@ class BaseLearner:
     def read_rows(self, X: Any) -> Design:
         self.require_fitted()
         return read_new_rows(X, self._names, self._levels, self._takes_blanks)
+
+    def _recoded(self, y: Any, by_cause: bool) -> Any:
+        """For a learner with codes of its own for causes: `y` as the scores take it."""
+        return y
 
     def _read_scored(self, X: Any, y: Any, sample_weight: Any) -> tuple[Design, Outcome, Floats | None]:
         self.require_fitted()

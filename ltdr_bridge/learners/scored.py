@@ -67,12 +67,22 @@ def _of_theirs(model: Any, X: Any, y: Any, sample_weight: Any) -> Scored:
     return Scored(curves, design, rows, read_weights(sample_weight, len(rows)), stratum)
 
 
-def _transformed(pipeline: Any, X: Any) -> Any:
+def unwrapped(model: Any) -> tuple[list[Any], Any]:
+    """The steps that transform X, and the model that they lead to."""
+    if hasattr(model, "best_estimator_"):
+        return unwrapped(model.best_estimator_)
+    if not is_pipeline(model):
+        return [], model
+    later, last = unwrapped(model.steps[-1][1])
+    return [*(step for _, step in model.steps[:-1] if step is not None and step != "passthrough"), *later], last
+
+
+def _transformed(steps: list[Any], X: Any) -> Any:
     from sklearn.exceptions import NotFittedError
 
     try:
-        for _, step in pipeline.steps[:-1]:
-            X = X if step is None or step == "passthrough" else step.transform(X)
+        for step in steps:
+            X = step.transform(X)
     except NotFittedError:
         raise DataError("This Pipeline is not fitted yet: call fit first.") from None
     return X
@@ -80,10 +90,10 @@ def _transformed(pipeline: Any, X: Any) -> Any:
 
 def scored(model: Any, X: Any, y: Any, sample_weight: Any) -> Scored:
     require_same_order(X=X, y=y, sample_weight=sample_weight)
-    if hasattr(model, "best_estimator_"):
-        return scored(model.best_estimator_, X, y, sample_weight)
-    if is_pipeline(model):
-        return scored(model.steps[-1][1], _transformed(model, X), y, sample_weight)
+    steps, model = unwrapped(model)
+    if steps:
+        X = _transformed(steps, X)
+        require_same_order(X=X, y=y, sample_weight=sample_weight)
     if isinstance(model, type) or not (hasattr(model, "fit") and hasattr(model, "predict_survival")):
         raise DataError(
             "model must be a fitted learner with fit, predict_survival and times_, such as ltdr.Cox().fit(X, y); "
@@ -91,3 +101,9 @@ def scored(model: Any, X: Any, y: Any, sample_weight: Any) -> Scored:
         )
     ours = isinstance(model, BaseLearner) and not is_overridden(model, "predict_survival")
     return (_of_ours if ours else _of_theirs)(model, X, y, sample_weight)
+
+
+def recoded(model: Any, y: Any, by_cause: bool) -> Any:
+    """`y` in the names of the model's causes, or with any of them as the event."""
+    last = unwrapped(model)[1]
+    return last._recoded(y, by_cause) if isinstance(last, BaseLearner) else y

@@ -70,10 +70,10 @@ def forest_error():
 
 
 def forest_bias():
-    """dr with cross-fitted default forests, beside Cox models; 200 data sets of 1,000"""
+    """dr with cross-fitted default forests, beside Cox models; 100 data sets of 1,000"""
     for design in ("cox", "censored_before_entry", "censored_after_entry", "short_follow_up", "scenario6"):
         rows = []
-        for seed in range(200):
+        for seed in range(100):
             data, _, truth, time, censoring = simulate(design, 1000, seed)
             for model in ("forest", "cox"):
                 options = {"event_model": model, "entry_model": model, "censoring": censoring, "random_state": seed}

@@ -12,9 +12,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...errors import warn
 from ...support.arrays import Bools, Floats, Ints, kernel
 from ..paths import Paths
 from .ensemble import Ensemble
+
+_MOST_ENDED = 0.2  # the share of a row's trees
 
 
 @kernel
@@ -63,6 +66,14 @@ def tree_by_tree(ensemble: Ensemble, paths: Paths, x: Floats, times: Floats) -> 
     steps, position = np.unique(np.searchsorted(jumps, times + paths.rows.tolerance, side="right"), return_inverse=True)
     held = leaves, own.starts, own.members, own.rows.last, own.hazards()
     alive = _reaches(*held, spans[:, 0].copy())
+    if ended := np.count_nonzero(
+        (alive.mean(axis=1) < 1 - _MOST_ENDED) & (paths.rows.entry < times.max(initial=-np.inf))
+    ):
+        warn(
+            f"{ended:,} rows begin after the curves of many trees have reached 0, so their survival is unreliable, as "
+            'it is in LTRCforests. Use aggregate="hazard", or larger leaves.',
+            "curve-at-zero",
+        )
     total = _summed(*held, np.where(alive, 1, 0.5), spans, steps)[:, position]
     total += 0.5 * (~alive & ~_ended(alive, paths)).sum(axis=1)[:, None]
     factors = np.where(times > paths.rows.entry[:, None], total / leaves.shape[1], 1)

@@ -12,6 +12,8 @@ from ...support.arrays import Bools, Floats, Ints, kernel
 
 # Each cell gets this many events at the side's overall rate, so that one event with little exposure wins no split.
 _PRIOR_EVENTS = 1.0
+# The score of a cut that leaves a side without events. With no least size for a leaf it is allowed, as in LTRCforests.
+_LAST_RESORT = -1e300
 
 
 @kernel
@@ -70,11 +72,14 @@ def _best_boundary(bins: Floats, least: float, sides: Floats) -> tuple[float, in
             right[j] = total[j] - left[j]
         # Sums of weights leave rounding noise where there should be nothing.
         has_events = min(left[1], right[1]) > 1e-12 * total[1]
-        if min(left[0], right[0]) < least or not has_events or min(left[2], right[2]) <= 0:
+        if min(left[0], right[0]) < max(least, 1e-9):
             continue
-        score = _score(left) + _score(right)
-        if score > best:
-            best, chosen = score, k
+        if has_events and min(left[2], right[2]) > 0:
+            score = _score(left) + _score(right)
+            if score > best:
+                best, chosen = score, k
+        elif least <= 0 and best <= _LAST_RESORT:
+            best, chosen = _LAST_RESORT, k
     return best, chosen
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...data.design import Design
 from ...data.outcome import Outcome
-from ...errors import DataError, warn, without_warnings
+from ...errors import DataError, without_warnings
 from ...options import as_causes
 from ...support.arrays import Bools, Floats, Ints
 from ...support.checks import check_count, check_jobs, check_number, check_seed, check_times
@@ -23,30 +23,21 @@ from ..curves import Curves
 from ..inputs import (
     as_frame,
     read_given,
-    read_weights,
     require_same_order,
     row_labels,
 )
-from ..paths import PathLearner, Paths
+from ..paths import Paths
 from ..risks import log_risks
 from .chaining import tree_by_tree
 from .ensemble import Condensed, Ensemble
-from .inputs import require_usable, warn_of_new_blanks, with_any_cause, with_causes
+from .inputs import in_names, require_usable, warn_of_new_blanks, with_causes
+from .out_of_bag import OutOfBag, row_keys
 from .parameters import LARGE, growth_for, is_auto, suits_bins
 from .search import chosen_values
 
-# Above this many rows, leaves that hold on average this many are scored out of bag from bins of time.
-_SCORED_EXACTLY, _HUGE_LEAF = 2_000, 200
-_FEWEST_TREES = 10
-
-
-def _keys(given: Any) -> np.ndarray | None:
-    labels = row_labels(given)
-    return None if labels is None else pd.util.hash_pandas_object(labels).to_numpy()
-
 
 @public()
-class RelativeRiskForest(PathLearner):
+class RelativeRiskForest(OutOfBag):
     """A forest of relative risk trees for left-truncated, right-censored data (Yao et al., 2022).
 
     `y` may have an `id` column: then a subject's rows are (entry, exit] intervals with their own
@@ -90,9 +81,7 @@ class RelativeRiskForest(PathLearner):
 
     flexible = True
     _copes_with_constants = True
-    _row_keys: np.ndarray | None = None  # hashes of the training rows' labels
     _may_bin = False
-    _ensemble: Ensemble | Condensed
     _inherited: dict[str, int] | None = None  # for a resample: what was chosen for the cohort
     _cause: Ints | None = None  # during `fit`
     _on_its_own = False  # fitted by `fit`, to the user's own rows
@@ -204,9 +193,10 @@ class RelativeRiskForest(PathLearner):
             raise DataError('Competing causes need aggregate="hazard".')
         require_same_order(X=X, y=y, sample_weight=sample_weight)
         self._may_bin, self._on_its_own = False, not self._on_resample
-        events, self._cause = (y, None) if self.causes is None else with_causes(y, self.causes)
+        events, self._cause, censored = (y, None, []) if self.causes is None else with_causes(y, self.causes)
         super().fit(X, events, sample_weight)
-        self._row_keys = _keys(y if row_labels(X) is None else X)
+        self._codes = self.causes, censored
+        self._row_keys = row_keys(y if row_labels(X) is None else X)
         return self
 
     def read_rows(self, X: Any) -> Design:
@@ -215,9 +205,12 @@ class RelativeRiskForest(PathLearner):
             warn_of_new_blanks(design, self._had_blanks)
         return design
 
+    def _recoded(self, y: Any, by_cause: bool) -> Any:
+        return in_names(y, *self._codes, by_cause) if self.causes_ else y
+
     def _read_scored(self, X: Any, y: Any, sample_weight: Any) -> tuple[Design, Outcome, Floats | None]:
         require_same_order(X=X, y=y, sample_weight=sample_weight)
-        found = super()._read_scored(X, with_any_cause(y, self.causes) if self.causes_ else y, sample_weight)
+        found = super()._read_scored(X, self._recoded(y, False), sample_weight)
         if self._had_blanks is not None:
             warn_of_new_blanks(found[0], self._had_blanks)
         return found
@@ -232,10 +225,10 @@ class RelativeRiskForest(PathLearner):
         return super()._along(paths, design, times)
 
     def predict_incidence(self, X: Any, times: Any, given: Any = None) -> pd.DataFrame:
-        """The chance of having each of the `causes` by each time. With `predict_survival` these add up to 1.
+        """The chance of having each of the `causes` by each time.
 
         `given` is the time at which each row is known to be free of every cause: a number, a column of `X`, or a
-        number for each row. By default it is the earliest entry.
+        number for each row. By default it is the earliest entry, and the chances and `predict_survival` add up to 1.
 
         Returns
         -------
@@ -249,7 +242,7 @@ class RelativeRiskForest(PathLearner):
         if np.isnan(since).any():
             raise DataError(f"given is missing in {np.isnan(since).sum():,} rows.")
         shape = len(design), len(self.causes_) * len(at)
-        values = curves.incidence(since, at + self._tolerance).reshape(shape) if all(shape) else np.empty(shape)
+        values = curves.incidence(since, at[None] + self._tolerance).reshape(shape) if all(shape) else np.empty(shape)
         columns = pd.MultiIndex.from_product((self.causes_, at), names=("cause", "time"))
         return pd.DataFrame(values, index=frame.index, columns=columns)
 
@@ -265,88 +258,6 @@ class RelativeRiskForest(PathLearner):
         from sklearn.utils import RegressorTags
 
         return replace(super().__sklearn_tags__(), estimator_type="regressor", regressor_tags=RegressorTags())
-
-    def _with_rows(self) -> Ensemble:
-        self.require_fitted()
-        if isinstance(self._ensemble, Condensed):
-            raise DataError(
-                f"This forest has no out-of-bag results: ltdr.fit grew it on more than {LARGE:,} subjects, and did "
-                "not keep their rows. Score it with brier_score(X, y), or fit a RelativeRiskForest on its own."
-            )
-        return self._ensemble
-
-    def _out_of_bag(self, x: Floats, for_score: bool = False) -> Curves:
-        ensemble = self._with_rows()
-        leaves = ensemble.leaves
-        huge = len(x) > _SCORED_EXACTLY and len(leaves.members) > _HUGE_LEAF * (len(leaves.starts) - 1)
-        source = ensemble.condensed if for_score and huge and leaves.aggregate == "hazard" else ensemble
-        return source.curves(x, check_jobs(self.n_jobs), ensemble.in_bag())
-
-    def rough_out_of_bag(self, parts: Sequence[Ints]) -> list[Curves] | None:
-        """For a stack: binned curves for each part of the training rows. None unless each row has enough trees."""
-        ensemble = self._ensemble
-        if isinstance(ensemble, Condensed) or self.aggregate != "hazard":
-            return None
-        in_bag = ensemble.in_bag()
-        if (~in_bag).sum(axis=1).min() < _FEWEST_TREES:
-            return None
-        threads = check_jobs(self.n_jobs)
-        return [ensemble.blind_to(rows).curves(ensemble.x[rows], threads, in_bag[rows]) for rows in parts]
-
-    def predict_oob(self, times: Any) -> Floats:
-        """`predict_survival` for the training rows, each from the trees that did not sample it."""
-        x = self._with_rows().x
-        survival = self.tabulate(self._out_of_bag(x), len(x), times)
-        if unseen := int(np.isnan(survival).any(axis=1).sum()):
-            warn(
-                f"{unseen} rows are in every tree's sample, so their predictions are NaN. Use more trees.",
-                "missing-in-prediction",
-            )
-        extra = Design(self._weightless_x, self._names, self._levels)
-        at = self._weightless - np.arange(len(extra))
-        return np.insert(survival, at, self.tabulate(self.curves_for(extra), len(extra), times), axis=0)
-
-    def _out_of_bag_weights(self, sample_weight: Any) -> Floats:
-        """For the rows that the trees were grown on: `sample_weight`, or else their training weights."""
-        weights = read_weights(sample_weight, len(self._with_rows().x) + len(self._weightless))
-        if weights is None:
-            return self._with_rows().leaves.rows.weights
-        if self._row_keys is not None and (keys := _keys(sample_weight)) is not None:
-            require_same_order(X=pd.DataFrame(index=self._row_keys), sample_weight=pd.DataFrame(index=keys))
-        if weights[self._weightless].any():
-            raise DataError(
-                "Rows that had a weight of 0 in fit cannot be scored out of bag. Give them a sample_weight of 0, "
-                "or score them with brier_score(X, y)."
-            )
-        return np.delete(weights, self._weightless)
-
-    def _scorer(self, sample_weight: Any, times: Any, censoring: str) -> tuple[Any, Curves]:
-        """The score of the training rows, and their out-of-bag curves."""
-        from ...metrics.brier import BrierScore
-
-        ensemble = self._with_rows()
-        design, rows = Design(ensemble.x, self._names, self._levels), ensemble.outcome
-        score = BrierScore(design, rows, self._out_of_bag_weights(sample_weight), times, censoring)
-        return score, self._out_of_bag(design.values, for_score=True)
-
-    def brier_score(
-        self,
-        X: Any = None,
-        y: Any = None,
-        sample_weight: Any = None,
-        *,
-        times: Any = None,
-        censoring: str = "after_entry",
-    ) -> float:
-        """The integrated Brier score, lower being better: on `X` and `y`, or else out of bag.
-
-        It is averaged over `times`; by default 40 of them, over the middle 90% of the event times.
-        Out of bag, rows have their training weights, unless `sample_weight` gives others.
-        """
-        if X is not None or y is not None:
-            return super().brier_score(X, y, sample_weight, times=times, censoring=censoring)
-        score, curves = self._scorer(sample_weight, times, censoring)
-        return score.checked().of(curves)
 
     def tune(
         self,
@@ -373,31 +284,6 @@ class RelativeRiskForest(PathLearner):
             scores = [trial.brier_score(censoring=censoring) for trial in trials]
         self.tuning_ = pd.DataFrame(pairs, dtype=object).assign(brier_score=scores)
         return self.set_params(**pairs[int(np.argmin(scores))], random_state=seed).fit(X, y, sample_weight)
-
-    def permutation_importance(self, n_repeats: int = 5, *, censoring: str = "after_entry") -> pd.DataFrame:
-        """How much the out-of-bag Brier score rises when a covariate is shuffled.
-
-        Returns
-        -------
-        DataFrame
-            `importance` and `sd` are the mean and the SD over the shuffles. `se` is the standard error that is due to
-            the subjects who are scored, with the forest held fixed, and `lower` and `upper` are its 95% limits.
-        """
-        check_count("n_repeats", n_repeats, 2)
-        score, curves = self._scorer(None, None, censoring)
-        (base, before), rng = score.with_influences(curves), np.random.default_rng(self._seed)
-        rises, moved = np.empty((len(self._names), n_repeats)), np.zeros((len(self._names), len(before)))
-        for j, repeat in np.ndindex(rises.shape):
-            x = self._with_rows().x.copy()
-            rng.shuffle(x[:, j])
-            shuffled, after = score.with_influences(self._out_of_bag(x, for_score=True))
-            rises[j, repeat] = shuffled - base
-            moved[j] += (after - before) / n_repeats
-        subject = self._with_rows().outcome.subject
-        se = np.array([np.linalg.norm(own if subject is None else np.bincount(subject, own)) for own in moved])
-        mean = rises.mean(axis=1)
-        table = pd.DataFrame({"covariate": self._names, "importance": mean, "sd": rises.std(axis=1, ddof=1)})
-        return table.assign(se=se, lower=mean - 1.96 * se, upper=mean + 1.96 * se)
 
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()

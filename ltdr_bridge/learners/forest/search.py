@@ -49,7 +49,9 @@ class Trials:
         self.design, self.outcome, self.shares = design.take(rows), outcome.take(rows), shares[rows]
         self.weights = as_counts(self.outcome, np.ones(len(self.outcome)) if weights is None else weights[rows])
         self.cause, self.threads = None if cause is None else cause[rows], threads
-        self.settings = settings | {"max_samples": min(settings["max_samples"], 0.7)}  # some must be out of bag
+        self.settings = dict(settings)
+        if not settings["bootstrap"]:  # some subjects must be out of bag
+            self.settings["max_samples"] = min(settings["max_samples"], 0.7)
         self.seeds = rng.integers(2**63, size=np.clip(settings["n_estimators"] // 2, _FEWEST_TREES, _MOST_TREES))
         fold = self.outcome.dealt(_FOLDS, rng)
         self.parts = [np.flatnonzero(fold == number) for number in range(fold.max() + 1)]
