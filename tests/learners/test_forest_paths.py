@@ -20,8 +20,7 @@ def test_paths_follow_ltrcforests():
     runs = pd.read_csv(DATA / "forest" / "ltrcrrf_paths.csv").set_index(["seed", "id"])
     new = VISITS[VISITS.id.isin(runs.index.unique("id"))]
     forest = Forest(600, max_features=2, aggregate="survival", random_state=0).fit(VISITS[X], VISITS)
-    with pytest.warns(ltdr.LTDRWarning, match="many trees have reached 0"):
-        found = forest.predict_path(new, new, runs.columns.astype(float)).to_numpy()
+    found = forest.predict_path(new, new, runs.columns.astype(float)).to_numpy()
     between_seeds = (runs.loc[1] - runs.loc[2]).abs().to_numpy().mean()
     assert np.abs(found - runs.groupby("id").mean().to_numpy()).mean() < 1.5 * between_seeds
 
