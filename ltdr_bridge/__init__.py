@@ -10,6 +10,7 @@ if _TYPE_CHECKING:
     from .api.auc import auc
     from .api.explaining import partial_dependence, plot_importance, plot_partial_dependence
     from .api.fitting import fit
+    from .api.imputing import imputation_terms
     from .api.metrics import brier_score, calibration, concordance, plot_calibration
     from .backends.lifelines import Lifelines
     from .cross_check import crosscheck
@@ -22,6 +23,7 @@ if _TYPE_CHECKING:
     from .learners.spline.model import SplineCox
     from .learners.stack.model import Stack
     from .results.fit import Fit
+    from .results.pooling import pool
     from .results.regression import RegressionTable
     from .simulation.draw import simulate
 
@@ -42,12 +44,14 @@ _HOMES = {
     "concordance": "api.metrics",
     "crosscheck": "cross_check",
     "fit": "api.fitting",
+    "imputation_terms": "api.imputing",
     "load_channing": "data.examples",
     "load_pregnancies": "data.examples",
     "partial_dependence": "api.explaining",
     "plot_calibration": "api.metrics",
     "plot_importance": "api.explaining",
     "plot_partial_dependence": "api.explaining",
+    "pool": "results.pooling",
     "read_cohort": "io",
     "simulate": "simulation.draw",
 }
@@ -72,12 +76,14 @@ __all__ = [
     "concordance",
     "crosscheck",
     "fit",
+    "imputation_terms",
     "load_channing",
     "load_pregnancies",
     "partial_dependence",
     "plot_calibration",
     "plot_importance",
     "plot_partial_dependence",
+    "pool",
     "read_cohort",
     "simulate",
 ]

@@ -18,6 +18,7 @@ BlankEvent = Literal["invalid", "censored"]
 Censoring = Literal["after_entry", "before_entry"]
 Interval = Literal["normal", "logit", "percentile"]
 Invalid = Literal["raise", "drop"]
+Missing = Literal["invalid", "impute"]
 Covariates = str | Iterable[Hashable] | None
 SingleCluster = Literal["refuse", "certainty", "adjust", "average"]
 Population = Literal["source", "enrolled"]
@@ -77,6 +78,8 @@ class Options:
     monotone: bool = True
     exact: bool | Auto = "auto"
     invalid: Invalid = "raise"
+    missing: Missing = "invalid"
+    imputations: int | str = 20  # their number, or the column that numbers the tables of a stack
     n_jobs: int = 1
     random_state: int = 0
     progress: bool | Auto = "auto"
@@ -191,11 +194,23 @@ def _check_treatment(raw: Options) -> None:
         raise DataError(f"{name} needs a column of treatments: give treatment= too.")
 
 
+def _imputations(raw: Options) -> int | str:
+    stacked = isinstance(raw.imputations, str)
+    if raw.missing == "impute" and stacked:
+        raise DataError(
+            f"imputations={raw.imputations!r} names a column of tables that are already imputed, "
+            'so leave out missing="impute".'
+        )
+    if (stacked or raw.missing == "impute") and raw.interval == "percentile":
+        raise DataError('Percentile limits cannot be pooled over imputations. Use interval="normal" or "logit".')
+    return raw.imputations if stacked else check_count("imputations", raw.imputations, 2)
+
+
 def checked_options(**given: Any) -> Options:
     """From the keywords of `fit`, whose methods and models have been resolved."""
     raw = Options(**given)
     _check_treatment(raw)
-    choices = {"censoring": Censoring, "backend": Backend, "invalid": Invalid, "interval": Interval}
+    choices = {"censoring": Censoring, "backend": Backend, "invalid": Invalid, "interval": Interval, "missing": Missing}
     for name, kind in (
         choices | {"blank_event": BlankEvent, "population": Population, "single_cluster": SingleCluster}
     ).items():
@@ -215,6 +230,7 @@ def checked_options(**given: Any) -> Options:
         cluster=tuple(raw.cluster) if isinstance(raw.cluster, list) else raw.cluster,
         folds=_folds(raw.folds),
         bootstrap=_replicates(raw.bootstrap, raw.interval),
+        imputations=_imputations(raw),
         level=float(raw.level),
         start=_start(raw.start),
         automatic_start=is_auto(raw.start),

@@ -28,14 +28,13 @@ from ..errors import (
     warn,
 )
 from ..intake.rows import no_events
-from ..options import ROLES, Options
+from ..options import Options
 from ..parallel.executor import Executor
 from ..results.contrasts import position_of
 from ..results.fit import Fit
 from ..results.views import View, group_title
 from ..support.streams import child_seed
-from .models import resolve_learner
-from .table import Learners, Table, cohort_of, labelled_rows, read_table, without_blanks
+from .table import Learners, Table, cohort_of, labelled_rows, without_blanks
 
 
 class _Group(NamedTuple):
@@ -128,11 +127,13 @@ def _chosen_start(groups: Sequence[_Group], learners: Learners) -> float:
     return automatic_start(parts)
 
 
-def _fitted(group: _Group, learners: Learners, executor: Executor) -> Iterator[tuple[View, list[str]]]:
+def _fitted(
+    group: _Group, learners: Learners, executor: Executor, imputations: int
+) -> Iterator[tuple[View, list[str]]]:
     """Each arm of the group, with the warnings about it alone. A group's models fail with a TooFewError."""
     table, arms = _arms(group.table, learners)
     try:
-        fitted = fit_arms(table.data, arms, table.options, learners, executor)
+        fitted = fit_arms(table.data, arms, table.options, learners, executor, imputations)
     except (DataError, BackendError) as error:
         if not group.title:
             raise
@@ -152,20 +153,22 @@ def _fitted(group: _Group, learners: Learners, executor: Executor) -> Iterator[t
     about_treatment(fitted)
 
 
-def fit_table(data: pd.DataFrame, options: Options, executor: Executor) -> Fit:
-    learners = {role: resolve_learner(options.model_of(role), options.backend, f"{role}_model") for role in ROLES}
-    table = read_table(data, options, learners)
+def with_start(table: Table, learners: Learners) -> Table:
+    """With the time that start="auto" stands for."""
+    if not table.options.automatic_start or table.options.start is not None:
+        return table
+    return table._replace(options=replace(table.options, start=_chosen_start(_groups(table), learners)))
+
+
+def fit_table(table: Table, learners: Learners, executor: Executor, imputations: int = 1) -> Fit:
+    """One of several `imputations` gets only its share of the replicates."""
+    table = with_start(table, learners)
     groups, options = _groups(table), table.options
-    if options.automatic_start:
-        options = replace(options, start=_chosen_start(groups, learners))
-        groups = [
-            g._replace(table=g.table._replace(options=replace(g.table.options, start=options.start))) for g in groups
-        ]
     views, of_view, of_group, failures = list[View](), list[list[str]](), dict[Hashable, list[str]](), []
     for group in groups:
         try:
             with labelled(group.title), recorded_warnings() as messages:
-                found = list(_fitted(group, learners, executor))
+                found = list(_fitted(group, learners, executor, imputations))
         except TooFewError as error:
             failures.append(error)
             continue

@@ -17,7 +17,7 @@ from ..nuisance.classifier import checked_classifier
 from ..options import Covariates, checked_options, read_methods
 from ..parallel.executor import Executor, one_thread
 from ..results.fit import Fit
-from .cohorts import fit_table
+from .imputing import fit_data
 
 
 def _own_copy(model: str | Learner, option: str) -> Any:
@@ -70,6 +70,8 @@ def fit(
     monotone: bool = True,
     exact: bool | str = "auto",
     invalid: str = "raise",
+    missing: str = "invalid",
+    imputations: int | str = 20,
     n_jobs: int = 1,
     scheduler: Any = None,
     random_state: Any = None,
@@ -178,6 +180,11 @@ def fit(
         not its bootstrap replicates.
     invalid : "raise" or "drop"
         What to do with rows that have a missing value or an exit that is not after their entry.
+    missing : "invalid" or "impute"
+        Whether a blank covariate makes its row invalid, or is filled in by multiple imputation.
+    imputations : a number, or a column name
+        How many tables to impute. A column name says instead that `data` stacks tables that were imputed elsewhere,
+        and that this column numbers them. Either way, the bootstrap replicates are shared out among the tables.
     n_jobs : int
         The number of workers for replicates and folds; -1 for every core.
     scheduler : an address or a Dask Client
@@ -254,6 +261,8 @@ def fit(
         monotone=monotone,
         exact=exact,
         invalid=invalid,
+        missing=missing,
+        imputations=imputations,
         n_jobs=n_jobs,
         random_state=random_state,
         progress=progress,
@@ -265,7 +274,7 @@ def fit(
                 "no-event-column",
             )
         # The scheduler is no option of the result: where a fit ran changes no number.
-        result = fit_table(data, options, Executor(options.n_jobs, options.progress, scheduler))
+        result = fit_data(data, options, Executor(options.n_jobs, options.progress, scheduler))
     result.warnings = messages
     for message in messages:
         pass_on(message)

@@ -37,11 +37,13 @@ class Table(NamedTuple):
     options: Options
     sampling: Sampling
     subject: Ints | None = None  # where gaps in follow-up leave some subjects several rows
+    imputed: pd.DataFrame | None = None  # for each covariate that had blanks, the rows that were filled in
 
     def take(self, rows: Ints) -> Table:
         subject = None if self.subject is None else self.subject[rows]
         options = _folds_of(self.options, self.data, rows)
-        return Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), subject)
+        imputed = None if self.imputed is None else self.imputed.iloc[rows]
+        return Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), subject, imputed)
 
 
 def _folds_of(options: Options, data: pd.DataFrame, rows: Ints) -> Options:
@@ -67,7 +69,7 @@ def _terms(data: pd.DataFrame, times: Times, role: str, learner: BaseLearner, op
     return ModelColumns()
 
 
-def _all_terms(data: pd.DataFrame, times: Times, options: Options, learners: Learners) -> dict[str, ModelColumns]:
+def all_terms(data: pd.DataFrame, times: Times, options: Options, learners: Learners) -> dict[str, ModelColumns]:
     terms = {role: _terms(data, times, role, learner, options) for role, learner in learners.items()}
     if options.treatment is None:
         return terms
@@ -83,7 +85,7 @@ def _all_terms(data: pd.DataFrame, times: Times, options: Options, learners: Lea
 
 def cohort_of(table: Table, learners: Learners) -> Cohort:
     data, times, options = table.data, table.times, table.options
-    terms, drop = _all_terms(data, times, options, learners), options.invalid == "drop"
+    terms, drop = all_terms(data, times, options, learners), options.invalid == "drop"
     cohort = build_cohort(data, times, terms, options.censoring, options.start, drop, needs_events=options.by is None)
     sample = cohort.sample.sampled(table.sampling.take(cohort.positions))
     if table.subject is not None:
@@ -91,7 +93,9 @@ def cohort_of(table: Table, learners: Learners) -> Cohort:
     if times.cause is not None:
         cause = np.where(sample.outcome.event, times.cause[cohort.positions], -1)
         sample = sample._replace(cause=cause, n_causes=len(options.cause_names))
-    return replace(cohort, sample=sample)
+    return replace(
+        cohort, sample=sample, imputed=None if table.imputed is None else table.imputed.iloc[cohort.positions]
+    )
 
 
 def without_blanks(column: pd.Series) -> pd.Series:
@@ -143,7 +147,7 @@ def _subjects(
         return data, times, options, None
     rows = rows_to_join(codes_of(find_column(data, options.id, "id")), times.unfollowed, times.event)
     data, times, options = data.iloc[rows], times.take(rows), _folds_of(options, data, rows)
-    terms = _all_terms(data, times, options, learners).values()
+    terms = all_terms(data, times, options, learners).values()
     covariates = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
     groups = [find_column(data, name, "by") for name in options.group_columns]
     groups += [] if options.treatment is None else [find_column(data, options.treatment, "treatment")]

@@ -14,6 +14,7 @@ from ..report.files import picture, picture_format, write_whole
 from ..report.text import Heading, Summary
 from ..results.facts import interval_kind, stack_weights
 from ..results.fit import Fit
+from ..results.imputed import imputed_counts
 from ..results.internals import blocks_of, views_of, write_report
 from ..results.summary import Request
 from .common import emit, fit_from
@@ -23,6 +24,7 @@ from .tables import Tables, estimates, hazard_ratios, noted_in, ratios, sensitiv
 _ATTRIBUTES = (
     *("n_subjects", "n_events", "n_dropped", "n_before_start", "n_trimmed", "conditional_on", "share_truncated"),
     *("effective_sample_size", "reach", "n_bootstrap", "n_bootstrap_failed", "approximate", "seed", "share_restored"),
+    "n_imputations",
 )
 
 
@@ -30,8 +32,8 @@ def _facts(result: Fit) -> dict[str, Any]:
     facts = {name: getattr(result, name) for name in _ATTRIBUTES}
     if result.groups:
         return facts | {"groups": [{"group": label, **_facts(fit)} for label, fit in result.groups.items()]}
-    fitted = views_of(result)[0].fitted
-    return facts | {"intervals": interval_kind(fitted), "stack_weights": stack_weights(fitted)}
+    view = views_of(result)[0]
+    return facts | {"intervals": interval_kind(view), "stack_weights": stack_weights(view.fitted)}
 
 
 def _design(result: Fit) -> dict[str, Any]:
@@ -39,6 +41,7 @@ def _design(result: Fit) -> dict[str, Any]:
     used = views_of(result)[0].fitted.options
     cluster = used.cluster if used.cluster is None or isinstance(used.cluster, tuple) else [used.cluster]
     return {
+        "imputed": [{"column": name, "rows": count} for name, count in imputed_counts(views_of(result)).items()],
         "population": used.population,
         "entry": used.entry if isinstance(used.entry, tuple) else [used.entry],
         "causes": [{"cause": name, "codes": codes} for name, codes in used.causes or ()],

@@ -119,6 +119,13 @@ def _add_columns(parser: argparse.ArgumentParser) -> None:
         add(f"--{role}-covariates", metavar="A,B", help=f"override the covariates of the {role} model")
     add("--by", metavar="COLUMNS", help="a curve for each group, and their differences")
     _add_invalid(add)
+    add("--missing", choices=["invalid", "impute"], help="for blank covariates (default: their rows are invalid)")
+    add(
+        "--imputations",
+        type=_number_or_word(int),
+        metavar="N",
+        help="how many tables to impute (default: 20); or the column that numbers a stack of imputed tables",
+    )
 
 
 def _add_sampling(parser: argparse.ArgumentParser) -> None:

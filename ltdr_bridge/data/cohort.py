@@ -75,6 +75,7 @@ class Cohort:
     columns: KeptColumns
     event_description: str = ""
     coded_on: pd.DataFrame | None = None
+    imputed: pd.DataFrame | None = None  # for each covariate that had blanks, the rows that were filled in
 
     @cached_property
     def _covariates(self) -> pd.DataFrame:
@@ -93,6 +94,7 @@ class Cohort:
             n_before_start=int((~sample.outcome.beyond(self.start)).sum()),
             columns=KeptColumns(self.columns.table.iloc[rows].reset_index(drop=True), set(self.columns.stored)),
             coded_on=self._covariates,
+            imputed=None if self.imputed is None else self.imputed.iloc[rows],
         )
 
     @cached_property

@@ -54,6 +54,11 @@ class Design:
             names.extend([name] if levels is None else (f"{name}[{level}]" for level in levels[1:]))
         return names
 
+    def labelled_terms(self) -> list[str]:
+        """As `term_names`, with every category."""
+        pairs = zip(self.names, self.levels, strict=True)
+        return [f"{name}{label}" for name, levels in pairs for label in [f"[{own}]" for own in levels or ()] or [""]]
+
     def term_means(self) -> Floats:
         return self._term_totals(np.ones(len(self))) / len(self)
 

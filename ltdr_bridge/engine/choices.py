@@ -35,6 +35,11 @@ def replicates_for(options: Options, size: int, cross_fitted: bool, needed: bool
     return FEW_REPLICATES if has_models and not cross_fitted and (needed or size <= SLOW_REPLICATES_UP_TO) else 0
 
 
+def shared_out(replicates: int, imputations: int) -> int:
+    """Each imputation's share. A variance takes two."""
+    return replicates and max(-(-replicates // imputations), 2)
+
+
 def are_few(options: Options, replicates: int) -> bool:
     return options.bootstrap == "auto" and replicates == FEW_REPLICATES
 

@@ -158,10 +158,10 @@ def _influences(arms: Sequence[Fitted], rows: Floats, order: Sequence[Ints] | No
     return found
 
 
-def _of_sizes(influences: Sequence[Floats], size: int) -> Floats:
+def _of_sizes(influences: Sequence[Floats], size: int, seed: int) -> Floats:
     """Draws of the error that is due to the sizes of the groups, which resamples within each group hold fixed."""
     spreads = np.array([own.sum(axis=0) / np.sqrt(len(own)) for own in influences])
-    return np.random.default_rng(0).standard_normal((size, len(spreads))) @ spreads
+    return np.random.default_rng(seed).standard_normal((size, len(spreads))) @ spreads
 
 
 def regress(arms: Sequence[Fitted], regression: Regression, executor: Executor) -> Quantity:
@@ -180,7 +180,11 @@ def regress(arms: Sequence[Fitted], regression: Regression, executor: Executor) 
         if apart and found.curves:
             draws = found.curves["dr"]
             found = replace(
-                found, curves={"dr": draws + _of_sizes([*joined.values()], len(draws)).reshape(draws.shape)}
+                found,
+                curves={
+                    "dr": draws
+                    + _of_sizes([*joined.values()], len(draws), arms[0].estimation.seed).reshape(draws.shape)
+                },
             )
         return arms[0].quantity(estimate, found, "dr")
     units = {arm.source: arm.analysis.whole.survey.degrees_of_freedom for arm in arms}

@@ -58,7 +58,9 @@ def _planned(data: pd.DataFrame, arms: Arms, options: Options, learners: Learner
     return Analysis(whole, tuple(plans), arms.labels, options.treatment, arms.target, options.treatment_model), reaches
 
 
-def fit_arms(data: pd.DataFrame, arms: Arms, options: Options, learners: Learners, executor: Executor) -> list[Fitted]:
+def fit_arms(
+    data: pd.DataFrame, arms: Arms, options: Options, learners: Learners, executor: Executor, imputations: int = 1
+) -> list[Fitted]:
     """`learners` has an unfitted learner for each role. `data` is the table that the cohort was made from."""
     analysis, reaches = _planned(data, arms, options, learners)
     found, whole = [], analysis.whole
@@ -71,5 +73,5 @@ def fit_arms(data: pd.DataFrame, arms: Arms, options: Options, learners: Learner
     size = choices.replicates_for(options, len(whole.sample.outcome), whole.folds is not None, needed)
     if not size or whole.eventless:
         return found
-    replicates = resampled_curves(found, size, options, executor)
+    replicates = resampled_curves(found, choices.shared_out(size, imputations), options, executor)
     return [replace(arm, bootstrap=own) for arm, own in zip(found, replicates, strict=True)]

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import chain
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..support.arrays import Floats, Ints
-from .limits import Intervals, Limits, band_width
+from .limits import Intervals, Limits, band_width, barnard_rubin
+
+# The two parts of a quantity that is pooled over imputations.
+_WITHIN, _BETWEEN = "within imputations", "between imputations"
 
 
 class Variation(NamedTuple):
@@ -39,6 +43,22 @@ def _paired(parts: Sequence[Variation]) -> list[Variation]:
     if numbers or len({len(part.rows) for part in parts}) > 1:
         return [Variation(np.full((1, part.rows.shape[1]), np.nan), part.units) for part in parts]
     return list(parts)
+
+
+def _root(covariance: Floats) -> Floats:
+    """A symmetric matrix whose square is the `covariance`."""
+    values, axes = np.linalg.eigh(covariance)
+    return np.asarray((axes * np.sqrt(np.maximum(values, 0))) @ axes.T)
+
+
+def _fewer_rows(rows: Floats) -> Floats:
+    """With the same cross-products. A column that is not known stays so."""
+    if len(rows) <= 2 * rows.shape[1]:
+        return rows
+    known, scale = np.isfinite(rows).all(axis=0), np.abs(rows).max(axis=0)
+    scale = np.where(known & (scale > 0), scale, 1)
+    rows = np.where(known, rows / scale, 0)
+    return np.where(known, _root(rows.T @ rows) * scale * rows.any(axis=0), np.nan)
 
 
 class Wald(NamedTuple):
@@ -81,6 +101,35 @@ class Quantity:
                 rows[:, ends[k] - part.rows.shape[1] : ends[k]] = part.rows
             parts[source] = paired[0]._replace(rows=rows, freedom=min(part.freedom for part in paired))
         return Quantity(np.concatenate([own.estimate for own in quantities]), parts)
+
+    @staticmethod
+    def pooled(each: Iterable[Quantity]) -> Quantity:
+        """By Rubin's rules, from the same quantity in each imputation. One alone is left as it is.
+
+        Pooling comes last: the result no longer knows which subjects it shares with another quantity.
+        """
+        first = next(each := iter(each))
+        if (second := next(each, None)) is None:
+            return first
+        estimates, replicates = [], 0.0
+        rows: Floats = np.empty((0, len(first.estimate)))
+        for own in chain((first, second), each):
+            estimates.append(own.estimate)
+            replicates += sum(inf if part.numbers is None else len(part.numbers) - 1 for part in own.parts.values())
+            with np.errstate(all="ignore"):
+                rows = _fewer_rows(np.vstack([rows, *(part.deviations() for part in own.parts.values())]))
+        m, complete = len(estimates), int(min(sum(part.units for part in first.parts.values()), replicates))
+        with np.errstate(invalid="ignore"):
+            mean = np.mean(estimates, axis=0)
+            between = np.where(np.ptp(estimates, axis=0) == 0, 0, (estimates - mean) * np.sqrt((1 + 1 / m) / (m - 1)))
+        found = {_WITHIN: Variation(rows / np.sqrt(m), complete), _BETWEEN: Variation(between, 0)}
+        return Quantity(mean, found, first.low, first.high)  # type: ignore[arg-type]
+
+    def _pooling(self) -> Floats | None:
+        if _BETWEEN not in self.parts:
+            return None
+        within, between = self.parts[_WITHIN], self.parts[_BETWEEN].rows
+        return barnard_rubin((within.rows**2).sum(axis=0), (between**2).sum(axis=0), len(between), within.units)
 
     def within(self, low: Floats | float, high: Floats | float) -> Quantity:
         return replace(self, low=low, high=high)
@@ -138,6 +187,8 @@ class Quantity:
     def _under(self, intervals: Intervals) -> tuple[Intervals, Floats | None]:
         """The intervals that its variation allows, and the replicates if those are percentile ones."""
         parts, draws = list(self.parts.values()), None
+        if (pooling := self._pooling()) is not None:
+            return intervals._replace(freedom=pooling[0]), None
         if intervals.kind == "percentile" and all(part.numbers is not None for part in parts):
             draws = self.estimate + sum(part.rows for part in _paired(parts))
         return intervals._replace(freedom=min(part.freedom for part in parts)), draws
@@ -145,7 +196,8 @@ class Quantity:
     def limits(self, intervals: Intervals) -> Limits:
         intervals, draws = self._under(intervals)
         with np.errstate(all="ignore"):
-            return intervals.around(self.estimate, self.se, draws, self.low, self.high)._replace(se=self.se)
+            found = intervals.around(self.estimate, self.se, draws, self.low, self.high)
+        return found._replace(se=self.se).pooled(self._pooling())
 
     def tested(self, intervals: Intervals) -> tuple[Limits, Floats]:
         """The limits of a difference, and the two-sided p of its being 0. They exclude 0 just when p < 1 - level.
@@ -159,19 +211,20 @@ class Quantity:
             p[k] = _percentile_p(np.sort(np.asarray(draws)[:, k]), p[k], own.level)
         known = np.isfinite(found.estimate) & np.isfinite(found.se)
         se, lower, upper, p = np.where(known, [*found[1:], p], np.nan)
-        return Limits(found.estimate, se, lower, upper), p
+        return Limits(found.estimate, se, lower, upper).pooled(found.pooling), p
+
+    def width(self, intervals: Intervals, rng: np.random.Generator, draws: int) -> Any:
+        """Of a band, in standard errors: from the replicates if they are many and have one source, or normal draws."""
+        (first, *others), varies = self.parts.values(), self.se > 1e-7
+        if not varies.any():
+            return 0.0
+        deviations = first.deviations()[:, varies]
+        if others or first.numbers is None or intervals.freedom < inf:
+            deviations = rng.standard_normal((draws, varies.sum())) @ _root(self.covariance()[np.ix_(varies, varies)])
+        return band_width(deviations, intervals)
 
     def band(self, intervals: Intervals, rng: np.random.Generator, draws: int) -> Limits:
-        """From the replicates if they are many and have one source, and otherwise from normal draws."""
-        (intervals, _), (first, *others), se, width = self._under(intervals), self.parts.values(), self.se, 0.0
-        if (varies := se > 1e-7).any():
-            deviations = first.deviations()[:, varies]
-            if others or first.numbers is None or intervals.freedom < inf:
-                values, axes = np.linalg.eigh(self.covariance()[np.ix_(varies, varies)])
-                deviations = (
-                    rng.standard_normal((draws, len(values))) @ (axes * np.sqrt(np.maximum(values, 0))) @ axes.T
-                )
-            width = band_width(deviations, intervals)
+        se, width = self.se, self.width(self._under(intervals)[0], rng, draws)
         return Limits(
             self.estimate, se, *np.clip([self.estimate - width * se, self.estimate + width * se], self.low, self.high)
         )
@@ -184,6 +237,11 @@ class Quantity:
         informed = values > 1e-10 * max(values.max(), 1e-300)
         chisq, df = float(((self.estimate @ axes)[informed] ** 2 / values[informed]).sum()), int(informed.sum())
         freedom = sum(min(p.units, inf if p.numbers is None else len(p.numbers) - 1) for p in self.parts.values())
+        if df and _BETWEEN in self.parts:  # by the mean share of the variance that is due to the imputations
+            between = self.parts[_BETWEEN].rows
+            share = np.minimum(((between @ axes)[:, informed] ** 2 / values[informed]).sum() / df, 1)
+            # Every estimand that is tested adds to what is known of that share.
+            freedom = float(barnard_rubin(1 - share, share, df * (len(between) - 1) + 1, freedom)[0]) + df - 1
         if not df or freedom < df:
             return Wald(chisq, df, np.nan, np.nan, np.nan)
         f = chisq * (freedom - df + 1) / freedom / df

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -42,6 +42,19 @@ class ReportedCurve:
     numbers: Ints | None = None  # of the replicates
     sign: float = 1.0  # by which the influence is multiplied
 
+    @property
+    def imputations(self) -> Sequence[ReportedCurve]:
+        """The curves that it is pooled from, or else itself."""
+        return [self]
+
+    @property
+    def has_errors(self) -> bool:
+        return all(own.replicates is not None or own.curve.se is not None for own in self.imputations)
+
+    def most_times(self) -> int:
+        """Each time costs an influence for every subject, so a large cohort gets fewer."""
+        return int(np.clip(_MOST_INFLUENCES // len(self.survey.row_weights), _FEWEST_TIMES, _MOST_TIMES))
+
     def as_risk(self) -> ReportedCurve:
         """One minus this survival curve."""
         curve = replace(self.curve, values=1 - self.curve.values, initial=0.0)
@@ -57,14 +70,10 @@ class ReportedCurve:
         return np.concatenate(([origin], times[(times > origin) & (times < horizon)], [horizon]))
 
     def spread_over(self, first: float, last: float, *others: ReportedCurve) -> tuple[Floats, bool]:
-        """The two ends and the jumps between them, of any `others` too, and whether that is every jump.
-
-        Each time costs an influence for every subject, so a large cohort gets fewer.
-        """
+        """The two ends and the jumps between them, of any `others` too, and whether that is every jump."""
         jumps = np.concatenate([own.curve.times for own in (self, *others)])
         times = np.union1d([first, last], jumps[(jumps > first) & (jumps < last)])
-        size = max(len(own.survey.row_weights) for own in (self, *others))
-        most = int(np.clip(_MOST_INFLUENCES // size, _FEWEST_TIMES, _MOST_TIMES))
+        most = min(own.most_times() for own in (self, *others))
         return times[evenly_spaced(len(times), most)], len(times) <= most
 
     def values(self, times: Floats) -> Limits:

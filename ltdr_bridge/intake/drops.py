@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from ..data.outcome import Outcome
+from ..data.risk_sets import product_limit_hazard, sum_at_risk
+from ..errors import warn
 from ..support.arrays import Bools, Floats
+from .times import Times
+
+_LEVEL, _FEWEST_EXPECTED, _LEAST_EXCESS = 0.01, 3, 0.01
 
 
 def _outcomes(event: Floats, rows: Bools) -> str:
@@ -54,3 +62,26 @@ def cost_of_dropping(event: Floats, rows: Bools, early: Bools | None = None) -> 
 def cost_of_drop(event: Floats, rows: Bools, blank_is_censored: bool = False, early: Bools | None = None) -> str:
     """Sentences to follow the news that `rows` were dropped."""
     return f" This removed {_outcomes(event, rows)}.{_bias(event, rows, early, blank_is_censored)}"
+
+
+def compare_dropped(times: Times, blank: Bools, kept: Bools) -> None:
+    """A log-rank test, with delayed entry, of the rows that are lost for a `blank` covariate against those `kept`."""
+    blank = blank & np.isfinite([times.entry, times.exit, times.event]).all(axis=0) & (times.exit > times.entry)
+    rows = blank | kept
+    if not blank.any() or not (event := times.event[rows] == 1).any():
+        return
+    (jumps, first, last), own = Outcome.from_times(times.entry[rows], times.exit[rows], event).intervals, blank[rows]
+    hazard, at_risk = product_limit_hazard(first, last, event, np.ones(len(own)), len(jumps))
+    present = sum_at_risk(first, last, 1.0 * own, len(jumps))
+    seen, expected = int((event & own).sum()), hazard @ present
+    variance = (hazard * (1 - hazard) * present * (at_risk - present) / np.maximum(at_risk - 1, 1)).sum()
+    # In a large cohort a few rows can differ for certain, and still not move the curve.
+    if variance < _FEWEST_EXPECTED or abs(seen - expected) < _LEAST_EXCESS * event.sum():
+        return
+    if math.erfc(abs(seen - expected) / math.sqrt(2 * variance)) < _LEVEL:
+        warn(
+            f"The {own.sum():,} rows that were dropped for a blank covariate had {seen:,} events, where "
+            f"{expected:,.0f} would be expected if they were like the rest. The curve is likely to be too "
+            f'{"high" if seen > expected else "low"} without them. Keep them with missing="impute".',
+            "informative-blanks",
+        )

@@ -14,9 +14,13 @@ from ..data.kept import KeptColumns
 from ..data.outcome import Outcome
 from ..errors import DataError, TooFewError, warn
 from ..support.arrays import Bools, Ints
-from .drops import cost_of_drop, cost_of_dropping, only_events_are_filled
+from .drops import compare_dropped, cost_of_drop, cost_of_dropping, only_events_are_filled
 from .times import Times
 from .unfollowed import FOLLOWED, notices, refusals
+
+
+def _covariates(terms: Mapping[str, ModelColumns]) -> list[Hashable]:
+    return list(dict.fromkeys(name for part in terms.values() for name in part.columns + part.strata))
 
 
 def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, ModelColumns], drop: bool) -> Bools:
@@ -30,7 +34,7 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, ModelCo
         (times.event_name, np.isnan(times.event)),
     ):
         checks[name] = missing | checks.get(name, False)  # one column may have two roles
-    for name in dict.fromkeys(name for part in terms.values() for name in part.columns + part.strata):
+    for name in _covariates(terms):
         column = data[name]
         if column.dtype.kind in "iuf":
             values = as_numbers(column)
@@ -55,7 +59,9 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, ModelCo
         # Dropping is offered for the harmless rows only once it would take no others with them.
         if problems:
             exits = backwards | (~np.isfinite(times.exit) & ~no_entry & followed)
-            raise DataError(" ".join(problems) + _remedy(times, bad | backwards, exits.any()))
+            blank = any((data[name].isna().to_numpy(dtype=bool) & followed).any() for name in _covariates(terms))
+            offer = ' Or keep the rows with a blank covariate, by multiple imputation, with missing="impute".' * blank
+            raise DataError(" ".join(problems) + _remedy(times, bad | backwards, exits.any()) + offer)
         if unfollowed := refusals(reasons, data.index, times.entry_name, times.exit_name):
             raise DataError(" ".join([*unfollowed, 'Leave them out with invalid="drop".']))
     return bad | backwards | ~followed
@@ -126,6 +132,8 @@ def build_cohort(
             f"{cost_of_drop(times.event[timely], lost[timely], times.blank_is_censored, early)}{advice}",
             "rows-dropped",
         )
+        blank = data[_covariates(terms)].isna().any(axis=1).to_numpy(dtype=bool)
+        compare_dropped(times, blank & timely, ~invalid)
     beyond = outcome.beyond(start)
     if not beyond.any():
         raise TooFewError(
@@ -152,7 +160,7 @@ def build_cohort(
     if not outcome.event.all():
         censored = (outcome.since_entry() if censoring == "after_entry" else outcome).censoring()
     sample = Sample(outcome, censored, {role: designs[part] for role, part in terms.items()})
-    kept = KeptColumns.of(used, (name for part in terms.values() for name in part.columns + part.strata))
+    kept = KeptColumns.of(used, _covariates(terms))
     counts = int(invalid.sum()), int((~beyond).sum())
     return Cohort(
         sample, positions, used.index.copy(deep=True), *counts, times.label, start, kept, times.event_description

@@ -41,6 +41,14 @@ def bars(labels: Sequence[object], values: Floats, name: str, rows: str, ax: Axe
     ax.set(xlabel=literal(name), ylabel=rows)
 
 
+def imputations(labels: Sequence[object], deviations: Floats, ax: Axes) -> None:
+    ax.axvline(0, color="0.6", linewidth=0.8)
+    ax.plot(deviations.T, range(len(labels)), "|", color=COLOURS[0], alpha=0.6)
+    _label_rows(labels, ax)
+    ax.locator_params(axis="x", nbins=5)
+    ax.set(xlabel="Each imputation's estimate less their mean", ylabel="Time")
+
+
 def balance(sizes: pd.DataFrame, limit: float, ax: Axes) -> None:
     rows = range(len(sizes))
     ax.axvline(limit, color="0.6", linewidth=0.8, linestyle="--")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from ..inference.reported import ReportedCurve
 from ..support.arrays import Floats
 from . import former
 from .questions import values
-from .views import Question, Side, View, families, named_rows
+from .views import Question, Side, View, families, named_rows, pooled_over
 
 _TEST_INTERVALS = 3
 # With fewer effective subjects in a group, some tests reject too often: with the bootstrap, and without it.
@@ -61,29 +62,32 @@ def pairs(
                 yield {**view.names, "reference": base.label, **names}, [(view, own), (base, theirs)]
 
 
+def contrast(question: Question, at: Floats, ratio: bool, sides: Sequence[Side]) -> Quantity:
+    """The difference of the two estimates or, for a `ratio`, of their logs."""
+    own, base = quantities(sides, question, at)
+    return own.logged() - base.logged() if ratio else own - base
+
+
 def compared(sides: Sequence[Side], question: Question, at: Floats, ratio: bool) -> tuple[Limits, Floats]:
-    """The difference of the estimates or, for a `ratio`, of their logs; and its p."""
-    (view, reported), found = sides[0], [np.empty((5, 0))]
+    """The limits of the `contrast`, and its p."""
+    (view, reported), found = sides[0], []
     for part in question.batches(reported, at):
-        if not view.fitted.estimation.plan.corrected and question.given is None:
-            limits, p = former.compared(sides, question, part, ratio)
+        if not (view.fitted.estimation.plan.corrected or view.others) and question.given is None:
+            found.append(former.compared(sides, question, part, ratio))
         else:
-            own, base = quantities(sides, question, part)
-            limits, p = (own.logged() - base.logged() if ratio else own - base).tested(reported.intervals)
-        found.append(np.array([*limits, p]))
-    *columns, p = np.hstack(found)
-    return Limits(*columns), p
+            found.append(pooled_over(sides, partial(contrast, question, part, ratio)).tested(reported.intervals))
+    return Limits.joined([limits for limits, _ in found]), np.concatenate([np.empty(0), *(p for _, p in found)])
 
 
 def as_ratio(logs: Limits) -> Limits:
     with np.errstate(all="ignore"):
         estimate, lower, upper = np.exp([logs.estimate, logs.lower, logs.upper])
-        return Limits(estimate, estimate * logs.se, lower, upper)
+        return Limits(estimate, estimate * logs.se, lower, upper).pooled(logs.pooling)
 
 
 def _warn_of_gaps(sides: Sequence[Side], question: Question, at: Floats, found: Limits, ratio: bool) -> None:
     """A curve without any errors has had its own warning."""
-    has_errors = all(reported.replicates is not None or reported.curve.se is not None for _, reported in sides)
+    has_errors = all(reported.has_errors for _, reported in sides)
     if has_errors and (lacking := ~np.isfinite(found.se)).any():
         cause = "one of the estimates is 0" if ratio else "an estimate is unknown"
         warn(
@@ -152,11 +156,14 @@ def _equality(views: Sequence[View], end: float | None, incidence: bool) -> Iter
     def areas(view: View, reported: ReportedCurve, cuts: Floats) -> Quantity:
         return reported.quantity(area_between(reported.curve, *period) for period in zip(cuts, cuts[1:], strict=False))
 
+    def gaps(sides: Sequence[Side]) -> Quantity:
+        first, *others = quantities(sides, Question(None, lambda *_: inner, areas), np.unique([origin, *inner, last]))
+        return Quantity.stacked([other - first for other in others])
+
     within = {name: label for name, label in views[0].names.items() if name != "group"}
     for curves in zip(*(view.curves(incidence) for view in views), strict=True):
         sides = [(view, reported) for view, (_, reported) in zip(views, curves, strict=True)]
-        first, *others = quantities(sides, Question(None, lambda *_: inner, areas), np.unique([origin, *inner, last]))
-        test = Quantity.stacked([other - first for other in others]).wald()
+        test = pooled_over(sides, gaps).wald()
         yield {**within, **curves[0][0], "start": origin, "end": last, **test._asdict()}
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 
 import pandas as pd
 
@@ -13,8 +14,8 @@ from ..support.arrays import Floats
 from ..support.checks import check_count, check_flag
 from ..support.streams import stream
 from . import questions
-from .contrasts import pairs, quantities
-from .views import Side, View, named_rows
+from .contrasts import contrast, pairs
+from .views import Side, View, named_rows, pooled_over
 
 
 def band_times(sides: Sequence[Side], start: float | None, end: float | None) -> Floats:
@@ -30,9 +31,10 @@ def band_times(sides: Sequence[Side], start: float | None, end: float | None) ->
 
 
 def band_of(sides: Sequence[Side], times: Floats, draws: int) -> Limits:
-    (own, base), (view, reported) = quantities(sides, questions.values(times), times), sides[0]
+    view, reported = sides[0]
     with one_thread():
-        return (own - base).within(-1, 1).band(reported.intervals, stream(view.fitted.estimation.seed, "bands"), draws)
+        gap = pooled_over(sides, partial(contrast, questions.values(times), times, False)).within(-1, 1)
+        return gap.band(reported.intervals, stream(view.fitted.estimation.seed, "bands"), draws)
 
 
 def difference_band(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from ..learners.stack.model import Stack
 from ..nuisance.plan import role_of
 from ..report.text import Block, Facts
 from .adjustment import treatment_facts
-from .views import View
+from .views import View, by_imputation
 
 _IN_GROUP_TABLE = ("Subjects", "Events", "Share truncated", "Effective sample size")
 _COUNTED = ("Events by cause", "Sampling", "Rows dropped", "Trimmed", "Share restored")
@@ -59,8 +60,22 @@ def effective_sample_size(cohorts: Sequence[Fitted]) -> float:
     return effective_size(np.concatenate(list(scaled)))
 
 
-def interval_kind(fitted: Fitted) -> str:
+def replicates_of(view: View) -> tuple[int, int]:
+    """Those asked for and those that failed, in all the imputations."""
+    each = [fitted.bootstrap for fitted in view.every if fitted.bootstrap is not None]
+    return sum(own.requested for own in each), sum(own.failed for own in each)
+
+
+def mean_over_imputations(views: Sequence[View], figure: Callable[[Sequence[Fitted]], float]) -> float:
+    return float(np.mean([figure([view.fitted for view in own]) for own in by_imputation(views)]))
+
+
+def interval_kind(view: View) -> str:
+    fitted, (requested, lost) = view.fitted, replicates_of(view)
     level, kind, resampled = f"{100 * fitted.options.level:g}%", str(fitted.options.interval), fitted.bootstrap
+    if view.others:
+        source = f"{requested - lost} bootstrap replicates" if requested else "the influence curve"
+        return f"{level} {kind.replace('normal', 't').replace('logit', 'logit t')}, by Rubin's rules, from {source}"
     if resampled is None or not resampled.curves:
         return f"{level} {kind.replace('percentile', 'normal')}, from the influence curve"
     failed = f" ({resampled.failed} more failed)" if resampled.failed else ""
@@ -127,7 +142,8 @@ def _design(fitted: Fitted) -> list[tuple[str, str]]:
     return rows + [("Sampling", ", ".join(parts))] * bool(parts)
 
 
-def _facts(fitted: Fitted) -> dict[str, str]:
+def _facts(view: View) -> dict[str, str]:
+    fitted, mean = view.fitted, partial(mean_over_imputations, [view])
     censoring, label, n = fitted.estimation.plan.censoring, fitted.cohort.time_label, counts(fitted)
     by = f" (by {fitted.methods[0]})" if len(fitted.methods) > 1 else ""
     dropped = f"{n['n_dropped']:,} invalid"
@@ -145,21 +161,21 @@ def _facts(fitted: Fitted) -> dict[str, str]:
         *treatment_facts(fitted),
     ]
     if fitted.options.population != "enrolled":
-        rows.append(("Share truncated", f"{share_truncated([fitted]):.1%}{by}"))
-    rows.append(("Effective sample size", f"{fitted.effective_size:,.0f}{by}"))
+        rows.append(("Share truncated", f"{mean(share_truncated):.1%}{by}"))
+    rows.append(("Effective sample size", f"{mean(effective_sample_size):,.0f}{by}"))
     if fitted.methods[0] == "dr" and fitted.estimation.plan.corrected and fitted.options.population == "source":
         trim = "" if fitted.lead.trim is None else f", after a trim at {fitted.lead.trim:.3g}"
-        rows.append(("Share restored", f"{fitted.lead.restored:.1%}{trim}{by}"))
+        rows.append(("Share restored", f"{mean(share_restored):.1%}{trim}{by}"))
     elif fitted.lead.trim is not None:
         rows.append(("Trimmed", f"{n['n_trimmed']:,} subjects, at {fitted.lead.trim:.3g}{by}"))
     reach = f"; follow-up could have seen {min(fitted.reach, 1):.0%} of events" if censoring != "none" else ""
-    rows += [("Censoring", censoring.replace("_", " ") + reach), *_models(fitted), ("Intervals", interval_kind(fitted))]
+    rows += [("Censoring", censoring.replace("_", " ") + reach), *_models(fitted), ("Intervals", interval_kind(view))]
     return dict(rows)
 
 
 def _facts_of_groups(views: Sequence[View]) -> list[Block]:
     """The groups' sizes as a table. Any other fact is given once if they agree on it, and else group by group."""
-    facts, rows = [_facts(view.fitted) for view in views], []
+    facts, rows = [_facts(view) for view in views], []
     sizes = {name: [own.pop(name) for own in facts] for name in _IN_GROUP_TABLE if name in facts[0]}
     for name in dict.fromkeys(name for own in sorted(facts, key=len, reverse=True) for name in own):
         values = [own.get(name) for own in facts]
@@ -201,4 +217,4 @@ def notes(fitted: Fitted) -> list[str]:
 
 
 def fact_blocks(views: Sequence[View]) -> list[Block]:
-    return _facts_of_groups(views) if len(views) > 1 else [Facts([*_facts(views[0].fitted).items()])]
+    return _facts_of_groups(views) if len(views) > 1 else [Facts([*_facts(views[0]).items()])]

@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError, recorded_warnings
@@ -19,7 +20,16 @@ from ..support.checks import check_flag, check_number, check_times
 from . import questions, storage
 from .contrasts import about_ratio_of_means, contrasts, equality
 from .differences import difference_band
-from .facts import counts, effective_sample_size, public_name, relative_scales, share_restored, share_truncated
+from .facts import (
+    counts,
+    effective_sample_size,
+    mean_over_imputations,
+    public_name,
+    relative_scales,
+    replicates_of,
+    share_restored,
+    share_truncated,
+)
 from .hazard_ratio import hazard_ratios
 from .page import checks_of, page_of
 from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
@@ -40,7 +50,8 @@ class Fit(Summarised):
 
     Each estimate comes as a DataFrame with the columns method, estimate, se, lower and upper, and one for
     the argument, such as time. With groups there is also a column called group, and with both `by` and `treatment` one
-    called subgroup.
+    called subgroup. With multiple imputation, df and fmi give the degrees of freedom and the fraction of missing
+    information.
 
     Attributes
     ----------
@@ -68,10 +79,12 @@ class Fit(Summarised):
         The share of events that follow-up was long enough to see.
     n_bootstrap, n_bootstrap_failed : int
         The replicates asked for, and those that failed.
+    n_imputations : int
+        The number of imputed tables that are pooled, or 0. The weights and shares are then means over them.
     approximate : bool
         Whether neighbouring event times were pooled; see `exact`.
     models : dict
-        Lists of fitted learners, one per fold, under "event", "entry" and "censoring"; also under
+        Lists of fitted learners, one per fold and imputation, under "event", "entry" and "censoring"; also under
         "event_published" or "entry_published" where the published methods fit their own. With causes, each has
         its own event model, under a name such as "event/dementia". Censoring curves for groups of entry
         times are under "censoring/1" and so on.
@@ -101,27 +114,31 @@ class Fit(Summarised):
             setattr(self, name, sum(counts(fitted)[name] for fitted in cohorts))
         self.n_dropped += unlabelled
         # The arms of a treatment share their replicates.
-        shared = {(view.subgroup, view.fitted.analysis.treated or view.label): view.fitted for view in views}
-        self.n_bootstrap_failed = sum(counts(fitted)["n_bootstrap_failed"] for fitted in shared.values())
+        shared = {(view.subgroup, view.fitted.analysis.treated or view.label): view for view in views}
+        self.n_bootstrap_failed = sum(replicates_of(view)[1] for view in shared.values())
         self.methods, self.seed = cohorts[0].methods, options.random_state
-        self.n_bootstrap = max(0 if fitted.bootstrap is None else fitted.bootstrap.requested for fitted in cohorts)
+        self.n_bootstrap, self.n_imputations = max(replicates_of(view)[0] for view in views), 0
+        if views[0].others:
+            self.n_imputations = len(views[0].every)
         self.conditional_on = max(fitted.span.origin for fitted in cohorts)
         self.reach, self.approximate = min(f.reach for f in cohorts), any(f.approximate for f in cohorts)
-        self.share_truncated, self.share_restored = share_truncated(cohorts), share_restored(cohorts)
-        self.effective_sample_size = effective_sample_size(cohorts)
+        self.share_truncated, self.share_restored, self.effective_sample_size = (
+            mean_over_imputations(views, figure) for figure in (share_truncated, share_restored, effective_sample_size)
+        )
         self.warnings: list[str] = []
         self.groups = {label: Fit(own, own[0].fitted.options) for label, own in one_level_down(views).items()}
         self.models: dict[str, list[Any]] = {}
-        for fold in () if self.groups else cohorts[0].folds:
+        for fold in () if self.groups else (fold for fitted in views[0].every for fold in fitted.folds):
             for name, model in fold.models.items():
                 self.models.setdefault(public_name(name, cohorts[0]), []).append(model.as_given())
 
     @property
     def weights(self) -> pd.Series:
-        parts, cohorts = [], [view.fitted for view in self._views]
-        for fitted, scale in zip(cohorts, relative_scales(cohorts), strict=True):
-            rows = fitted.cohort.sample.outcome.beyond(fitted.cohort.start)
-            parts.append(pd.Series(scale * fitted.lead.weights[rows], index=fitted.cohort.labels[rows], name="weight"))
+        parts = []
+        for view, scale in zip(self._views, relative_scales([view.fitted for view in self._views]), strict=True):
+            cohort, weights = view.fitted.cohort, np.mean([fitted.lead.weights for fitted in view.every], axis=0)
+            rows = cohort.sample.outcome.beyond(cohort.start)
+            parts.append(pd.Series(scale * weights[rows], index=cohort.labels[rows], name="weight"))
         return pd.concat(parts)
 
     def survival(self, times: Any = None, *, given: Any = None) -> pd.DataFrame:
@@ -400,6 +417,7 @@ class Fit(Summarised):
         DataFrame
             With the row labels as its index, and the columns time, W and N. Each cause adds a column such as
             N_dementia, which stands for having had it. With sampling weights, multiply by the column sample_weight.
+            With multiple imputation the tables are stacked, and numbered in the column imputation.
         """
         return pseudo_values(self._views, times)
 
@@ -560,6 +578,7 @@ class Fit(Summarised):
             "format_version": PICKLE_FORMAT,
             "cohorts": [storage.store(view.fitted) for view in self._views],
             "views": [{"label": view.label, "title": view.title, "subgroup": view.subgroup} for view in self._views],
+            "imputations": [[storage.store(fitted) for fitted in view.others] for view in self._views],
             "options": storage.store_options(self._options),
             "unlabelled": self._unlabelled,
             "warnings": [fit.warnings for fit in self._with_groups()],
@@ -571,6 +590,8 @@ class Fit(Summarised):
         views = [
             View(**view, fitted=storage.load(own)) for view, own in zip(state["views"], state["cohorts"], strict=True)
         ]
+        for k, others in enumerate(state.get("imputations", ())):
+            views[k] = views[k]._replace(others=tuple(map(storage.load, others)))
         Fit.__init__(self, views, storage.load_options(state["options"]), state["unlabelled"])
         for fit, messages in zip(self._with_groups(), state["warnings"], strict=True):
             fit.warnings = messages

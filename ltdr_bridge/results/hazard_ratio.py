@@ -15,7 +15,7 @@ from ..inference.quantity import Quantity
 from ..support.arrays import Floats, totals_by
 from .contrasts import as_ratio, common_period, reference_of
 from .facts import relative_scales
-from .views import View, families, named_rows
+from .views import View, by_imputation, families, named_rows, pooled
 
 
 def _moved(view: View, method: str, key: Key, slopes: Floats, grid: Floats, paired: bool) -> Quantity:
@@ -61,10 +61,11 @@ def _log_ratios(views: Sequence[View], base: View, method: str, key: Key, end: f
 def _tables(views: Sequence[View], end: float | None, reference: Hashable | None) -> Iterator[pd.DataFrame]:
     base, causes = reference_of(views, reference), views[0].fitted.options.cause_names
     last = common_period(views, end)[1]
+    each, place = by_imputation(views), [view is base for view in views].index(True)
     keys = [({"cause": cause}, Key(number)) for number, cause in enumerate(causes)] or [({}, SURVIVAL)]
     with labelled(base.subgroup[1] if base.subgroup else ""):
         found = [
-            ({"method": method, **names}, _log_ratios(views, base, method, key, last))
+            ({"method": method, **names}, pooled(_log_ratios(own, own[place], method, key, last) for own in each))
             for method in base.fitted.methods
             for names, key in keys
         ]

@@ -16,7 +16,7 @@ from ..engine.fitted import Fitted
 from ..errors import DataError
 from ..support.arrays import Floats
 from .new_rows import _coded_on
-from .views import View
+from .views import View, by_imputation
 
 _MOST_COEFFICIENTS = 200
 
@@ -114,13 +114,16 @@ def _of_columns(frame: pd.DataFrame) -> tuple[Floats, list[str], list[Term]]:
     return design.numeric().values, [str(name) for name in design.numeric().names], terms
 
 
-def model_terms(views: Sequence[View], terms: Any) -> ModelTerms:
-    """Without an intercept."""
-    stacked, allowed = _stacked(views)
+def model_terms(views: Sequence[View], terms: Any) -> list[ModelTerms]:
+    """Without an intercept, for each imputation. They are coded together, and so share their knots and categories."""
+    first, *others = by_imputation(views)
+    stacked, allowed = _stacked(first)
     variables, formula = _variables(stacked, terms, allowed)
-    frame = stacked[[matching_columns(stacked.columns, name)[0] for name in dict.fromkeys(variables)]]
+    columns = [matching_columns(stacked.columns, name)[0] for name in dict.fromkeys(variables)]
+    frames = [stacked[columns], *(_stacked(own)[0][columns] for own in others)]
     if not variables:
-        return ModelTerms(np.empty((len(frame), 0)), [], [], frame)
+        return [ModelTerms(np.empty((len(frame), 0)), [], [], frame) for frame in frames]
+    frame = pd.concat(frames, ignore_index=True)
     values, names, found = _of_columns(frame) if formula is None else _of_formula(formula, frame)
     if len(names) > _MOST_COEFFICIENTS:
         raise DataError(
@@ -129,9 +132,12 @@ def model_terms(views: Sequence[View], terms: Any) -> ModelTerms:
         )
     for name, column in zip(names, values.T, strict=True):
         require_finite(column, name, frame.index, " Change the formula.")
-    if redundant := design_from_frame(pd.DataFrame(values, columns=names)).redundant_columns():
-        raise DataError(
-            f"The term {listing(name for name in names if name in redundant)} is constant, or follows from the terms "
-            "before it. Leave it out."
-        )
-    return ModelTerms(values, names, found, frame)
+    each = np.split(values, len(frames))
+    for number, own in enumerate(each, 1):
+        if redundant := design_from_frame(pd.DataFrame(own, columns=names)).redundant_columns():
+            lost = f" That is so in imputation {number}, which may have lost a rare category; merge it with another."
+            raise DataError(
+                f"The term {listing(name for name in names if name in redundant)} is constant, or follows from the "
+                f"terms before it.{lost if others else ' Leave it out.'}"
+            )
+    return [ModelTerms(own, names, found, rows) for own, rows in zip(each, frames, strict=True)]

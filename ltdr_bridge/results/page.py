@@ -27,6 +27,7 @@ from ..report.page import Page
 from ..report.text import Block, Facts, Heading
 from ..support.checks import check_times
 from ..version import __version__
+from .imputed import imputation_checks
 from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .regression import INTERCEPT
 from .summary import TITLE, Request, summary_blocks
@@ -52,6 +53,8 @@ def checks_of(views: Sequence[View], strata: Any, draws: int) -> Diagnostics:
         for name, finding in findings.items():
             key = "/".join(map(str, [*view.names.values(), name]))
             checks[key] = _of_group(finding, view.title) if view.title else finding
+    if views[0].others:
+        checks = imputation_checks(views) | {name: _of_group(own, "first imputation") for name, own in checks.items()}
     return Diagnostics({name: Check.of(finding) for name, finding in checks.items()})
 
 
@@ -77,7 +80,7 @@ def _versions(views: Sequence[View]) -> list[tuple[str, str]]:
 
 def _recipe(views: Sequence[View], options: Options, source: Mapping[str, Any]) -> list[Block]:
     digest = hashlib.sha256()
-    for sample in (view.fitted.cohort.sample for view in views):
+    for sample in (fitted.cohort.sample for view in views for fitted in view.every):
         outcome = sample.outcome
         for array in (outcome.entry, outcome.exit, outcome.event, *(d.values for d in sample.designs.values())):
             digest.update(array.tobytes())

@@ -15,8 +15,8 @@ from ..data.formula import known_codes
 from ..data.frames import as_pandas
 from ..engine.analysis import ArmFit
 from ..engine.fitted import Fitted
-from ..errors import DataError, warn
-from ..learners.base import warn_beyond_range
+from ..errors import DataError, collected_warnings, labelled, recorded_warnings, warn
+from ..learners.base import BaseLearner, warn_beyond_range
 from ..learners.competing import CompetingCurves
 from ..learners.curves import Curves
 from ..learners.inputs import read_given
@@ -26,8 +26,8 @@ from ..nuisance.plan import model_names
 from ..support.arrays import Floats, Ints, blocks
 from ..support.checks import check_count, check_flag, check_times
 from .new_rows import Coding
-from .prediction_limits import limits_of, long_table
-from .views import ONLY_CAUSE, View
+from .prediction_limits import Predictor, limits_of, long_table
+from .views import ONLY_CAUSE, View, by_imputation
 
 
 def _read_rows(new_rows: Any) -> pd.DataFrame:
@@ -133,6 +133,15 @@ def _mean_over_folds(design: Design, given: Floats, times: Floats, incidence: bo
     return total / len(fitted.folds)
 
 
+def _coding(views: Sequence[View], number: int) -> Coding:
+    return Coding(views[number].fitted, [view.fitted for view in views if view.subgroup == views[number].subgroup])
+
+
+def _event_models(fitted: Fitted) -> list[BaseLearner]:
+    names = model_names("event", fitted.cohort.sample.n_causes)
+    return [fold.models[name] for fold in fitted.folds for name in names if name in fold.models]
+
+
 def predict(
     views: Sequence[View], new_rows: Any, times: Any, given: Any, incidence: bool, from_given: bool,
     intervals: bool = False, bootstrap: int = 200,
@@ -159,7 +168,7 @@ def predict(
         fitted, own = cohorts[number], np.flatnonzero(numbers == number)
         with views[number].named():
             _require_event_model(fitted)
-            coding = Coding(fitted, [view.fitted for view in views if view.subgroup == views[number].subgroup])
+            coding = _coding(views, number)
             columns = coding.columns_of(rows.iloc[own])
             blank = np.column_stack((columns.isna().to_numpy(dtype=bool), np.isnan(known[own])))
             if (incomplete := np.asarray(blank.any(axis=1))).any():
@@ -171,15 +180,18 @@ def predict(
             if incomplete.all():
                 continue
             own, columns = own[~incomplete], columns.loc[~incomplete]
-            design = coding.design(columns)
-            horizons = at + known[own, None] if from_given else at[None]
-            events = model_names("event", fitted.cohort.sample.n_causes)
-            warn_beyond_range([fold.models[k] for fold in fitted.folds for k in events if k in fold.models], design)
-            predictor = partial(_mean_over_folds, design, known[own], horizons, incidence)
-            values[own] = predictor(fitted)
-            _warn_of_range(
-                fitted, coding, design, columns.index, known[own], np.broadcast_to(horizons.max(axis=1), len(own))
-            )
+            horizons, each = at + known[own, None] if from_given else at[None], list[tuple[Fitted, Predictor, Floats]]()
+            for imputed in by_imputation(views):
+                with recorded_warnings() if not each else collected_warnings():
+                    fit, coding = imputed[number].fitted, _coding(imputed, number)
+                    with labelled(f"In imputation {len(each) + 1}" * bool(each)):  # it may lack a rare category
+                        design = coding.design(columns)
+                    warn_beyond_range(_event_models(fit), design)
+                    predictor = partial(_mean_over_folds, design, known[own], horizons, incidence)
+                    each.append((fit, predictor, predictor(fit)))
+            values[own] = np.mean([found for _, _, found in each], axis=0)
+            ends = np.broadcast_to(horizons.max(axis=1), len(own))
+            _warn_of_range(fit, coding, design, columns.index, known[own], ends)
             if (silent := np.isnan(values[own]).any(axis=(1, 2))).any():
                 warn(
                     f"In {where(columns.index, silent)}, the event model's curve has fallen to 0 by the given time and "
@@ -188,7 +200,7 @@ def predict(
                 )
             if limits is not None:
                 ahead = (horizons > known[own, None] + fitted.span.tolerance)[:, None]
-                limits[:, own] = limits_of(fitted, predictor, values[own], incidence, replicates, ahead, columns.index)
+                limits[:, own] = limits_of(each, incidence, replicates, ahead, columns.index)
     if limits is not None:
         return long_table(rows.index, at, causes if incidence else None, values, limits)
     labels = pd.Index(at, name="time")

@@ -12,6 +12,7 @@ import pandas as pd
 from ..data.columns import where
 from ..engine.analysis import Analysis, ArmFit
 from ..engine.bootstrap import resample
+from ..engine.choices import shared_out
 from ..engine.fitted import Fitted
 from ..errors import DataError, warn
 from ..inference.limits import Intervals
@@ -19,6 +20,7 @@ from ..inference.quantity import Quantity
 from ..nuisance.plan import role_of
 from ..parallel.executor import Executor, one_thread
 from ..support.arrays import Bools, Floats
+from .views import pooled
 
 Predictor = Callable[[ArmFit], Floats]
 
@@ -57,10 +59,7 @@ def _log_log_limits(chance: Quantity, intervals: Intervals, incidence: bool) -> 
     return np.where(np.isfinite(centre), inside, [plain.lower, plain.upper])
 
 
-def limits_of(
-    fitted: Fitted, predictor: Predictor, estimate: Floats, incidence: bool, size: int, ahead: Bools, index: pd.Index
-) -> Floats:
-    """The standard errors and both limits, each as (rows, curves, times). The times `ahead` are after the given one."""
+def _chance(fitted: Fitted, predictor: Predictor, estimate: Floats, size: int) -> Quantity:
     options, alone = fitted.options, _event_models_alone(fitted)
     with one_thread():
         executor = Executor(options.n_jobs, options.progress)
@@ -70,10 +69,18 @@ def limits_of(
             "The event model could not be fitted to the resamples, or could not predict these rows from them, so there "
             "are no intervals. Merge small strata, or use fewer covariates."
         )
-    chance, intervals = (
-        alone.quantity(estimate, resampled, "predicted").within(0, 1),
-        Intervals(options.interval, options.level),
-    )
+    return alone.quantity(estimate, resampled, "predicted").within(0, 1)
+
+
+def limits_of(
+    each: Sequence[tuple[Fitted, Predictor, Floats]], incidence: bool, size: int, ahead: Bools, index: pd.Index
+) -> Floats:
+    """The standard errors and both limits, each as (rows, curves, times). The times `ahead` are after the given one.
+
+    `each` imputation has a fit, a function that predicts from it, and its predictions.
+    """
+    chance, options = pooled(_chance(*own, shared_out(size, len(each))) for own in each), each[0][0].options
+    intervals, estimate = Intervals(options.interval, options.level), chance.estimate.reshape(each[0][2].shape)
     ends = (
         chance.limits(intervals)[2:]
         if intervals.kind == "percentile"

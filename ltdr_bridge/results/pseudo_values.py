@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ..engine.regression import SubjectTerms
-from ..errors import DataError
+from ..errors import DataError, recorded_warnings
 from ..parallel.executor import one_thread
 from ..support.checks import check_times
 from . import questions
 from .facts import relative_scales
 from .regression import require_terms
-from .views import View
+from .views import View, by_imputation
 
 
 def _labels(view: View, views: Sequence[View]) -> pd.Index:
@@ -29,7 +29,7 @@ def _labels(view: View, views: Sequence[View]) -> pd.Index:
     return labels[np.argsort(np.concatenate([own.positions for own in cohorts]))]
 
 
-def pseudo_values(views: Sequence[View], times: Any) -> pd.DataFrame:
+def _of_one_table(views: Sequence[View], times: Any) -> pd.DataFrame:
     require_terms(views, "A table of pseudo-values")
     if not len(at := check_times(times)):
         raise DataError("times is empty. Give at least one time.")
@@ -47,3 +47,11 @@ def pseudo_values(views: Sequence[View], times: Any) -> pd.DataFrame:
                 columns["sample_weight"] = scale * fitted.analysis.whole.survey.row_weights
             tables.append(pd.DataFrame(columns, index=labels))
     return pd.concat(tables)
+
+
+def pseudo_values(views: Sequence[View], times: Any) -> pd.DataFrame:
+    with recorded_warnings():
+        tables = [_of_one_table(own, times) for own in by_imputation(views)]
+    if len(tables) == 1:
+        return tables[0]
+    return pd.concat(table.assign(imputation=number) for number, table in enumerate(tables, 1))

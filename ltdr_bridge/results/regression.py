@@ -24,7 +24,7 @@ from .facts import interval_kind, relative_scales
 from .model_terms import ModelTerms, model_terms
 from .regression_checks import check_events
 from .subgroup_effects import subgroup_effects
-from .views import ONLY_CAUSE, View
+from .views import ONLY_CAUSE, View, by_imputation, pooled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -138,11 +138,12 @@ def _link_for(outcome: str, link: str | None) -> str:
 
 
 def _rows(found: Quantity, intervals: Intervals, link: str) -> pd.DataFrame:
-    (coef, se, lower, upper), p = found.tested(intervals)
+    limits, p = found.tested(intervals)
+    coef, se, lower, upper = limits
     columns = {"coef": coef, "se": se, "lower": lower, "upper": upper, "p": p}
     with np.errstate(over="ignore"):
         ratios = {"ratio": np.exp(coef), "ratio_lower": np.exp(lower), "ratio_upper": np.exp(upper)}
-    return pd.DataFrame(columns | ratios if link != "identity" else columns)
+    return pd.DataFrame((columns | ratios if link != "identity" else columns) | limits.pooling_columns())
 
 
 def _combined(found: Quantity, weights: Floats) -> Quantity:
@@ -165,7 +166,7 @@ def _about(views: Sequence[View], model: ModelTerms, outcome: str, time: float, 
     return {
         "title": f"Regression of {OUTCOMES[outcome]} time {time:g}",
         "measure": measure,
-        "note": f"{meaning} Intervals: {interval_kind(views[0].fitted)}.",
+        "note": f"{meaning} Intervals: {interval_kind(views[0])}.",
         "references": {model.names[term.columns[0]]: term.reference for term in model.terms if term.reference},
     }
 
@@ -176,7 +177,8 @@ def regression(views: Sequence[View], terms: Any, outcome: str, time: float, lin
     if len(views) < len(arms[0].analysis.plans):
         raise DataError("The arms are adjusted together, so call regression on the whole fit, not on one arm.")
     link, time = _link_for(check_choice("outcome", outcome, OUTCOMES), link), check_number("time", time)
-    model, intercept = model_terms(views, terms), int(outcome != "hazard")
+    models = model_terms(views, terms)
+    model, intercept = models[0], int(outcome != "hazard")
     if not model.names and not intercept:
         raise DataError("A regression of the hazard needs at least one term.")
     by_cause = outcome in ("hazard", "incidence", "time_lost") and bool(options.causes)
@@ -184,16 +186,23 @@ def regression(views: Sequence[View], terms: Any, outcome: str, time: float, lin
         options.cause_names if by_cause else [ONLY_CAUSE] * (outcome in ("incidence", "time_lost"))
     )
     curves = list(range(1, len(causes) + 1)) if by_cause else [0]
-    check_events(views, model, time, curves, ratios=link != "identity")
+    check_events(views, models, time, curves, ratios=link != "identity")
 
     centre, scale = model.values.mean(axis=0), model.values.std(axis=0)
-    standardised = np.hstack((np.ones((len(model.values), intercept)), (model.values - centre) / scale))
     unscale = np.diag(np.append(np.ones(intercept), 1 / scale))
     unscale[:intercept, intercept:] = -centre / scale
-    parts = np.split(standardised, np.cumsum([len(arm.analysis.arm) for arm in arms])[:-1])
-    asked = Regression(parts, relative_scales(arms), outcome, time, link, arms[0].span, curves)
+
+    def coefficients(own: Sequence[View], rows: Floats) -> Quantity:
+        fits = [view.fitted for view in own]
+        parts = np.split(rows, np.cumsum([len(arm.analysis.arm) for arm in fits])[:-1])
+        asked = Regression(parts, relative_scales(fits), outcome, time, link, arms[0].span, curves)
+        return regress(fits, asked, Executor(options.n_jobs, options.progress))
+
     with one_thread():
-        found = regress(arms, asked, Executor(options.n_jobs, options.progress))
+        standardised = (
+            np.hstack((np.ones((len(own.values), intercept)), (own.values - centre) / scale)) for own in models
+        )
+        found = pooled(map(coefficients, by_imputation(views), standardised))
 
     names, weights, interaction = subgroup_effects(views, model)
     tested: list[tuple[str, Floats]] = [

@@ -37,7 +37,10 @@ def _by_category(model: ModelTerms, events: Floats) -> Iterator[tuple[str, float
                 yield term.reference or f"the reference of {term.label}", (rest @ events).min()
 
 
-def check_events(views: Sequence[View], model: ModelTerms, time: float, curves: Sequence[int], ratios: bool) -> None:
+def check_events(
+    views: Sequence[View], models: Sequence[ModelTerms], time: float, curves: Sequence[int], ratios: bool
+) -> None:
+    """There is a model for each imputation, and the worst of them counts."""
     for view in views:
         with view.named():
             questions.values([time]).arguments(view, view.fitted.curve("dr"))  # warns of a time outside the data
@@ -45,16 +48,18 @@ def check_events(views: Sequence[View], model: ModelTerms, time: float, curves: 
     when = f"{' of one of the causes' * (len(curves) > 1)} by time {time:g}"
     if not (fewest := events.sum(axis=0).min()):
         raise DataError(f"There are no events{when}.")
-    if fewest < _EVENTS_PER_TERM * len(model.names):
+    if fewest < _EVENTS_PER_TERM * len(models[0].names):
         warn(
             f"There are only {fewest:.0f} events{when}, which is fewer than {_EVENTS_PER_TERM} for each coefficient. "
             "The estimates can be biased and their intervals too narrow. Use fewer terms or a later time.",
             "few-events",
         )
-    name, fewest = min(_by_category(model, events), key=lambda pair: pair[1], default=("", np.inf))
+    counts = (pair for model in models for pair in _by_category(model, events))
+    name, fewest = min(counts, key=lambda pair: pair[1], default=("", np.inf))
     if ratios and not fewest:
         raise DataError(
-            f"There is no ratio, because {name} has no events{when}. Merge categories, or use a later time."
+            f"There is no ratio, because {name} has no events{when}{' in one of the imputations' * (len(models) > 1)}. "
+            "Merge categories, or use a later time."
         )
     if fewest < _EVENTS_PER_CATEGORY:
         warn(

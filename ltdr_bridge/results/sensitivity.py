@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import nullcontext
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..diagnostics.restoring import MOST_RESTORED
+from ..engine.choices import shared_out
 from ..engine.sensitivity import shifted
-from ..errors import DataError, warn
+from ..errors import DataError, recorded_warnings, warn
 from ..inference.limits import Intervals, Limits
 from ..inference.quantity import Quantity
 from ..parallel.executor import Executor, one_thread
@@ -19,7 +21,7 @@ from ..support.arrays import Floats
 from ..support.checks import check_count, check_times
 from . import questions
 from .contrasts import reference_of
-from .views import View, families, named_rows
+from .views import View, by_imputation, families, named_rows, pooled
 
 HAZARD_RATIOS = (0.5, 0.67, 0.8, 1.0, 1.25, 1.5, 2.0)
 
@@ -71,7 +73,7 @@ def tipping_ratio(ratios: Floats, lower: Floats, upper: Floats) -> float:
 
 
 class Sensitivity(NamedTuple):
-    """Each view's curves, flattened from (scenarios, times).
+    """For each imputation, each view's curves, flattened from (scenarios, times).
 
     The last scenario is not shown. It has the ratio 1 wherever the others vary, and is where tipping is measured from.
     """
@@ -79,7 +81,7 @@ class Sensitivity(NamedTuple):
     views: Sequence[View]
     times: Floats
     ratios: Floats
-    curves: Sequence[Quantity]
+    curves: Sequence[Sequence[Quantity]]
 
     @property
     def intervals(self) -> Intervals:
@@ -94,7 +96,8 @@ class Sensitivity(NamedTuple):
 
     def of_curves(self) -> pd.DataFrame:
         tables = []
-        for view, ratios, curve in zip(self.views, self.ratios.T, self.curves, strict=True):
+        for k, (view, ratios) in enumerate(zip(self.views, self.ratios.T, strict=True)):
+            curve = pooled(own[k] for own in self.curves)
             rows = self._rows(view.names | {"method": "dr"}, {"hazard_ratio": ratios}, curve.limits(self.intervals))
             tables.append(rows[: -len(self.times)])
         return pd.concat(tables, ignore_index=True)
@@ -115,7 +118,7 @@ class Sensitivity(NamedTuple):
         chosen, tables, path = reference_of(self.views, reference), [], self._path()
         base = next(k for k, view in enumerate(self.views) if view is chosen)
         for k in (k for k in range(len(self.views)) if k != base):
-            found, p = (self.curves[k] - self.curves[base]).tested(self.intervals)
+            found, p = pooled(own[k] - own[base] for own in self.curves).tested(self.intervals)
             ratios = {"hazard_ratio": self.ratios[:, k], "reference_hazard_ratio": self.ratios[:, base]}
             if len(self.views) > 2 and np.ptp(self.ratios, axis=1).any():  # a third arm's ratio matters too
                 ratios["scenario"] = np.arange(len(self.ratios)) + 1  # type: ignore[assignment]
@@ -160,12 +163,13 @@ def _sensitivity(views: Sequence[View], times: Any, hazard_ratios: Any, replicat
                     "have entered. It tends to be too small for ratios below 1.",
                     "sensitivity-rough",
                 )
-    curves, step = [], len(views[0].fitted.analysis.plans)
-    for k in range(0, len(views), step):
-        with one_thread(), views[k].named() if step == 1 else nullcontext():
-            curves += shifted(
-                [view.fitted for view in views[k : k + step]], at, ratios[:, k : k + step], replicates, executor
-            )
+    each, step = by_imputation(views), len(views[0].fitted.analysis.plans)
+    curves, replicates = [list[Quantity]() for _ in each], shared_out(replicates, len(each))
+    with recorded_warnings():
+        for k, (found, own) in product(range(0, len(views), step), zip(curves, each, strict=True)):
+            with one_thread(), views[k].named() if step == 1 else nullcontext():
+                arms = [view.fitted for view in own[k : k + step]]
+                found += shifted(arms, at, ratios[:, k : k + step], replicates, executor)
     return Sensitivity(views, at, ratios, curves)
 
 

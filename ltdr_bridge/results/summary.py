@@ -19,6 +19,7 @@ from .contrasts import about_ratio_of_means, contrasts, equality
 from .differences import difference_band
 from .facts import fact_blocks, notes
 from .hazard_ratio import hazard_ratios
+from .imputed import imputation_notes
 from .regression import RegressionTable
 from .views import Question, View, default_times, table_of
 
@@ -145,6 +146,7 @@ def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
         *fact_blocks(views),
         *_chosen_start(views),
         *left_out,
+        *imputation_notes(views, times),
         *treatment_notes(views[0].fitted),
     ]
     if competing:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple
 
@@ -12,10 +13,11 @@ import pandas as pd
 
 from ..data.outcome import Outcome
 from ..engine.fitted import Fitted
-from ..errors import labelled, warn
+from ..errors import labelled, recorded_warnings, warn
 from ..estimands.linear import Span
-from ..estimators.scores import Key
+from ..estimators.scores import SURVIVAL, Key
 from ..inference.limits import Limits
+from ..inference.pooled import PooledCurve
 from ..inference.quantity import Quantity
 from ..inference.reported import ReportedCurve
 from ..support.arrays import Floats, blocks, round_times
@@ -33,13 +35,19 @@ def group_title(by: Hashable, label: Hashable) -> str:
 class View(NamedTuple):
     """`title` is empty for a cohort that is not one of several groups.
 
-    An arm within a subgroup has that `subgroup`'s label and title, with which its own title begins.
+    An arm within a subgroup has that `subgroup`'s label and title, with which its own title begins. With multiple
+    imputation, `fitted` is the fit to the first table, and `others` are those to the rest.
     """
 
     label: Hashable
     title: str
     fitted: Fitted
     subgroup: tuple[Hashable, str] | None = None
+    others: tuple[Fitted, ...] = ()
+
+    @property
+    def every(self) -> tuple[Fitted, ...]:
+        return self.fitted, *self.others
 
     @property
     def names(self) -> dict[str, Hashable]:
@@ -59,21 +67,45 @@ class View(NamedTuple):
     def competing(self) -> bool:
         return bool(self.fitted.options.causes)
 
+    def curve(self, method: str, key: Key = SURVIVAL, as_risk: bool = False) -> ReportedCurve:
+        each = [fitted.curve(method, key) for fitted in self.every]
+        return PooledCurve.of([own.as_risk() for own in each] if as_risk else each)
+
     def curves(self, incidence: bool | str = False) -> Iterator[tuple[dict[str, Hashable], ReportedCurve]]:
         """Each curve of survival, of `incidence`, or of the "risk" of any event, with the columns that identify it."""
         causes = self.fitted.options.cause_names
         for method in self.fitted.methods:
-            survival = self.fitted.curve(method)
             if not incidence or incidence == "risk":
-                yield {"method": method}, survival.as_risk() if incidence else survival
+                yield {"method": method}, self.curve(method, as_risk=bool(incidence))
             elif not causes:
-                yield {"method": method, "cause": ONLY_CAUSE}, survival.as_risk()
+                yield {"method": method, "cause": ONLY_CAUSE}, self.curve(method, as_risk=True)
             else:
                 for number, cause in enumerate(causes):
-                    yield {"method": method, "cause": cause}, self.fitted.curve(method, Key(number))
+                    yield {"method": method, "cause": cause}, self.curve(method, Key(number))
 
 
 Side = tuple[View, ReportedCurve]
+
+
+def by_imputation(views: Sequence[View]) -> list[list[View]]:
+    """The views as they are in each imputation alone. Without imputation, that is one list."""
+    return [
+        [view._replace(fitted=fitted, others=()) for view, fitted in zip(views, fits, strict=True)]
+        for fits in zip(*(view.every for view in views), strict=True)
+    ]
+
+
+def pooled(each: Iterable[Quantity]) -> Quantity:
+    """A warning that several imputations give is given once."""
+    with recorded_warnings():
+        return Quantity.pooled(each)
+
+
+def pooled_over(sides: Sequence[Side], quantity: Callable[[Sequence[Side]], Quantity]) -> Quantity:
+    """A `quantity` of some curves, taken in each imputation."""
+    curves = zip(*(reported.imputations for _, reported in sides), strict=True)
+    views = by_imputation([view for view, _ in sides])
+    return pooled(quantity(list(zip(*own, strict=True))) for own in zip(views, curves, strict=True))
 
 
 def families(views: Sequence[View]) -> list[list[View]]:
@@ -114,9 +146,12 @@ class Question(NamedTuple):
     def answer(self, view: View, reported: ReportedCurve, at: Floats) -> Limits:
         if self.own_answer is not None:
             return self.own_answer(view, reported, at)
+        found = (pooled_over([(view, reported)], partial(self._of_one, part)) for part in self.batches(reported, at))
+        return Limits.joined([own.limits(reported.intervals) for own in found])
+
+    def _of_one(self, at: Floats, sides: Sequence[Side]) -> Quantity:
         assert self.quantity is not None
-        found = [self.quantity(view, reported, part).limits(reported.intervals) for part in self.batches(reported, at)]
-        return Limits(*np.hstack([np.empty((4, 0)), *found]))
+        return self.quantity(*sides[0], at)
 
     def arguments(self, view: View, reported: ReportedCurve) -> Floats:
         """Those `asked` for, with a warning of times past the end of a curve that has not reached 0."""
@@ -136,7 +171,7 @@ class Question(NamedTuple):
 
 def named_rows(names: dict[str, Hashable], column: str | None, at: Floats, found: Limits) -> pd.DataFrame:
     columns = {name: [value] * len(found.estimate) for name, value in names.items()}
-    return pd.DataFrame(columns | ({column: at} if column else {}) | found._asdict())
+    return pd.DataFrame(columns | ({column: at} if column else {}) | found._asdict() | found.pooling_columns())
 
 
 def table_of(views: Sequence[View], *questions: Question) -> pd.DataFrame:

@@ -12,6 +12,7 @@ _PURPOSES = (
     "groups",
     "study",
     "checks",
+    "missing",
 )
 
 
