@@ -19,6 +19,7 @@ nav:
   - Analysis:
       - Tutorial: tutorial.md
       - Preparing your data: data.md
+      - Missing covariates: missing.md
       - Choosing models: models.md
       - Diagnostics: diagnostics.md
       - Comparing groups: groups.md

@@ -14,7 +14,7 @@ ROOT = Path(__file__).resolve().parent.parent
 INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = ROOT / ".venv" / INTERPRETER
 OLDEST_PYTHON = (3, 10)
-R_PACKAGES = ["survival", "boot", "jsonlite", "timereg", "Epi", "survey"]
+R_PACKAGES = ["survival", "boot", "jsonlite", "timereg", "Epi", "survey", "mice"]
 DEBIAN = ["r-base-dev", "libtirpc-dev", *(f"r-cran-{name.lower()}" for name in R_PACKAGES)]
 
 

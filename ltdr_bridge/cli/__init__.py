@@ -22,7 +22,7 @@ _COMPOUND = (
 _SIMPLE = (
     "invalid|event|start|bootstrap|methods|exact|folds|interval|trim|origin|unit|id|entry|exit|categorical|encoding"
     "|delimiter|decimal|sheet|by|backend|covariates|censoring|level|monotone|scheduler|reference|strata|repeats"
-    "|causes|cluster|population|treatment|target|frequency"
+    "|causes|cluster|population|treatment|target|frequency|missing|imputations"
 )
 _KEYWORD = re.compile(
     # Quoted text is the user's, and the arguments of a call such as Cox(strata=...) are no flags.

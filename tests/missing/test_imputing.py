@@ -56,7 +56,7 @@ def test_it_goes_with_the_other_options(design, tmp_path):
         **drawn.options,
         "by": "half",
         "start": "auto",
-        "covariates": "bs(z1, df=3) + C(z2)",
+        "covariates": "bs(z1, df=3) + " + ("z2" if design == "treated" else "C(z2)"),
         "interval": "logit",
     }
     blank = data.mask((np.random.default_rng(0).random((len(data), 1)) < 0.2) & data.columns.isin(Z))
