@@ -94,7 +94,8 @@ def warn_of_repeats(data: pd.DataFrame, times: Times, options: Options) -> None:
             warn(
                 f"Column {name!r} looks like an identifier, but has only {column.nunique():,} different values in "
                 f"{column.count():,} rows. Every row counts as a separate subject{even}. "
-                "If some belong to one person, name the column with id=, or keep one row for each subject.",
+                "If some belong to one person, name the column with id=, or keep one row for each subject. For a stack "
+                "of imputed tables, name the column that numbers them with imputations=.",
                 "repeated-subjects",
             )
             return
@@ -107,6 +108,7 @@ def warn_of_repeats(data: pd.DataFrame, times: Times, options: Options) -> None:
     elif options.cluster is None and options.frequency is None and (copies := _stacked(times)) > 1:
         warn(
             f"Every pair of entry and exit occurs {copies} times, or a multiple of that, as in a stack of imputed or "
-            "merged tables. Every row counts as a separate subject, so the intervals are too narrow. Fit one copy.",
+            "merged tables. Every row counts as a separate subject, so the intervals are too narrow. Fit one copy, "
+            "or name the column that numbers imputed tables with imputations=.",
             "repeated-subjects",
         )

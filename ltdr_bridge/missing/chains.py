@@ -58,6 +58,12 @@ class Chains:
     def _widened(self, terms: Floats, rows: Ints | slice) -> Floats:
         return np.hstack((terms, _products(terms, self.hazards[rows]))) if terms.shape[1] <= _MOST_TERMS else terms
 
+    def _model(self, j: int, rows: Ints) -> Matching | Choosing:
+        values = self.covariates.values[rows, j]
+        return (
+            Matching(values) if self.covariates.levels[j] is None and len(np.unique(values)) > 2 else Choosing(values)
+        )
+
     def draw(self, rng: np.random.Generator) -> dict[Hashable, Ints]:
         """One imputation: for each incomplete covariate, the row that each row's value is taken from."""
         blocks = [self._widened(own, slice(None)) for own in self.terms]
@@ -73,18 +79,25 @@ class Chains:
             sources[self.covariates.names[j]][blank] = donors
             x[blank, begins[j] : begins[j + 1]] = self._widened(self.terms[j][donors], blank)
 
-        for j in np.flatnonzero(self.blank.any(axis=0)).tolist():
+        # The first draws use only what is complete or already drawn. From a random start, related covariates that are
+        # blank together would copy one another, and take hundreds of rounds to learn of the outcome.
+        counts, is_known = self.blank.sum(axis=0), ~np.isnan(x).any(axis=0)
+        is_whole = np.ones(len(x), dtype=bool)
+        for j in np.argsort(counts, kind="stable")[np.count_nonzero(counts == 0) :].tolist():
             seen, blank = np.flatnonzero(~self.blank[:, j]), np.flatnonzero(self.blank[:, j])
-            values, used = self.covariates.values[seen, j], np.ones(x.shape[1], dtype=bool)
+            used = np.ones(x.shape[1], dtype=bool)
             used[begins[j] : begins[j + 1]] = False
             if len(seen) < _ROWS_PER_TERM * used.sum():
                 used &= is_main
-            is_number = self.covariates.levels[j] is None and len(np.unique(values)) > 2
-            steps.append((j, seen, blank, used, Matching(values) if is_number else Choosing(values)))
-            sources[self.covariates.names[j]] = np.arange(len(x))
-            fill(j, blank, rng.choice(seen, len(blank)))
-        for _ in range(ROUNDS if len(steps) > 1 else 1):
+            is_whole[blank] = False
+            first = used & is_known
+            rows = np.flatnonzero(is_whole) if is_whole.sum() >= _ROWS_PER_TERM * first.sum() else seen
+            sources[self.covariates.names[j]], predictors = np.arange(len(x)), x.compress(first, axis=1)
+            fill(j, blank, rows[self._model(j, rows).donors(predictors[rows], predictors[blank], rng)])
+            is_known[begins[j] : begins[j + 1]] = True
+            steps.append((j, seen, blank, used, self._model(j, seen)))
+        for _ in range(ROUNDS - 1 if len(steps) > 1 else 0):
             for j, seen, blank, used, model in steps:
                 predictors = x.compress(used, axis=1)
                 fill(j, blank, seen[model.donors(predictors[seen], predictors[blank], rng)])
-        return sources
+        return {name: sources[name] for name in self.covariates.names if name in sources}

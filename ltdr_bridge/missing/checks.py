@@ -36,8 +36,9 @@ def check_blanks(covariates: Design, groups: Design) -> None:
                     "difference between the groups in it.",
                     "imputation",
                 )
-        counts = np.bincount(values[~blank].astype(int)) if levels else np.empty(0)
-        if rare := [label for label, count in zip(levels or (), counts, strict=False) if 0 < count < _RARE]:
+        codes, counts = np.unique(values[~blank], return_counts=True)
+        kinds = [levels[int(code)] for code in codes] if levels else codes.tolist() if len(codes) == 2 else []
+        if rare := [label for label, count in zip(kinds, counts, strict=False) if count < _RARE]:
             warn(
                 f"Column {name!r} has fewer than {_RARE} rows of {listing(rare)}, which is too few to learn who "
                 "belongs there. Merge a rare category with another before imputing.",

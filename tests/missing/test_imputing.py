@@ -139,5 +139,39 @@ def test_a_stacked_table_on_the_command_line(ltdr_command, tmp_path):
     assert "--missing impute" in ltdr_command("estimate", path, *flags)[2]
     found = json.loads(ltdr_command("estimate", path, *flags, "--missing", "impute", "--imputations", 2)[1])
     assert (found["n_imputations"], found["n_subjects"]) == (2, 300)
-    with pytest.raises(ltdr.DataError, match="at least two tables with the same subjects"):
+    with pytest.raises(ltdr.DataError, match="at least two tables, each with all the subjects"):
         quick_fit(stack[:-1], imputations=".imp")
+
+
+@pytest.mark.parametrize("only_weight", [0, 0.2])
+def test_related_confounders_that_are_blank_together_leave_no_false_effect(only_weight):
+    rng, n = np.random.default_rng(0), 12_000
+    x, height, entry = rng.normal(size=n), rng.normal(1.7, 0.09, n), rng.random(n)
+    time, bmi = 5 * np.sqrt(rng.exponential(size=n) / np.exp(0.8 * x)), 26 * np.exp(0.15 * x)
+    data = pd.DataFrame({"entry": entry, "exit": time, "event": 1, "bmi": bmi, "height": height})
+    data = data.assign(weight=(bmi * height**2).round(), arm=rng.random(n) < 1 / (1 + np.exp(-x)))[time > entry]
+    chance = rng.random(len(data))
+    blank = data.assign(bmi=data.bmi.mask(chance < 0.4), weight=data.weight.mask(chance < 0.4 + only_weight))
+    fit = imputed(blank, covariates=["bmi", "height", "weight"], treatment="arm")
+    close(fit.survival_difference(4).estimate[0], 0, 0.03)  # from a random start it is about -0.1
+
+
+def test_empty_text_is_imputed_and_a_mark_of_missing_is_questioned():
+    data = graded(0, 400)[0]
+    rows, options = np.arange(400) % 5 == 0, {"covariates": ["grade", "z2"]}
+    expected = imputed(data.assign(grade=data.grade.mask(rows)), **options).survival(3)
+    for grade in (data.grade.mask(rows, ""), data.grade.mask(rows, " ").astype("category")):
+        pd.testing.assert_frame_equal(imputed(data.assign(grade=grade), **options).survival(3), expected)
+    with pytest.warns(ltdr.LTDRWarning, match="'NA', which counts as a category"):
+        imputed(data.assign(grade=data.grade.mask(rows, "NA")), **options)
+
+
+def test_a_stack_that_would_lose_subjects_or_was_never_imputed():
+    data, some = with_blanks(), cohort().iloc[::4]
+    with pytest.raises(ltdr.DataError, match="each with all the subjects.*300, 75, 75"):
+        quick_fit(pd.concat([data.assign(m=0), some.assign(m=1), some.assign(m=2)]), imputations="m")
+    with pytest.warns(ltdr.LTDRWarning, match="nothing seems to have been imputed"):
+        fit = quick_fit(pd.concat([data.assign(m=1), data.assign(m=2)]), imputations="m", invalid="drop")
+    assert any("nothing seems" in message for message in fit.warnings)
+    with pytest.warns(ltdr.LTDRWarning, match="imputations=5 has no effect"):
+        quick_fit(data, imputations=5, invalid="drop")
