@@ -52,6 +52,11 @@ def _leaves_of(trees: Trees, x: Floats, skip: Bools | None, index: Ints) -> Ints
     return leaves
 
 
+def _look_up(table: Floats, position: Ints, rows: slice, steps: Ints) -> Floats:
+    """Fits pickled by version 0.1.0 name this function, so it must stay here."""
+    return table[position[rows, None], steps]
+
+
 class _Remembered:
     """Whole curves, computed once. `fit` reads each row's curve many times over."""
 
@@ -61,7 +66,7 @@ class _Remembered:
     def __call__(self, rows: slice, steps: Ints, as_hazard: bool = False) -> Floats:
         if as_hazard not in self.tables:
             self.tables[as_hazard] = self.whole(as_hazard)
-        return self.tables[as_hazard][self.position[rows, None], steps]
+        return _look_up(self.tables[as_hazard], self.position, rows, steps)
 
 
 def _grower(
