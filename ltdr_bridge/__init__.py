@@ -22,6 +22,7 @@ if _TYPE_CHECKING:
     from .learners.product_limit import ProductLimit
     from .learners.spline.model import SplineCox
     from .learners.stack.model import Stack
+    from .report.paper import paper_table
     from .results.fit import Fit
     from .results.pooling import pool
     from .results.regression import RegressionTable
@@ -47,6 +48,7 @@ _HOMES = {
     "imputation_terms": "api.imputing",
     "load_channing": "data.examples",
     "load_pregnancies": "data.examples",
+    "paper_table": "report.paper",
     "partial_dependence": "api.explaining",
     "plot_calibration": "api.metrics",
     "plot_importance": "api.explaining",
@@ -79,6 +81,7 @@ __all__ = [
     "imputation_terms",
     "load_channing",
     "load_pregnancies",
+    "paper_table",
     "partial_dependence",
     "plot_calibration",
     "plot_importance",

@@ -32,9 +32,10 @@ from ..options import Options
 from ..parallel.executor import Executor
 from ..results.contrasts import position_of
 from ..results.fit import Fit
+from ..results.internals import note_making
 from ..results.views import View, group_title
 from ..support.streams import child_seed
-from .table import Learners, Table, cohort_of, labelled_rows, without_blanks
+from .table import Learners, Table, cohort_of, labelled_rows, steps_of, without_blanks
 
 
 class _Group(NamedTuple):
@@ -182,6 +183,8 @@ def fit_table(table: Table, learners: Learners, executor: Executor, imputations:
         warn(f"{failure} This group is left out, and its rows count as dropped.", "group-left-out")
     counted = sum(len(view.fitted.cohort.positions) + view.fitted.cohort.n_invalid for view in views)
     result = Fit(views, options, len(table.data) - counted)
+    used = sum(len(view.fitted.cohort.positions) for view in views)
+    note_making(result, steps_of(table, learners, used, bool(failures)))
     # The starts are judged together, so that the advice suits them all.
     starts = Starts([view.fitted.cohort for view in views], options.start)
     for number, (view, own) in enumerate(zip(views, of_view, strict=True)):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.columns import design_from_frame, find_column, listing, where
-from ..data.covariates import ModelColumns
+from ..data.columns import check_category_count, design_from_frame, find_column, listing, where
 from ..data.frames import as_pandas
 from ..data.outcome import Outcome
-from ..errors import DataError, collected_warnings, pass_on
+from ..errors import DataError, collected_warnings, pass_on, warn
 from ..intake.times import Times, read_outcomes
 from ..intake.unfollowed import FOLLOWED
+from ..io.numbers import MISSING
 from ..missing.chains import Chains
 from ..missing.checks import check_blanks
 from ..missing.terms import outcome_terms
@@ -28,7 +27,7 @@ from ..support.arrays import Bools, Ints
 from ..support.streams import child_seed, stream
 from .cohorts import fit_table, with_start
 from .models import resolve_learner
-from .table import Learners, Table, all_terms, read_table, without_blanks
+from .table import Learners, Table, all_terms, group_labels, read_table, without_blanks
 
 _OF_OUTCOMES = (
     *("entry", "exit", "study_end", "event", "event_value", "blank_event", "causes"),
@@ -66,7 +65,7 @@ def imputation_terms(data: pd.DataFrame, *, event: Hashable | None, **columns: A
     Examples
     --------
     data = ltdr.simulate("biomarker", 300, random_state=0).observed
-    data.join(ltdr.imputation_terms(data, event="event"))
+    data.assign(**ltdr.imputation_terms(data, event="event"))
     """
     if unknown := [name for name in columns if name not in _OF_OUTCOMES]:
         raise DataError(f"imputation_terms takes no {listing(unknown)}. It takes {', '.join(_OF_OUTCOMES)}.")
@@ -103,38 +102,41 @@ class _Stacked(NamedTuple):
         return self.tables[number]
 
 
+def _with_blanks(data: pd.DataFrame, names: Iterable[Hashable]) -> pd.DataFrame:
+    """Empty text is a blank. A mark such as "NA" may be a real label, so it only draws a warning."""
+    data = data.copy(deep=False)
+    for name in (name for name in names if data[name].dtype.kind in "OU"):
+        check_category_count(data[name].head(100))
+        data[name] = without_blanks(data[name])
+        if marks := [label for label in data[name].dropna().unique() if str(label).strip() in MISSING]:
+            warn(
+                f"Column {name!r} has the text {listing(marks)}, which counts as a category and is not imputed. If it "
+                "means missing, replace it with NaN.",
+                "imputation",
+            )
+    return data
+
+
 def _imputed(table: Table, learners: Learners) -> _Imputed | None:
     """None if nothing is missing."""
     data, times, options = table.data, table.times, table.options
     terms = all_terms(data, times, options, learners).values()
-    by = [*options.group_columns, *[options.treatment] * (options.treatment is not None)]
-    labels = {
-        column.name: without_blanks(column) for column in (find_column(data, name, "by or treatment") for name in by)
-    }
+    labels = group_labels(table)
     groups = pd.DataFrame({name: column.array for name, column in labels.items()}, index=range(len(data)))
     names = list(dict.fromkeys(name for part in terms for name in part.columns + part.strata if name not in labels))
+    table = table._replace(data=(data := _with_blanks(data, names)))
     infinite = np.isinf(data[names].select_dtypes("floating").to_numpy(dtype=float, na_value=np.nan)).any(axis=1)
     rows = np.flatnonzero(_usable(times) & groups.notna().all(axis=1).to_numpy() & ~infinite)
     used = data[names].iloc[rows]
     if not used.isna().any(axis=None):
         return None
     with collected_warnings():  # each fit repeats them
-        covariates = design_from_frame(used, [name for part in terms for name in part.strata] + _as_categories(terms))
+        covariates = design_from_frame(used, [name for part in terms for name in part.categories])
         coded = design_from_frame(groups.iloc[rows], list(groups))
     check_blanks(covariates, coded)
     weights = table.sampling.weights
     others = np.empty((len(rows), 0)) if weights is None else np.log(weights[rows, None])
     return _Imputed(table, rows, Chains(covariates, coded, others, _terms(times, rows, options)))
-
-
-def _as_categories(terms: Iterable[ModelColumns]) -> list[Hashable]:
-    """Numbers that a formula takes as labels."""
-    return [
-        name
-        for part in terms
-        for name in part.columns
-        if re.search(rf"\bC\(\s*`?{re.escape(str(name))}`?\s*[,)]", part.formula or "")
-    ]
 
 
 def _stacked(data: pd.DataFrame, options: Options, learners: Learners) -> _Stacked:
@@ -146,14 +148,17 @@ def _stacked(data: pd.DataFrame, options: Options, learners: Learners) -> _Stack
     if np.ndim(options.folds):
         raise DataError("With a stack of imputed tables, give folds as a number or as a column name.")
     parts = dict(iter(data.groupby(column.to_numpy(), sort=False)))
-    # mice and Stata put the table with its blanks first, as number 0.
-    for label in [label for label in parts if str(label) in ("0", "0.0")]:
-        if parts[label].isna().to_numpy().sum() > min(rows.isna().to_numpy().sum() for rows in parts.values()):
-            del parts[label]
-    if len(parts) < 2 or len(sizes := {len(rows) for rows in parts.values()}) > 1 or min(sizes) < 2:
+    sizes = [len(rows) for rows in parts.values()]
+    if len(set(sizes)) == 1:  # mice and Stata put the table with its blanks first, as number 0
+        blanks = {label: int((rows.isna() | rows.isin([""])).to_numpy().sum()) for label, rows in parts.items()}
+        least = min(blanks.values())
+        parts = {
+            label: rows for label, rows in parts.items() if str(label) not in ("0", "0.0") or blanks[label] == least
+        }
+    if not 2 <= len(parts) <= sizes[0] or len(set(sizes)) > 1:
         raise DataError(
-            f"Column {column.name!r} (imputations) must number at least two tables with the same subjects. Its values "
-            f"have {listing(len(rows) for rows in parts.values())} rows."
+            f"Column {column.name!r} (imputations) must number at least two tables, each with all the subjects. Its "
+            f"values have {listing(sizes)} rows. From Stata, export the style flong and not mlong."
         )
     tables = [read_table(next(iter(parts.values())), options, learners)]
     with collected_warnings():  # they would repeat those of the first table
@@ -191,6 +196,8 @@ def fit_data(data: pd.DataFrame, options: Options, executor: Executor) -> Fit:
     else:
         table, count = read_table(data, options, learners), options.imputations
         source = _imputed(table, learners) if options.missing == "impute" else None
+        if options.missing != "impute" and count != Options.imputations:
+            warn(f'Nothing is imputed, so imputations={count} has no effect. Add missing="impute".', "imputation")
         if source is None:
             return fit_table(table, learners, executor)
     first = with_start(source.table_of(0), learners)

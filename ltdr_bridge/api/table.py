@@ -13,9 +13,10 @@ from ..data.cohort import Cohort
 from ..data.columns import as_categories, find_column, where
 from ..data.covariates import ModelColumns, parse_terms
 from ..data.sampling import Sampling, read_sampling, rows_by_frequency, sampling_columns
-from ..errors import DataError, TooFewError, warn
+from ..errors import DataError, TooFewError, collected_warnings, warn
 from ..intake.drops import cost_of_drop, cost_of_dropping
 from ..intake.episodes import Fixed, codes_of, join_episodes
+from ..intake.flow import BACKWARDS, EXPANDED, JOINED, exclusions
 from ..intake.repeats import warn_of_repeats
 from ..intake.rows import build_cohort
 from ..intake.times import Times, read_outcomes
@@ -38,6 +39,7 @@ class Table(NamedTuple):
     sampling: Sampling
     subject: Ints | None = None  # where gaps in follow-up leave some subjects several rows
     imputed: pd.DataFrame | None = None  # for each covariate that had blanks, the rows that were filled in
+    steps: tuple[tuple[str, int], ...] = ()  # the rows read, and how their number then changed
 
     def take(self, rows: Ints) -> Table:
         subject = None if self.subject is None else self.subject[rows]
@@ -161,19 +163,42 @@ def _subjects(
 
 
 def read_table(data: pd.DataFrame, options: Options, learners: Learners) -> Table:
+    steps = [("Rows read", read := len(data))]
     data, times, options, subject = _subjects(data, read_outcomes(data, options), options, learners)
+    steps.append((JOINED, len(data) - read))
     if options.frequency is not None:
         if subject is not None:
             raise DataError("frequency cannot be used with gaps in follow-up. Give each subject rows of their own.")
         rows = rows_by_frequency(find_column(data, options.frequency, "frequency"))
+        steps.append((EXPANDED, len(rows) - len(data)))
         data, times, options = data.iloc[rows], times.take(rows), _folds_of(options, data, rows)
     table = Table(data, times, options, read_sampling(data, options), subject)
     weights = table.sampling.weights
-    if weights is None or weights.all():
-        return table
-    warn(
-        f"The sampling weight is 0 in {where(data.index, weights == 0)}. They are left out, but still count in the "
-        "sampling design.",
-        "zero-weights",
-    )
-    return table.take(np.flatnonzero(weights))
+    if weights is not None and not weights.all():
+        warn(
+            f"The sampling weight is 0 in {where(data.index, weights == 0)}. They are left out, but still count in the "
+            "sampling design.",
+            "zero-weights",
+        )
+        table = table.take(np.flatnonzero(weights))
+    return table._replace(steps=(*steps, ("Sampling weight of 0", len(table.data) - len(data))))
+
+
+def group_labels(table: Table) -> dict[Hashable, pd.Series]:
+    """The columns of `by` and of the treatment."""
+    options = table.options
+    names = [*options.group_columns, *[options.treatment] * (options.treatment is not None)]
+    columns = (find_column(table.data, name, "by or treatment") for name in names)
+    return {column.name: without_blanks(column) for column in columns}
+
+
+def steps_of(table: Table, learners: Learners, used: int, sparse: bool) -> list[tuple[str, int]]:
+    """How the rows read became those `used`. If no group was too `sparse` to fit, the rest had no follow-up."""
+    with collected_warnings():  # the fit has given them
+        terms = all_terms(table.data, table.times, table.options, learners).values()
+    covariates = dict.fromkeys(name for part in terms for name in part.columns + part.strata)
+    unlabelled = {name: column.isna().to_numpy(dtype=bool) for name, column in group_labels(table).items()}
+    reasons = exclusions(table.data, table.times, covariates, unlabelled)
+    rest = "In a group that could not be fitted" if sparse else BACKWARDS
+    reasons[rest] = reasons.get(rest, 0) + len(table.data) - used - sum(reasons.values())
+    return [*table.steps, *((words, -count) for words, count in reasons.items())]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..report.files import picture, picture_format, write_whole
+from ..report.style import offscreen_axes
 from ..report.text import Heading, Summary
 from ..results.facts import interval_kind, stack_weights
 from ..results.fit import Fit
@@ -85,8 +86,6 @@ def _pictures(result: Fit, options: Namespace, request: Request) -> dict[str, by
     competing, pictures = "causes" in options, {}
 
     def draw(path: str, plot: Callable[..., Any]) -> None:
-        from ..report.plots import offscreen_axes
-
         figure, ax = offscreen_axes()
         plot(ax=ax)
         pictures[path] = picture(figure, picture_format(path))

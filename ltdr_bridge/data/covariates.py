@@ -27,6 +27,13 @@ class ModelColumns:
     strata: tuple[Hashable, ...] = ()
     by: tuple[Hashable, ...] = ()
 
+    @property
+    def categories(self) -> tuple[Hashable, ...]:
+        """The columns that are taken as labels, even if they hold numbers."""
+        marked = (rf"\bC\(\s*`?{re.escape(str(name))}`?\s*[,)]" for name in self.columns)
+        found = (name for name, mark in zip(self.columns, marked, strict=True) if re.search(mark, self.formula or ""))
+        return (*self.strata, *found)
+
     def _within_group(self, design: Design, fixed: tuple[Hashable, ...]) -> Design:
         numbers = [name for name, levels in zip(design.names, design.levels, strict=True) if levels is None]
         redundant = {*design.constant_columns(), *design.select(numbers).redundant_columns()}

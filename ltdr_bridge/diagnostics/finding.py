@@ -33,4 +33,5 @@ class Finding:
     table: pd.DataFrame
     picture: Picture
     grave: bool = False  # whether what is flagged can by itself make the curve or its intervals wrong
+    group: str = ""  # the title of the group that it is about
     anonymous: Finding | None = None  # the same without single subjects, if this has any

@@ -17,6 +17,7 @@ from ..support.arrays import Floats
 from .finding import Finding, Picture
 
 IMBALANCE = 0.1
+_MEANS = ("mean_before", "reference_mean_before", "mean_after", "reference_mean_after")
 # A chance of an arm is rare at this multiple of the arm's share. The other two are shares that make overlap poor.
 _RARE, _MOST_RARE, _MOST_BOUNDED = 0.1, 0.05, 0.1
 # A classifier's mean chance of an arm may miss the arm's share by this odds ratio, or by so many standard errors.
@@ -68,10 +69,11 @@ def balance(treatment: Analysis, method: str, weighting: Weighting) -> Finding |
         ]
         for a, b in combinations(range(len(labels)), 2):
             spread = np.sqrt((variances[a] + variances[b]) / 2) or values.std() or 1.0
-            rows.append((term, labels[b], labels[a], *((own[b] - own[a]) / spread for own in means)))
+            differences = [(own[b] - own[a]) / spread for own in means]
+            rows.append((term, labels[b], labels[a], *differences, *(own[k] for own in means for k in (b, a))))
     if not rows:
         return None
-    table = pd.DataFrame(rows, columns=["term", "group", "reference", "before", "after"])
+    table = pd.DataFrame(rows, columns=["term", "group", "reference", "before", "after", *_MEANS])
     sizes = table[["before", "after"]].abs().groupby(table["term"], sort=False).max()
     before, after = sizes.max()
     reading = (

@@ -15,6 +15,7 @@ from ..data.outcome import Outcome
 from ..errors import DataError, TooFewError, warn
 from ..support.arrays import Bools, Ints
 from .drops import compare_dropped, cost_of_drop, cost_of_dropping, only_events_are_filled
+from .flow import is_blank
 from .times import Times
 from .unfollowed import FOLLOWED, notices, refusals
 
@@ -35,13 +36,9 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, ModelCo
     ):
         checks[name] = missing | checks.get(name, False)  # one column may have two roles
     for name in _covariates(terms):
-        column = data[name]
-        if column.dtype.kind in "iuf":
-            values = as_numbers(column)
-            checks.setdefault(name, ~np.isfinite(values))
-            warn_of_codes(values, name, data.index)
-        else:
-            checks.setdefault(name, column.isna().to_numpy(dtype=bool))
+        checks.setdefault(name, is_blank(data[name]))
+        if data[name].dtype.kind in "iuf":
+            warn_of_codes(as_numbers(data[name]), name, data.index)
     for name, values in ((times.entry_name, times.entry), (times.exit_name, times.exit)):
         warn_of_codes(values, name, data.index)
     reasons = _reasons(times)

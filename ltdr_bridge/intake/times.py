@@ -30,6 +30,7 @@ from .exits import (
     keep_same_period,
     latest,
 )
+from .label import clock_label
 from .origins import check_entry, since
 from .unfollowed import EARLY, FOLLOWED, LATE, OUTSIDE, UNSEEN
 from .units import DAYS, add_follow_up, as_length, as_times, assume_unit, check_unit, warn_of_implausible
@@ -275,7 +276,7 @@ def _read(data: pd.DataFrame, options: Options) -> _Clock:
             _check_numbers(event, zero, entries * days, Points.exact(ends.name, ends.value * days), names)
         if length is not None and length.dtype.kind in "iuf":
             _check_numbers(event, nought, nought, Points.exact(length.name, as_times(length)), names)
-    label = (unit or "time").capitalize() + ("" if origin is None else f" since {origin.name}")
+    label = clock_label(unit, None if origin is None else origin.name, [entry.name, *names])
     exit_name, origin_name = (sources[0] if length is None else length).name, None if origin is None else origin.name
     times = Times(entries, exits, np.ones(len(data)), entry.name, exit_name, None, label, zero, origin_name)
     return _Clock(times._replace(cause=cause), sources, closing, opening, calendar)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..support.arrays import Floats, Ints
+from ..support.arrays import Floats, Ints, evenly_spaced
 from .style import COLOURS, DASHES, literal, thinned
 
 if TYPE_CHECKING:
@@ -99,7 +99,8 @@ def steps(times: Floats, values: Floats, labels: tuple[str, str], ax: Axes) -> N
 def score_paths(paths: ScorePaths, terms: Sequence[object], clock: tuple[int, str], ax: Axes) -> None:
     """The term with the smallest p."""
     worst, times = int(np.argmin(paths.p[:-1])), clock[0] * paths.times
-    simulated = ax.step(times, paths.simulated[:, worst], where="post", color="0.75", linewidth=0.5)
+    some = evenly_spaced(len(times), 60)  # every point of every path would make a vector picture very large
+    simulated = ax.plot(times[some], paths.simulated[some, worst], color="0.75", linewidth=0.5)
     observed = ax.step(times, paths.observed[:, worst], where="post", color=COLOURS[1])
     ax.legend(
         [*observed, simulated[0]], [literal(terms[worst]), "simulated under the model"], frameon=False, loc="upper left"

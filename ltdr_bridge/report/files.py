@@ -91,8 +91,12 @@ def picture_format(path: str | os.PathLike[str]) -> str:
 
 
 def picture(figure: Figure, kind: str, dpi: int = 150) -> bytes:
+    """The same figure gives the same SVG, with neither a date nor random names in it."""
+    import matplotlib
+
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=dpi)
+    with matplotlib.rc_context({"svg.hashsalt": "ltdr"}):
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata={"Date": None} if kind == "svg" else None)
     return buffer.getvalue()
 
 

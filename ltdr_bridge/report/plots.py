@@ -2,20 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..support.arrays import Floats, Ints, evenly_spaced
-from .style import COLOURS, DASHES, literal, new_axes
+from ..support.arrays import Floats, evenly_spaced
+from .legends import UNLISTED, add_legend
+from .style import COLOURS, DASHES, MARKERS, Counters, literal, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-# For each group, the function that counts those at risk at some times.
-Counters = Mapping[str, Callable[[Floats], Ints]]
+_HATCHES = ("", "//", "..", "\\\\", "xx", "--", "oo", "||")
+
+
+class Look(NamedTuple):
+    """The number of a line's colour, and what that stands for. `pattern` is the same for its dashes.
+
+    Without a `pattern` the dashes go with the colour, so that the lines stay apart in grey. With one, symbols do that.
+    """
+
+    hue: int
+    name: str
+    pattern: tuple[int, str] | None = None
+    colour: Any = None  # the user's own
 
 
 class Line(NamedTuple):
@@ -24,75 +35,113 @@ class Line(NamedTuple):
     values: Floats
     limits: tuple[Floats, Floats] | None = None
     band: Floats | None = None  # columns of time, lower and upper
-    look: tuple[int, int] | None = None  # the numbers of its colour and its dashes; by default, its own number
+    look: Look | None = None  # by default, it has a colour and dashes of its own
     stepped: bool = True  # or else its times are only some of those at which it moves
+    marks: tuple[Floats, Floats] | None = None  # of censoring
 
 
-def _legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], **style: Any) -> None:
-    """Older versions of matplotlib drop a label that begins with an underscore, so the labels are set afterwards."""
-    for text, label in zip(ax.legend(handles, ["x"] * len(labels), **style).get_texts(), labels, strict=True):
-        text.set_text(label)
+class Frame(NamedTuple):
+    """The names of the axes, and what is shown along that of time."""
+
+    xlabel: str
+    ylabel: str
+    time_range: tuple[float, float] | None = None
+    ticks: Floats | None = None
+    counters: Counters | None = None
 
 
-def offscreen_axes(size: tuple[float, float] = (7, 4.6)) -> tuple[Figure, Axes]:
-    """A figure that needs no display and leaves pyplot alone."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=size, layout="constrained")
-    return figure, figure.subplots()
-
-
-def _at_risk_table(ax: Axes, counters: Counters) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    low, high = ax.get_xlim()
-    ticks = np.array(MaxNLocator(7, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high))
-    ticks = ticks[(ticks >= low) & (ticks <= high)]
-    ax.set_xticks(ticks)
-    style: dict[str, Any] = {"textcoords": "offset points", "va": "top", "fontsize": "small"}
-    ax.annotate("Number at risk", (0, 0), (0, -38), xycoords="axes fraction", weight="bold", **style)
-    for row, (name, at_risk) in enumerate(counters.items()):
-        drop = -52 - 13 * row
-        ax.annotate(literal(name), (0, 0), (-18, drop), xycoords="axes fraction", ha="right", **style)
-        for tick, count in zip(ticks, at_risk(ticks), strict=True):
-            ax.annotate(f"{count:,}", (tick, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center", **style)
-
-
-def draw_curves(
-    lines: Sequence[Line], labels: tuple[str, str], counters: Counters, ax: Axes | None, probabilities: bool = True
-) -> Axes:
-    ax, drawn = new_axes(ax), []
-    for number, line in enumerate(lines):
-        hue, pattern = line.look or (number, number)
-        colour, dashes = COLOURS[hue % len(COLOURS)], DASHES[pattern % len(DASHES)]
-        style: dict[str, Any] = {"drawstyle": "steps-post" if line.stepped else "default", "color": colour}
-        drawn += ax.plot(line.times, line.values, linestyle=dashes, linewidth=1.6, label=literal(line.label), **style)
-        if line.limits is not None:
-            shade = 0.18 if len(lines) <= 3 else 0.07
-            step: Any = "post" if line.stepped else None
-            ax.fill_between(line.times, *line.limits, step=step, color=colour, alpha=shade, linewidth=0)
-        if line.band is not None:
-            ax.plot(line.band[:, 0], line.band[:, 1:], linewidth=0.6, **style)
-    ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]))
-    if probabilities:
-        ax.set_ylim(min(-0.02, ax.dataLim.y0), max(1.02, ax.dataLim.y1))
+def _set_frame(ax: Axes, frame: Frame, name: str) -> None:
+    ax.set(xlabel=literal(frame.xlabel), ylabel=literal(frame.ylabel))
     ax.margins(x=0.02)
-    _legend(ax, drawn, [literal(line.label) for line in lines], frameon=False, loc="best")
-    if counters:
-        _at_risk_table(ax, counters)
+    if frame.ticks is not None:
+        ax.set_xticks(frame.ticks)
+    if frame.time_range is not None:
+        ax.set_xlim(*frame.time_range)
+    if frame.counters:
+        from .risk_table import add_risk_table
+
+        add_risk_table(ax, frame.counters, name)
+
+
+def _shown(line: Line, frame: Frame) -> Floats:
+    """Its values and limits within the range of time."""
+    low, high = frame.time_range or (-np.inf, np.inf)
+    first, last = np.searchsorted(line.times, [low, high], side="right")
+    parts = [values[max(first - 1, 0) : last] for values in (line.values, *(line.limits or ()))]
+    if line.band is not None:
+        parts.append(line.band[(line.band[:, 0] >= low) & (line.band[:, 0] <= high), 1:].ravel())
+    values = np.concatenate(parts)
+    return np.asarray(values[np.isfinite(values)])
+
+
+def _fit_heights(ax: Axes, lines: Sequence[Line], frame: Frame, kind: str, is_first: bool) -> None:
+    """Survival gets the whole scale. A risk may be small, so it gets as much as it needs."""
+    values = np.concatenate([[0.0, 1.0 * (kind == "survival")], *(_shown(line, frame) for line in lines)])
+    margin = (0.02 if kind == "survival" else 0.04) * (np.ptp(values) or 1.0)
+    ends = [values.min() - margin, values.max() + margin, *(() if is_first else ax.get_ylim())]
+    ax.set_ylim(min(ends), max(ends))
+
+
+def _style(look: Look, taken: int) -> dict[str, Any]:
+    hue = look.hue + taken
+    style = {"color": COLOURS[hue % len(COLOURS)] if look.colour is None else look.colour, "linewidth": 1.6}
+    if look.pattern is None:  # past the last colour, the pairs of colour and dashes shift, and so stay distinct
+        return style | {"linestyle": DASHES[(hue + hue // len(COLOURS)) % len(DASHES)]}
+    marker = MARKERS[(hue + hue // len(COLOURS)) % len(MARKERS)]
+    return style | {"linestyle": DASHES[look.pattern[0] % len(DASHES)], "marker": marker, "markersize": 5.5}
+
+
+def _key(looks: Sequence[Look]) -> list[tuple[Any, str]]:
+    """An entry for each colour and for each kind of dashes, in place of one for each pair."""
+    from matplotlib.lines import Line2D
+
+    colours = {look.hue: (_style(look, 0) | {"linestyle": "-"}, look.name) for look in looks}
+    patterns = dict(look.pattern for look in looks if look.pattern)
+    dashes = [({"color": "0.2", "linestyle": DASHES[k % len(DASHES)]}, name) for k, name in patterns.items()]
+    return [(Line2D([], [], **style), literal(name)) for style, name in (*colours.values(), *dashes)]
+
+
+def draw_curves(lines: Sequence[Line], frame: Frame, ax: Axes | None, kind: str | None, legend: bool = True) -> Axes:
+    """The `kind` of values, "survival", "risk" or "difference", decides their scale."""
+    ax = new_axes(ax)
+    earlier = [line for line in ax.lines if not str(line.get_label()).startswith("_")]
+    taken = len({str(line.get_color()) for line in earlier})
+    looks = [line.look or Look(number, line.label) for number, line in enumerate(lines)]
+    shaded, drawn = sum(line.limits is not None for line in lines), list[Any]()
+    for line, look in zip(lines, looks, strict=True):
+        style: dict[str, Any] = _style(look, taken) | {"drawstyle": "steps-post" if line.stepped else "default"}
+        if look.pattern is not None:
+            low, high = np.clip(frame.time_range or (-np.inf, np.inf), line.times[0], line.times[-1])
+            at = low + (high - low) * (np.arange(6) + 0.2 + 0.6 * (0.38 * len(drawn) % 1)) / 6
+            style["markevery"] = np.unique(np.searchsorted(line.times, at).clip(max=len(line.times) - 1)).tolist()
+        drawn += ax.plot(line.times, line.values, label=literal(line.label), **style)
+        extra: dict[str, Any] = {"color": style["color"], "label": UNLISTED}
+        if line.limits is not None:
+            shade: dict[str, Any] = {"alpha": 0.18 if shaded <= 3 else 0.08, "step": "post" if line.stepped else None}
+            ax.fill_between(line.times, line.limits[0], line.limits[1], linewidth=0, **shade, **extra)
+        if line.band is not None:
+            ax.plot(line.band[:, 0], line.band[:, 1:], linewidth=0.6, drawstyle=style["drawstyle"], **extra)
+        if line.marks is not None:
+            ax.plot(*line.marks, "|", markersize=6, markeredgewidth=0.9, **extra)
+    if kind is not None:
+        _fit_heights(ax, lines, frame, kind, not earlier)
+    _set_frame(ax, frame, lines[0].label)
+    entries = [(line, str(line.get_label())) for line in (*earlier, *drawn)]
+    if legend:
+        add_legend(ax, _key(looks) if looks[0].pattern and not earlier else entries)
     return ax
 
 
-def draw_differences(lines: Sequence[Line], labels: tuple[str, str], ax: Axes | None) -> Axes:
-    ax = draw_curves(lines, labels, {}, ax, probabilities=False)
-    ax.axhline(0, color="0.4", linewidth=0.8, zorder=1)
+def draw_differences(lines: Sequence[Line], frame: Frame, ax: Axes | None) -> Axes:
+    ax = draw_curves(lines, frame, ax, "difference")
+    ax.axhline(0, color="0.4", linewidth=0.8, zorder=1, label=UNLISTED)
     return ax
 
 
 def draw_sensitivity(lines: Sequence[Line], differences: bool, ax: Axes | None) -> Axes:
     """Each line's `times` are hazard ratios."""
     labels = "Hazard before entry over hazard after entry", "Difference in survival" if differences else "Survival"
-    ax = draw_curves(lines, labels, {}, ax, probabilities=False)
+    ax = draw_curves(lines, Frame(*labels), ax, None)
     for line in ax.lines[-len(lines) :]:
         line.set(marker="o", markersize=3)
     ratios = np.unique(np.concatenate([line.times for line in lines]))
@@ -100,23 +149,25 @@ def draw_sensitivity(lines: Sequence[Line], differences: bool, ax: Axes | None) 
     ax.set_xscale("log")
     ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
     ax.set_xticks([], minor=True)
-    ax.axvline(1, color="0.75", linewidth=0.8, zorder=1)
+    ax.axvline(1, color="0.75", linewidth=0.8, zorder=1, label=UNLISTED)
     if differences:
-        ax.axhline(0, color="0.4", linewidth=0.8, zorder=1)
+        ax.axhline(0, color="0.4", linewidth=0.8, zorder=1, label=UNLISTED)
     return ax
 
 
-def draw_stack(lines: Sequence[Line], labels: tuple[str, str], counters: Counters, ax: Axes | None, title: str) -> Axes:
+def draw_stack(lines: Sequence[Line], frame: Frame, ax: Axes | None, title: str) -> Axes:
     """Curves on the same times, as shaded layers. They run on a little, so that a jump at the last time shows."""
     ax, names = new_axes(ax), [literal(line.label) for line in lines]
     times = np.append(lines[0].times, lines[0].times[-1] + 0.015 * np.ptp(lines[0].times))
     heights = [np.append(line.values, line.values[-1]) for line in lines]
-    layers = ax.stackplot(times, heights, labels=names, colors=COLOURS, step="post", alpha=0.85)
-    ax.set(xlabel=literal(labels[0]), ylabel=literal(labels[1]), ylim=(0, 1.02))
-    ax.margins(x=0.02)
-    _legend(ax, layers[::-1], names[::-1], loc="upper left", framealpha=0.9, edgecolor="none")
+    colours = [_style(line.look or Look(k, ""), 0)["color"] for k, line in enumerate(lines)]
+    layers = ax.stackplot(times, heights, labels=names, colors=colours, step="post", edgecolor="white", linewidth=0.6)
+    for layer, hatch in zip(layers, _HATCHES, strict=False):  # so that they stay apart in grey
+        layer.set_hatch(hatch)
+    ax.set_ylim(0, 1.02 * (_shown(Line("", times, np.sum(heights, axis=0)), frame).max(initial=0) or 1))
+    _set_frame(ax, frame, title)
+    entries = list(zip(layers, names, strict=True))[::-1]
+    add_legend(ax, entries, loc="upper left", frameon=True, framealpha=0.9, edgecolor="none", handleheight=1.2)
     if title:
-        ax.set_title(literal(title), loc="left", fontsize="medium", weight="bold")
-    if counters:
-        _at_risk_table(ax, counters)
+        ax.set_title(literal(title), loc="left", fontsize="medium", weight="bold", wrap=True)
     return ax

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from ..support.arrays import Floats, evenly_spaced
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F")
-DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1)), (0, (3, 1, 1, 1, 1, 1)), (0, (1, 2)), (0, (8, 2)))
-_MOST_POINTS = 2500
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (9, 2)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 3)), (0, (3, 4)))
+MARKERS = "os^DvPX*"
+SIZE = (7.0, 4.2)
+# Under each heading: each group's name, and the function that gives its counts at some times.
+Counters = Mapping[str, Sequence[tuple[str, Callable[[Floats], Floats]]]]
+_MOST_POINTS, _OURS = 2500, "ltdr_figure"
 
 
 def literal(text: object) -> str:
@@ -25,11 +31,37 @@ def thinned(values: Floats) -> Floats:
     return values[evenly_spaced(len(values), _MOST_POINTS)]
 
 
-def new_axes(ax: Axes | None, size: tuple[float, float] = (7, 4.6)) -> Axes:
-    """The user's axes, or those of a new pyplot figure."""
-    if ax is None:
+def new_figure(size: tuple[float, float], offscreen: bool = False) -> Figure:
+    """An `offscreen` one needs no display and leaves pyplot alone."""
+    if offscreen:
+        from matplotlib.figure import Figure
+
+        figure = Figure(figsize=size, layout="constrained")
+    else:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=size, layout="constrained")[1]
+        figure = plt.figure(figsize=size, layout="constrained")
+    figure.set_gid(_OURS)
+    return figure
+
+
+def offscreen_axes(size: tuple[float, float] = SIZE) -> tuple[Figure, Axes]:
+    figure = new_figure(size, offscreen=True)
+    return figure, figure.subplots()
+
+
+def new_axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
+    """The user's axes, or those of a new pyplot figure."""
+    ax = new_figure(size).subplots() if ax is None else ax
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def grow(ax: Axes, wider: float = 0.0, taller: float = 0.0) -> bool:
+    """Enlarge a figure of our own by so many inches, once for each row of panels. The user's keep their size."""
+    figure: Any = ax.figure
+    if figure.get_gid() != _OURS:
+        return False
+    if (place := ax.get_subplotspec()) is None or place.is_first_col():
+        figure.set_size_inches(figure.get_size_inches() + (wider, taller))
+    return True

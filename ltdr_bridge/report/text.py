@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import textwrap
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import pandas as pd
 
 WIDTH = 100
+_NOISE = 1e-11  # what is left of 0 after rounding errors
 
 
 class Heading(NamedTuple):
@@ -33,16 +35,28 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
 
 
+def as_number(value: float) -> str:
+    """A time or a label: as it was typed, or else to five digits and at least two decimals."""
+    if not math.isfinite(value) or abs(value) < _NOISE:
+        return "0" if abs(value) < _NOISE else f"{value:g}"
+    if math.isclose(value, float(f"{value:.7g}"), rel_tol=1e-12):
+        return f"{value:.7g}" if abs(value) < 1e7 else f"{value:.0f}"
+    return f"{value:.{max(2, 4 - math.floor(math.log10(abs(value))))}f}"
+
+
 def _formatted(table: pd.DataFrame) -> pd.DataFrame:
     def cells(column: pd.Series) -> list[str]:
-        if column.dtype.kind != "f":
-            return [str(value) for value in column]
-        if column.name in ("time", "quantile", "start", "end"):
-            return [f"{value:.8g}" for value in column]
-        largest = column.abs().replace(float("inf"), 0).max()
-        tiny, decimals = 0 < largest < 1e-3 or largest >= 1e9, 4 if largest < 100 else 2
+        if column.dtype.kind != "f" or column.name in ("time", "given", "quantile", "start", "end"):
+            return [as_number(value) if isinstance(value, float) else str(value) for value in column]
+        if column.name == "p":
+            shown = ["<0.0001" if value < 1e-4 else f"{value:.3g}" for value in column]
+        else:
+            # A coefficient may be as small as its covariate is large.
+            column = column if "coef" in table else column.mask(column.abs() < _NOISE, 0.0)
+            largest = column.abs().replace(float("inf"), 0).max()
+            tiny, decimals = 0 < largest < 1e-3 or largest >= 1e9, 4 if largest < 100 else 2
+            shown = [f"{value:.3g}" if tiny else f"{round(value, decimals) + 0.0:.{decimals}f}" for value in column]
         blank = column.isna() & ("term" in table)  # a reference level has no limits
-        shown = [f"{value:.3g}" if tiny or column.name == "p" else f"{value:.{decimals}f}" for value in column]
         return ["" if empty else text for empty, text in zip(blank, shown, strict=True)]
 
     return pd.DataFrame({name: cells(column) for name, column in table.items()})
@@ -81,6 +95,11 @@ def as_html(block: Block) -> str:
     return f"<p>{escape(block)}</p>"
 
 
+def in_notebook(html: str) -> str:
+    """The classes keep a notebook from reading $...$ in a label as mathematics."""
+    return f'<div class="tex2jax_ignore mathjax_ignore">{html}</div>'
+
+
 class Summary(str):
     """Text that a notebook displays as HTML."""
 
@@ -99,8 +118,7 @@ class Summary(str):
         return str(self)
 
     def _repr_html_(self) -> str:
-        # The classes keep a notebook from reading $...$ in a label as mathematics.
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(as_html, self.blocks))}</div>'
+        return in_notebook("".join(map(as_html, self.blocks)))
 
 
 class Summarised:

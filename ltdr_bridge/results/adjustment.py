@@ -15,7 +15,7 @@ _ASSUMPTIONS = (
 )
 
 
-def _unadjusted(fitted: Fitted) -> list[str]:
+def unadjusted(fitted: Fitted) -> list[str]:
     """The methods that adjust for no covariate."""
     designs, weighted = fitted.analysis.whole.sample.designs, fitted.weightings
 
@@ -27,13 +27,13 @@ def _unadjusted(fitted: Fitted) -> list[str]:
 
 
 def is_adjusted(fitted: Fitted) -> bool:
-    return len(_unadjusted(fitted)) < len(fitted.methods)
+    return len(unadjusted(fitted)) < len(fitted.methods)
 
 
 def kind_of_difference(fitted: Fitted) -> str:
     if not is_adjusted(fitted):
         return "(descriptive, not causal)"
-    others = " and ".join(_unadjusted(fitted))
+    others = " and ".join(unadjusted(fitted))
     return f"(adjusted, except for {others})" if others else "(adjusted)"
 
 
@@ -61,7 +61,7 @@ def treatment_facts(fitted: Fitted) -> list[tuple[str, str]]:
 def treatment_notes(fitted: Fitted) -> list[str]:
     if not fitted.analysis.treated:
         return []
-    others = _unadjusted(fitted)
+    others = unadjusted(fitted)
     notes = [_ASSUMPTIONS] * is_adjusted(fitted)
     if others:
         notes.append(f"Note: the curves of {' and '.join(others)} are not adjusted, and only describe the arms.")

@@ -149,6 +149,7 @@ def _facts(view: View) -> dict[str, str]:
     dropped = f"{n['n_dropped']:,} invalid"
     if fitted.options.start is not None:
         dropped += f", {n['n_before_start']:,} not followed beyond the start"
+    label = label.removeprefix("Time (").replace(" (", " in ").rstrip(")") if " since " not in label else label
     clock = f" ({label[0].lower()}{label[1:]})" if label != "Time" else ""
     rows = [
         ("Subjects", f"{n['n_subjects']:,}"),

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, recorded_warnings
 from ..learners.base import PICKLE_FORMAT, checked_state, public
 from ..options import Options
-from ..report.checks import Diagnostics
-from ..report.files import check_destination, write_whole
-from ..report.page import render, without_subjects
-from ..report.text import Alert, Summarised, Summary
 from ..support.checks import check_flag, check_number, check_times
 from . import questions, storage
 from .contrasts import about_ratio_of_means, contrasts, equality
@@ -31,21 +25,16 @@ from .facts import (
     share_truncated,
 )
 from .hazard_ratio import hazard_ratios
-from .page import checks_of, page_of
-from .pictures import plot_curves, plot_difference, plot_sensitivity, plot_stack
 from .prediction import predict
+from .presenting import Presenting
 from .pseudo_values import pseudo_values
 from .regression import RegressionTable, regression
 from .sensitivity import HAZARD_RATIOS, sensitivity
-from .summary import Request, summary_blocks
-from .views import View, one_level_down, table_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .views import View, one_level_down, table_of, with_level
 
 
 @public()
-class Fit(Summarised):
+class Fit(Presenting):
     """The result of `fit`. Printing it shows its summary.
 
     Each estimate comes as a DataFrame with the columns method, estimate, se, lower and upper, and one for
@@ -108,7 +97,7 @@ class Fit(Summarised):
     def __init__(self, views: Sequence[View], options: Options, unlabelled: int = 0) -> None:
         """`unlabelled` counts the rows that were dropped for having no group, or with a group too sparse to fit."""
         self._views, self._options, self._unlabelled = list(views), options, unlabelled
-        self._source: dict[str, Any] = {}
+        self._source, self._record = {}, {}
         cohorts = [view.fitted for view in views]
         for name in counts(cohorts[0]):
             setattr(self, name, sum(counts(fitted)[name] for fitted in cohorts))
@@ -290,7 +279,8 @@ class Fit(Summarised):
         -------
         DataFrame
         """
-        return table_of(self._views, questions.band(start, end, draws).of_incidence(incidence))
+        table = table_of(self._views, questions.band(start, end, draws).of_incidence(incidence))
+        return with_level(table, self._views, "band")
 
     def compare(
         self, estimand: str, at: Any, reference: Hashable | None = None, *, ratio: bool = False, given: Any = None
@@ -317,7 +307,7 @@ class Fit(Summarised):
         table = contrasts(self._views, asked, reference, check_flag("ratio", ratio))
         if ratio and estimand == "rmst" and given is None:
             about_ratio_of_means(self._views)
-        return table
+        return with_level(table, self._views, ratio="Ratio" if ratio else "")
 
     def survival_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
         """Each group's survival less that of the `reference` group; short for `compare("survival", ...)`."""
@@ -347,7 +337,7 @@ class Fit(Summarised):
         DataFrame
             With a row for each event time, or for 300 of them spread evenly; a very large cohort gets fewer.
         """
-        return difference_band(self._views, start, end, reference, draws, incidence)
+        return with_level(difference_band(self._views, start, end, reference, draws, incidence), self._views, "band")
 
     def equality_test(self, end: float | None = None, *, incidence: bool = False) -> pd.DataFrame:
         """Test whether all the groups have the same curve, allowing for the weights of each method.
@@ -383,7 +373,8 @@ class Fit(Summarised):
         DataFrame
             As from `compare`, with a column called end.
         """
-        return hazard_ratios(self._views, None if end is None else check_number("end", end), reference)
+        table = hazard_ratios(self._views, None if end is None else check_number("end", end), reference)
+        return with_level(table, self._views, ratio="Hazard ratio")
 
     def regression(self, terms: Any, outcome: str, time: float, link: str | None = None) -> RegressionTable:
         """A regression in the population before truncation, which stays right if it leaves out covariates.
@@ -445,132 +436,15 @@ class Fit(Summarised):
         """
         compared = check_flag("difference", difference) or reference is not None
         curves, differences = sensitivity(self._views, times, hazard_ratios, bootstrap, reference, compared)
-        return curves if differences is None else differences
-
-    def summary(
-        self, times: Any = None, *, rmst: Any = None, quantiles: Any = None, band: bool = False,
-        reference: Hashable | None = None, sensitivity: pd.DataFrame | None = None, ratio: bool = False,
-    ) -> Summary:  # fmt: skip
-        """The cohort, the models, the warnings, and survival at `times` or at some round ones.
-
-        Parameters
-        ----------
-        rmst, quantiles, band
-            Each adds a table: the restricted means to these times, these quantiles, or the simultaneous band.
-        reference
-            The group that the others are compared with.
-        sensitivity : DataFrame, optional
-            A table from `sensitivity`, to show at the end.
-        ratio : bool
-            With groups, show the ratios of the estimates as well as their differences.
-
-        Returns
-        -------
-        str
-            Notebooks display it as HTML.
-        """
-        request = Request(times, rmst, quantiles, band, reference, sensitivity, ratio, self._unlabelled)
-        with recorded_warnings() as doubts:
-            blocks = summary_blocks(self._views, request)
-        return Summary([blocks[0], *map(Alert, dict.fromkeys(self.warnings + doubts)), *blocks[1:]])
-
-    def diagnostics(self, strata: Any = None, *, draws: int = 1000) -> Diagnostics:
-        """Check independence, overlap and proportional hazards; with a treatment, also balance and the propensity.
-
-        Parameters
-        ----------
-        strata : column names, optional
-            Independence is also tested within these. By default they are the covariates with few values.
-        draws : int
-            The number of simulated paths in the test of cumulative residuals.
-
-        Returns
-        -------
-        A mapping from names to checks, each with a `title`, a `table`, a `reading`, `flagged` and `plot()`.
-        """
-        return checks_of(self._views, strata, draws)
-
-    def plot(self, ax: Axes | None = None, *, intervals: bool = True, band: bool = False, at_risk: bool = True) -> Axes:
-        """Draw the curves, with shaded `intervals`, thin lines for the `band`, and the number `at_risk`.
-
-        Returns
-        -------
-        matplotlib Axes
-            `ax`, or those of a new figure.
-        """
-        return plot_curves(self._views, ax, intervals, band, at_risk)
-
-    def plot_incidence(
-        self, ax: Axes | None = None, *, stacked: bool | None = None, band: bool = False, at_risk: bool = True
-    ) -> Axes:
-        """Draw the incidence of each cause or, without `causes`, the risk of the event.
-
-        Parameters
-        ----------
-        stacked : bool, optional
-            One on top of another, by the first method; or else as curves with intervals, and any `band`. By default
-            they are stacked unless there are groups. For a group's own stack, use its fit in `groups`.
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        if stacked and self.groups:
-            raise DataError("A stacked plot shows one group. Call plot_incidence on each fit in groups.")
-        if stacked or (stacked is None and self._options.causes and not self.groups and not band):
-            return plot_stack(self._views[0], ax, at_risk)
-        return plot_curves(self._views, ax, True, band, at_risk, incidence=True)
-
-    def plot_difference(
-        self, ax: Axes | None = None, reference: Hashable | None = None, *, band: bool = False, incidence: bool = False
-    ) -> Axes:
-        """Draw each group's survival, or `incidence`, less that of the `reference` group; thin lines show the `band`.
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        return plot_difference(self._views, ax, reference, band, incidence)
-
-    def plot_sensitivity(self, table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-        """Draw a `table` from `sensitivity` against the hazard ratio, with a line for each group and time.
-
-        Returns
-        -------
-        matplotlib Axes
-        """
-        return plot_sensitivity(self._views, table, ax)
-
-    def _write_page(self, path: Any, checks: Diagnostics, request: Request, show_subjects: bool) -> None:
-        with recorded_warnings() as doubts:
-            page = page_of(
-                self._views, self._options, self._source, checks, request._replace(left_out=self._unlabelled)
-            )
-        page = page._replace(warnings=list(dict.fromkeys(self.warnings + doubts)))
-        write_whole(path, render(page if show_subjects else without_subjects(page)))
-
-    def to_html(
-        self, path: str | os.PathLike[str], times: Any = None, *, strata: Any = None, rmst: Any = None,
-        quantiles: Any = None, band: bool = False, reference: Hashable | None = None, show_subjects: bool = False,
-        sensitivity: pd.DataFrame | None = None, ratio: bool = False,
-    ) -> None:  # fmt: skip
-        """Write one self-contained page with a verdict, the estimates, the checks, and what is needed to repeat them.
-
-        Parameters
-        ----------
-        times, rmst, quantiles, band, reference, sensitivity, ratio
-            As in `summary`. By default the page has the restricted mean to the last of `times`, and the median.
-        strata
-            As in `diagnostics`.
-        show_subjects : bool
-            Also show the row labels in warnings, and the labels and values of the most influential subjects.
-        """
-        check_destination(path)
-        request = Request(times, rmst, quantiles, band, reference, sensitivity, ratio)
-        self._write_page(path, self.diagnostics(strata), request, show_subjects)
+        return with_level(curves if differences is None else differences, self._views)
 
     def _with_groups(self) -> list[Fit]:
         return [self, *(fit for group in self.groups.values() for fit in group._with_groups())]
+
+    def _keep(self, record: dict[str, Any]) -> None:
+        """The groups were made by the same software, but the steps are those of the whole table."""
+        for fit in self._with_groups():
+            fit._record = record if fit is self else {name: own for name, own in record.items() if name != "steps"}
 
     def __getstate__(self) -> dict[str, Any]:
         ours = vars(Fit(self._views, self._options))
@@ -581,6 +455,7 @@ class Fit(Summarised):
             "imputations": [[storage.store(fitted) for fitted in view.others] for view in self._views],
             "options": storage.store_options(self._options),
             "unlabelled": self._unlabelled,
+            "record": self._record,
             "warnings": [fit.warnings for fit in self._with_groups()],
             "added": {name: value for name, value in vars(self).items() if name not in ours},
         }
@@ -595,4 +470,5 @@ class Fit(Summarised):
         Fit.__init__(self, views, storage.load_options(state["options"]), state["unlabelled"])
         for fit, messages in zip(self._with_groups(), state["warnings"], strict=True):
             fit.warnings = messages
+        self._keep(state.get("record", {}))
         vars(self).update(state["added"])

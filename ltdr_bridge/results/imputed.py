@@ -21,7 +21,7 @@ _FAR, _MOST_CATEGORIES = 0.5, 10
 _MOST_NOISE = 0.15
 
 
-def _columns(views: Sequence[View]) -> Iterator[tuple[Hashable, Bools, list[pd.Series]]]:
+def imputed_columns(views: Sequence[View]) -> Iterator[tuple[Hashable, Bools, list[pd.Series]]]:
     """Each imputed covariate, its imputed rows, and its values in each table.
 
     In tables that were imputed elsewhere, the imputed cells are known only by their differing between the tables.
@@ -42,7 +42,7 @@ def _columns(views: Sequence[View]) -> Iterator[tuple[Hashable, Bools, list[pd.S
 
 
 def imputed_counts(views: Sequence[View]) -> dict[Hashable, int]:
-    return {name: int(rows.sum()) for name, rows, _ in _columns(views)} if views[0].others else {}
+    return {name: int(rows.sum()) for name, rows, _ in imputed_columns(views)} if views[0].others else {}
 
 
 def _estimates(views: Sequence[View], times: Floats) -> pd.DataFrame:
@@ -100,7 +100,7 @@ def _terms(name: Hashable, values: pd.Series) -> Iterator[tuple[str, Floats]]:
 
 def _values(views: Sequence[View]) -> Finding | None:
     found = []
-    for name, rows, each in _columns(views):
+    for name, rows, each in imputed_columns(views):
         for term, values in _terms(name, pd.concat([each[0][~rows], *(own[rows] for own in each)])):
             seen, drawn = np.split(values, [np.count_nonzero(~rows)])
             if len(seen) > 1:

@@ -11,6 +11,7 @@ from ..report.checks import Diagnostics
 from ..report.text import Block
 from .fit import Fit
 from .new_rows import Coding
+from .record import software
 from .summary import Request, summary_blocks
 from .views import View
 
@@ -22,6 +23,11 @@ def views_of(fit: Fit) -> Sequence[View]:
 def note_source(fit: Fit, source: Mapping[str, Any]) -> None:
     """So that a report says which file was read, and how."""
     fit._source = dict(source)
+
+
+def note_making(fit: Fit, steps: Sequence[tuple[str, int]]) -> None:
+    """Keep how the rows read became those used, and the versions that made the fit."""
+    fit._keep({"steps": list(steps), "software": software(fit._views)})
 
 
 def blocks_of(fit: Fit, request: Request) -> list[Block]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import design_from_frame, listing, matching_columns, require_finite
-from ..data.covariates import parse_terms
+from ..data.covariates import ModelColumns, parse_terms
 from ..data.formula import FittedFormula
 from ..engine.fitted import Fitted
 from ..errors import DataError
@@ -38,13 +38,19 @@ class ModelTerms(NamedTuple):
     frame: pd.DataFrame
 
 
-def _adjusted_for(fitted: Fitted, role: str) -> set[Hashable]:
-    options, learner = fitted.options, fitted.estimation.plan.learners[role]
-    if not learner.uses_covariates:
-        return set()
+def model_columns(fitted: Fitted, role: str) -> ModelColumns:
+    """What the model of this role read from the table."""
+    options, learner = fitted.options, fitted.estimation.plan.learners.get(role)
+    if learner is not None and not learner.uses_covariates:
+        return ModelColumns()
     given = options.covariates if options.own_covariates(role) is None else options.own_covariates(role)
-    found = parse_terms(fitted.cohort.columns.table, given, learner.strata_names())
-    return {*found.columns, *found.strata}
+    return parse_terms(fitted.cohort.columns.table, given, () if learner is None else learner.strata_names())
+
+
+def adjusted_for(fitted: Fitted) -> set[Hashable]:
+    """The covariates given which the terms of dr are right: those of both its models."""
+    roles = ["event", *["entry"] * bool(np.ptp(fitted.cohort.sample.outcome.entry_rank))]
+    return set.intersection(*({*own.columns, *own.strata} for own in (model_columns(fitted, role) for role in roles)))
 
 
 def _labels(view: View) -> dict[Hashable, Hashable]:
@@ -64,8 +70,7 @@ def _stacked(views: Sequence[View]) -> tuple[pd.DataFrame, set[Hashable]]:
         frame = _coded_on(fitted, [own.fitted for own in views if own.subgroup == view.subgroup]).copy(deep=False)
         for name, label in labels.items():
             frame[name] = [label] * len(frame)
-        roles = ["event", *["entry"] * bool(np.ptp(fitted.cohort.sample.outcome.entry_rank))]
-        usable = set.intersection(*(_adjusted_for(fitted, role) for role in roles)) | set(labels)
+        usable = adjusted_for(fitted) | set(labels)
         frames.append(frame)
         allowed = usable if allowed is None else allowed & usable
     stacked = pd.concat(frames, ignore_index=True)

@@ -91,8 +91,11 @@ def combined(fits: Sequence[Fit], options: Options) -> Fit:
     views = [view._replace(others=tuple(own._views[k].fitted for own in others)) for k, view in enumerate(first._views)]
     _about_categories(views)
     result = Fit(views, options, first._unlabelled)
+    result._keep(first._record)
     for own, *each in zip(result._with_groups(), *(fit._with_groups() for fit in fits), strict=True):
         own.warnings = merged_warnings([fit.warnings for fit in each])
+    if views[0].fitted.cohort.imputed is None and not imputed_counts(views):
+        warn("The tables have the same values of every covariate, so nothing seems to have been imputed.", "imputation")
     return result
 
 
@@ -123,9 +126,5 @@ def pool(fits: Iterable[Fit]) -> Fit:
         raise DataError('Percentile limits cannot be pooled. Fit with interval="normal" or "logit".')
     with recorded_warnings() as messages:
         result = combined(each, each[0]._options)
-        if not imputed_counts(result._views):
-            warn(
-                "The fits have the same values of every covariate, so nothing seems to have been imputed.", "imputation"
-            )
     result.warnings += messages
     return result

@@ -24,7 +24,7 @@ from .facts import interval_kind, relative_scales
 from .model_terms import ModelTerms, model_terms
 from .regression_checks import check_events
 from .subgroup_effects import subgroup_effects
-from .views import ONLY_CAUSE, View, by_imputation, pooled
+from .views import ONLY_CAUSE, View, by_imputation, pooled, with_level
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,6 +84,16 @@ class RegressionTable(pd.DataFrame):
                 rows.append({column: neutral.get(column, np.nan) for column in row})
             rows.append(row)
         return pd.DataFrame(rows, columns=plain.columns)
+
+    def _for_paper(self) -> tuple[pd.DataFrame, str | None]:
+        """With its reference rows and the name of its measure. An intercept is left out of a table of ratios."""
+        if not self._is_whole():
+            return pd.DataFrame(self), None
+        table = self._with_references()
+        if "ratio" in table and (table["term"] != INTERCEPT).any():
+            table = table[table["term"] != INTERCEPT]
+        table.attrs = self.attrs
+        return table, self._about["measure"]
 
     def summary(self) -> Summary:
         """The coefficients, any effects by subgroup and any joint tests, as text that notebooks display as HTML."""
@@ -225,6 +235,8 @@ def regression(views: Sequence[View], terms: Any, outcome: str, time: float, lin
     table = RegressionTable(pd.concat(tables, ignore_index=True))
     table.tests = pd.DataFrame(tests, columns=[*label, "term", "chisq", "f", "df", "df2", "p"])
     table.effects = pd.concat(effects, ignore_index=True) if effects else pd.DataFrame()
+    for own_table in (table, table.effects):
+        with_level(own_table, views)
     table._about = _about(views, model, outcome, time, link)
     if len(interaction) and not len(names):
         table._about["note"] += " The treatment's effect is not listed by subgroup, because there are too many."

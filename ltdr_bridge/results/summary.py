@@ -134,21 +134,31 @@ def _chosen_start(views: Sequence[View]) -> list[Block]:
     return [f"The start, {as_typed(options.start)}, was chosen automatically, to be early but sound{shared}."]
 
 
-def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
-    """All but the warnings, which belong under TITLE, the first block."""
-    times = _round_times(views) if request.times is None else check_times(request.times)
-    survival, grouped, competing = questions.values(times), len(views) > 1, bool(views[0].fitted.options.causes)
-    kind = kind_of_difference(views[0].fitted)
+def _times(views: Sequence[View], request: Request) -> Floats:
+    return _round_times(views) if request.times is None else check_times(request.times)
+
+
+def about_blocks(views: Sequence[View], request: Request) -> list[Block]:
+    """The cohort, the models and what they assume."""
     left_out = [f"Besides those, {request.left_out:,} rows were dropped that are in none of these groups."]
-    left_out *= request.left_out > 0
-    blocks: list[Block] = [
-        TITLE,
+    return [
         *fact_blocks(views),
         *_chosen_start(views),
-        *left_out,
-        *imputation_notes(views, times),
+        *left_out * (request.left_out > 0),
+        *imputation_notes(views, _times(views, request)),
         *treatment_notes(views[0].fitted),
     ]
+
+
+def summary_blocks(views: Sequence[View], request: Request) -> list[Block]:
+    """All but the warnings, which belong under TITLE, the first block."""
+    return [TITLE, *about_blocks(views, request), *estimate_blocks(views, request)]
+
+
+def estimate_blocks(views: Sequence[View], request: Request) -> list[Block]:
+    times, blocks = _times(views, request), list[Block]()
+    survival, grouped, competing = questions.values(times), len(views) > 1, bool(views[0].fitted.options.causes)
+    kind = kind_of_difference(views[0].fitted)
     if competing:
         blocks += [Heading("Cumulative incidence"), table_of(views, survival.of_incidence())]
         blocks += _compared(views, survival.of_incidence(), f"incidence {kind}", request)

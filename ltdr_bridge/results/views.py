@@ -174,6 +174,12 @@ def named_rows(names: dict[str, Hashable], column: str | None, at: Floats, found
     return pd.DataFrame(columns | ({column: at} if column else {}) | found._asdict() | found.pooling_columns())
 
 
+def with_level(table: pd.DataFrame, views: Sequence[View], kind: str = "CI", ratio: str = "") -> pd.DataFrame:
+    """Notes on the table what its limits are, and the name of any `ratio`, so that `paper_table` can say so."""
+    table.attrs |= {"limits": f"{100 * views[0].fitted.options.level:g}% {kind}"} | ({"ratio": ratio} if ratio else {})
+    return table
+
+
 def table_of(views: Sequence[View], *questions: Question) -> pd.DataFrame:
     tables = []
     for view in views:
@@ -182,7 +188,7 @@ def table_of(views: Sequence[View], *questions: Question) -> pd.DataFrame:
                 for names, reported in view.curves(question.incidence):
                     at, names = question.arguments(view, reported), view.names | names | question.names
                     tables.append(named_rows(names, question.column, at, question.answer(view, reported, at)))
-    return pd.concat(tables, ignore_index=True)
+    return with_level(pd.concat(tables, ignore_index=True), views)
 
 
 def default_times(views: Sequence[View]) -> Floats:
