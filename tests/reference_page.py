@@ -19,7 +19,12 @@ import ltdr_bridge as ltdr
 """
 SHARED = ("fit", "predict_survival", "brier_score", "score")
 METHODS = {
-    "Fit": [name for name, value in vars(ltdr.Fit).items() if inspect.isfunction(value) and name[0] != "_"],
+    "Fit": [
+        name
+        for part in ltdr.Fit.__mro__[:2]
+        for name, value in vars(part).items()
+        if inspect.isfunction(value) and name[0] != "_"
+    ],
     "Cox": (*SHARED, "coefficients", "baseline_hazard", "test_proportional_hazards", "predict_path"),
     "RegressionTable": ("summary", "plot_forest"),
     "RelativeRiskForest": (

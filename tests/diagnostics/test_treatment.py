@@ -35,6 +35,8 @@ def test_balance_and_overlap_by_hand(target):
         variances = [np.average((a[term] - m) ** 2, weights=a.W.clip(0)) for a, m in zip(arms, before, strict=True)]
         expected = np.diff([before, after])[:, 0] / np.sqrt(np.mean(variances))
         close(table.loc[term, ["before", "after"]].astype(float), expected, 1e-7)
+        means = ["reference_mean_before", "mean_before", "reference_mean_after", "mean_after"]
+        close(table.loc[term, means].astype(float), [*before, *after], 1e-7)
     assert abs(table.after["high"]) < 1e-7 and checks["balance"].flagged and "all in z2" in checks["balance"].reading
     overlap = checks["propensity"].table
     close(overlap.effective_size, [own.after.sum() ** 2 / (own.after**2).sum() for own in arms], 1e-5)

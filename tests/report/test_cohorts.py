@@ -62,14 +62,14 @@ def test_the_share_truncated_with_weights_is_that_of_repeated_rows():
     close(quick_fit(data, sample_weight="copies", **options).share_truncated, repeated.share_truncated)
 
 
-def test_the_stack_reaches_the_last_incidences_and_a_cause_keeps_its_colour():
+def test_the_stack_reaches_the_last_incidences_and_a_group_keeps_its_colour():
     fit = pregnancies()
     layers = [layer.get_paths()[0].vertices for layer in fit.groups["exposed"].plot_incidence().collections]
     close([corners[corners[:, 0] > 42, 1].max() for corners in layers], [0.2851118, 0.6376769, 1], 1e-7)
     lines = fit.plot_incidence().lines
     colours = [line.get_color() for line in lines]
-    assert colours[:3] == colours[3:] and len(set(colours)) == 3
-    assert [line.get_linestyle() for line in lines] == ["-"] * 3 + ["--"] * 3
+    assert colours == [colours[0]] * 3 + [colours[3]] * 3 and colours[0] != colours[3]
+    assert [line.get_linestyle() for line in lines] == ["-", "--", "-."] * 2
 
 
 def test_the_names_of_causes_stay_text(tmp_path):

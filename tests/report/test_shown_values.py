@@ -95,7 +95,7 @@ def test_the_plot_draws_the_limits_and_the_band():
     close(np.unique(corners[corners[:, 0] == SLOW.times[100], 1]), np.sort([*before, *after]))
     close(np.transpose([line.get_ydata() for line in ax.lines[1:]]), fit.band()[["lower", "upper"]])
     bare = fit.plot(intervals=False, at_risk=False)
-    assert (len(bare.lines), len(bare.collections), len(bare.texts)) == (1, 0, 0)
+    assert (len(bare.lines), len(bare.collections), len(bare.artists)) == (1, 0, 0)
 
 
 def test_the_tables_of_weights_numbers_at_risk_and_follow_up():

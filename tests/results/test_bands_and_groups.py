@@ -93,5 +93,6 @@ def test_the_command_with_hostile_labels(ltdr_command, tmp_path):
     assert status == 0 and set(table.group) == {"'=HYPERLINK(1)", labels["low"]}
     assert set(table.estimand) == {"survival", "band", "survival_difference", "rmst", "rmst_difference"}
     assert "<script" not in page and "<b>" not in page and "&lt;b&gt;$x^$" in page
-    assert page.count('src="data:image/png') == page.count("src=") == 31 and "href" not in page
+    assert page.count('src="data:image/svg+xml') == page.count("src=") == 31
+    assert page.count("href") == page.count('href="#')
     assert all(part in page for part in (">77<", ltdr.__version__, "a.csv", f"{table.estimate[0]:.4f}"))

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import ltdr_bridge as ltdr
-from ltdr_bridge.report.plots import offscreen_axes
+from ltdr_bridge.report.style import offscreen_axes
 from tests.support import close, cohort, quick_fit
 
 DATA = cohort("treated")

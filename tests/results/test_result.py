@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ltdr_bridge as ltdr
+from tests.report.drawn import counts_under
 from tests.support import CHANNING, DATA, close, cohort, quick_fit
 
 
@@ -37,8 +38,7 @@ def test_the_plot_shows_each_curve_its_interval_and_the_number_at_risk():
     ax = fit.plot()
     assert [text.get_text() for text in ax.get_legend().texts] == ["dr", "naive"] and len(ax.collections) == 2
     close(np.concatenate([line.get_ydata() for line in ax.lines]), fit.survival().estimate)
-    counts = {text.xy[0]: text.get_text() for text in ax.texts}
-    assert counts[2] == str(((data.entry < 2) & (data.exit >= 2)).sum())
+    assert counts_under(ax)["Number at risk", ""][2] == ((data.entry < 2) & (data.exit >= 2)).sum()
     assert fit.plot(ax) is ax
 
 

@@ -35,6 +35,7 @@ def test_it_opens_whole_and_can_be_saved_again(kind):
         for found, expected in zip(predictions(fit, pd.DataFrame(record["rows"])), record["predictions"], strict=True):
             close(found, expected)
     assert "Subjects" in fit.summary() and fit.plot().has_data() and len(fit.diagnostics(draws=100)) > 3
+    assert "ltdr_bridge 0.1.0" in fit.methods_paragraph() and fit.describe().seen[0] == fit.flow().remaining.iloc[-1]
 
 
 def test_its_other_columns_still_serve_as_strata_in_the_report(tmp_path):

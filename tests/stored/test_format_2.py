@@ -132,7 +132,7 @@ def test_the_report_leaves_out_single_subjects_unless_asked(tmp_path, by):
 def test_the_report_opens_with_what_matters_most(tmp_path):
     def opening(**options):
         quick_fit(DATA, **options).to_html(tmp_path / "a.html")
-        return (tmp_path / "a.html").read_text(encoding="utf-8").split("<h2>")[0]
+        return (tmp_path / "a.html").read_text(encoding="utf-8").split('<h2 id="cohort">')[0]
 
     assert "No check found a problem" in opening()
     assert (
