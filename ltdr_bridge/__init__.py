@@ -22,8 +22,8 @@ if _TYPE_CHECKING:
     from .learners.product_limit import ProductLimit
     from .learners.spline.model import SplineCox
     from .learners.stack.model import Stack
-    from .report.paper import paper_table
     from .results.fit import Fit
+    from .results.paper import paper_table
     from .results.pooling import pool
     from .results.regression import RegressionTable
     from .simulation.draw import simulate
@@ -48,7 +48,7 @@ _HOMES = {
     "imputation_terms": "api.imputing",
     "load_channing": "data.examples",
     "load_pregnancies": "data.examples",
-    "paper_table": "report.paper",
+    "paper_table": "results.paper",
     "partial_dependence": "api.explaining",
     "plot_calibration": "api.metrics",
     "plot_importance": "api.explaining",

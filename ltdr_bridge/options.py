@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError
-from .support.checks import check_choice, check_count, check_flag, check_jobs, check_number, check_seed
+from .support.checks import check_choice, check_count, check_flag, check_jobs, check_number, check_seed, whole
 
 Auto = Literal["auto"]
 Backend = Literal["native", "r", "lifelines"]
@@ -157,7 +157,7 @@ def _folds(folds: Any) -> Any:
     if isinstance(folds, pd.Series):
         return folds.copy()
     folds = list(folds) if isinstance(folds, Iterator) else folds
-    return np.array(folds) if np.ndim(folds) else folds
+    return np.array(folds) if np.ndim(folds) else whole(folds) or folds
 
 
 def _codes(given: Any) -> tuple[Any, ...]:

@@ -4,13 +4,18 @@
 remember_random_state <- function() {
   seed <- globalenv()$.Random.seed
   kind <- RNGkind()
+  forget <- function() rm(list = intersect(".Random.seed", names(globalenv())), envir = globalenv())
   function() {
     if (is.null(seed)) {
       suppressWarnings(RNGkind(kind[1], kind[2], kind[3]))
-      rm(list = intersect(".Random.seed", names(globalenv())), envir = globalenv())
+      forget()
     } else {
       assign(".Random.seed", seed, envir = globalenv())
     }
+    # R holds the state in memory too, and compiled callers such as reticulate write that back when they return.
+    # Drawing nothing loads it from .Random.seed or, if there is none, from the clock.
+    sample.int(1L, 0L)
+    if (is.null(seed)) forget()
   }
 }
 

@@ -15,6 +15,8 @@ INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = ROOT / ".venv" / INTERPRETER
 OLDEST_PYTHON = (3, 10)
 R_PACKAGES = ["survival", "boot", "jsonlite", "timereg", "Epi", "survey", "mice"]
+R_PACKAGES += ["reticulate", "generics", "tibble", "testthat", "lintr"]
+WITH_R = ["tests/r_package", "tests/backends", "tests/parity"]
 DEBIAN = ["r-base-dev", "libtirpc-dev", *(f"r-cran-{name.lower()}" for name in R_PACKAGES)]
 
 
@@ -88,6 +90,19 @@ def prepare(versions, folder):
     return python
 
 
+def run_on_current_r(folder, options):
+    """In the environment of r_scripts/environment.yml, which is made in `folder` as a user would make it."""
+    if not (conda := shutil.which("micromamba") or shutil.which("mamba")):
+        sys.exit("--current-r needs micromamba or mamba; see https://mamba.readthedocs.io")
+    common = ["--quiet", "--yes", "--prefix", folder]
+    inside = [conda, "run", "--prefix", folder, "python", "-m"]
+    steps = [[conda, "create", *common, "--file", "r_scripts/environment.yml"]] * (not folder.exists())
+    steps.append([conda, "install", *common, "--channel", "conda-forge", *(f"r-{name.lower()}" for name in R_PACKAGES)])
+    steps.append([*inside, "pip", "install", "--quiet", "--editable", ".[test]"])
+    steps.append([*inside, "pytest", "-q", "-n", "2", *(options or WITH_R)])
+    return int(any(subprocess.run(step, cwd=ROOT).returncode for step in steps))
+
+
 def run_tests(python, options):
     return subprocess.run([python, "-m", "pytest", "-q", "-n", "2", *options], cwd=ROOT).returncode
 
@@ -99,8 +114,11 @@ def main():
         choices=["lowest", "newest", "both"],
         help="in place of .venv, use the lowest or newest versions of Python and of each dependency; needs uv",
     )
-    parser.add_argument("--envs", type=Path, default=ROOT / ".venvs", help="where --versions keeps its environments")
+    parser.add_argument("--envs", type=Path, default=ROOT / ".venvs", help="where the other environments are kept")
+    parser.add_argument("--current-r", action="store_true", help="run the tests of R on conda-forge's current R")
     arguments, options = parser.parse_known_args()
+    if arguments.current_r:
+        return run_on_current_r(arguments.envs.resolve() / "current-r", options)
     if arguments.versions and not shutil.which("uv"):
         parser.error("--versions needs uv. Install it with: pip install uv")
     if not r_is_complete():

@@ -20,7 +20,12 @@ from tests.thin_starts import three_early
 PAGE = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
 HEADINGS = re.findall(r"^## (.*)", PAGE, re.M)
 # These calls only hand on a code that they were given.
-RELAYS = {("errors.py", "warnings.warn"), ("errors.py", "coded"), ("report/page.py", "coded")}
+RELAYS = {
+    ("errors.py", "warnings.warn"),
+    ("errors.py", "coded"),
+    ("report/page.py", "coded"),
+    ("results/pooling.py", "coded"),
+}
 
 
 def code_arguments():
@@ -62,7 +67,7 @@ def test_the_command_line_rewrites_options_but_no_code():
     ("labels", "rest"), [("(4, 'Ann (2)') without a group.", " without a group."), ("(O'Neil) without a group.", "")]
 )
 def test_hiding_the_subjects_keeps_the_code(labels, rest):
-    page = Page([f"Dropped 2 rows {labels} [rows-dropped]", f"Dropped 2 rows {labels}"], {}, [], [], [])
+    page = Page([f"Dropped 2 rows {labels} [rows-dropped]", f"Dropped 2 rows {labels}"], [], {}, [], [], [], [], [])
     assert without_subjects(page).warnings == [f"Dropped 2 rows{rest} [rows-dropped]", f"Dropped 2 rows{rest}"]
 
 
@@ -90,7 +95,7 @@ def test_a_warning_that_is_also_a_reading_is_short_and_has_its_code_once(code, c
     assert len(text.split()) <= 75 and reading in text and code not in text
     fit.to_html(tmp_path / "report.html")
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert page.count(f"[{code}]") == 1 and page.split("<h2>")[0].count(reading) == 1
+    assert page.count(f"[{code}]") == 1 and page.split('<h2 id="cohort">')[0].count(reading) == 1
 
 
 def test_codes_reach_standard_error_and_json(tmp_path, ltdr_command):

@@ -7,6 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+_NA_OF_R = -(2**31)  # what reticulate and rpy2 make of a missing integer
+
 
 def _from_arrow(column: pd.Series) -> Any:
     import pyarrow as pa
@@ -29,8 +31,14 @@ def _through_arrow(frame: Any) -> pd.DataFrame:
         return pd.Series(frame.get_column(names[0]).to_list(), dtype=object).infer_objects().to_frame(names[0])
 
 
+def _replaced(table: pd.DataFrame, position: int, values: Any) -> pd.DataFrame:
+    table = table.copy(deep=False)
+    table.isetitem(position, values)
+    return table
+
+
 def as_pandas(table: Any) -> Any:
-    """`table` as a pandas frame without Arrow dtypes. Anything that is not a table comes back as it is."""
+    """`table` as a pandas frame without Arrow dtypes or R's marker of NA. What is no table comes back as it is."""
     if not isinstance(table, pd.DataFrame):
         if type(table).__module__.partition(".")[0] in ("builtins", "numpy", "pandas"):
             return table
@@ -45,9 +53,9 @@ def as_pandas(table: Any) -> Any:
             labels = [name for name, dtype in frame.schema.items() if dtype in (nw.Categorical, nw.Enum)]
             return pd.DataFrame(frame.to_dict(as_series=False)).astype(dict.fromkeys(labels, "category"))
         table = _through_arrow(frame)
-    backed = [j for j, dtype in enumerate(table.dtypes) if isinstance(dtype, pd.ArrowDtype)]
-    if backed:
-        table = table.copy(deep=False)
-        for j in backed:
-            table.isetitem(j, _from_arrow(table.iloc[:, j]))
+    for j, dtype in enumerate(table.dtypes):
+        if isinstance(dtype, pd.ArrowDtype):
+            table = _replaced(table, j, _from_arrow(table.iloc[:, j]))
+        elif dtype.kind == "i" and dtype.itemsize >= 4 and (marked := table.iloc[:, j].isin([_NA_OF_R])).any():
+            table = _replaced(table, j, table.iloc[:, j].astype("Int64").mask(marked.to_numpy(dtype=bool)).array)
     return table

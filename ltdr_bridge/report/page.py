@@ -95,7 +95,7 @@ def _verdict(page: Page) -> list[str]:
     return [
         _box("grave", "What matters most, and what to do", serious),
         _box("sound", "Verdict", sound),
-        _box("", "Warnings from the fit", others),
+        _box("", "Warnings", others),
         _box("", "Flagged below, but less serious", [check.title for check in minor]),
         '<p>No check can confirm the assumptions in full. <a href="#methods">Methods</a> lists them.</p>',
     ]

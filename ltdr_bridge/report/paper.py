@@ -1,16 +1,13 @@
-"""`paper_table`: any result as a journal prints it."""
+"""A table of numbers as text, in the way that journals print it."""
 
 from __future__ import annotations
 
-import os
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..support.checks import check_count, check_flag
-from .documents import write_table
 from .text import as_number
 
 MINUS = "\N{MINUS SIGN}"
@@ -20,6 +17,7 @@ _ESTIMATES = (
     *((name, "lower", "upper") for name in ("estimate", "hazard_ratio", "coef", "observed", "importance")),
 )
 _LEFT_OUT = ("se", "z", "df", "fmi", "coef", "lower", "upper")
+_ARGUMENTS = ("time", "given", "start", "end", "quantile", "trim", "group", "subgroup", "reference", "cause", "row")
 _DESCRIPTION = ["group", "variable", "level", "statistic", "seen", "population"]
 
 
@@ -29,9 +27,10 @@ def _decimals(size: float, significant: int) -> int:
 
 
 def _number(value: float, decimals: int, unknown: str = "not known") -> str:
+    """Only a count has a comma below 10,000, since another such number may be a year."""
     if np.isnan(value):
         return unknown
-    text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+    text = f"{round(value, decimals) + 0.0:{',' if abs(value) >= 1e4 or not decimals else ''}.{decimals}f}"
     return text.replace("inf", "\N{INFINITY}").replace("-", MINUS)
 
 
@@ -41,19 +40,33 @@ def _p(value: float) -> str:
     return f"{value:.3f}" if value < 0.1 else f"{value:.2f}"
 
 
-def _cells(column: pd.Series, digits: int | None) -> list[str]:
-    if column.name == "p" and column.dtype.kind == "f":
-        return [_p(value) for value in column]
-    is_time = column.name in ("time", "given", "start", "end", "quantile", "hazard_ratio", "reference_hazard_ratio")
-    if column.dtype.kind == "f" and not is_time and column.name not in ("group", "subgroup", "reference", "cause"):
-        sizes = column.abs().replace(np.inf, np.nan)
-        if digits is not None or not (sizes % 1).any():
-            return [_number(value, digits or 0, "") for value in column]
-        most = _decimals(sizes.max(), 3) if sizes.max() < 0.1 else 3
-        return [_number(value, min(most, _decimals(max(abs(value), 1e-9), 3)), "") for value in column]
+def _cells(column: pd.Series, digits: int | None, is_argument: bool) -> list[str]:
+    """An argument, such as a time or a group, is shown as it was given."""
     if column.dtype.kind in "iu" and column.name in ("change", "remaining"):
         return ["" if pd.isna(value) else _number(value, 0) for value in column]
-    return [_label(value) for value in column]
+    if column.dtype.kind != "f" or is_argument:
+        return [_label(value) for value in column]
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    if str(column.name).partition("_")[0] == "p":
+        return [_p(value) for value in values]
+    sizes = pd.Series(np.abs(values)).replace(np.inf, np.nan)
+    if digits is not None or not (sizes % 1).any():
+        return [_number(value, digits or 0, "") for value in values]
+    most = _decimals(sizes.max(), 3) if sizes.max() < 0.1 else 3
+    return [_number(value, min(most, _decimals(max(abs(value), 1e-9), 3)), "") for value in values]
+
+
+def _heading(name: Any) -> str:
+    """The columns of predictions are times, or causes and times."""
+    if isinstance(name, float | tuple):
+        *causes, time = name if isinstance(name, tuple) else [name]
+        if time == "":  # a former index
+            return _heading(causes[0])
+        return " ".join([*map(_label, causes), f"{'at time' if causes else 'Time'} {_label(time)}"]).strip()
+    if name == "p" or not isinstance(name, str) or not name.islower():
+        return _label(name)
+    words = " ".join(word.upper() if word in ("auc", "rmst", "sd", "se") else word for word in name.split("_"))
+    return words[0].upper() + words[1:]
 
 
 def _label(value: Any) -> str:
@@ -67,10 +80,11 @@ def _with_limits(table: pd.DataFrame, names: tuple[str, ...], digits: int | None
     values = table[list(names)].to_numpy(dtype=float) * (100 if percent else 1)
     widths = ((pd.Series(values[:, 2]) - pd.Series(values[:, 1])) / 2).where(lambda own: (own > 1e-9) & (own < np.inf))
     typical = widths.median() if widths.notna().any() else pd.Series(values[:, 0]).abs().max() / 10
+    is_ratio = "ratio" in f"{names[0]} {table.attrs.get('measure', '')}".lower()
     unknown, cells = "not reached" if "quantile" in table else "not known", []
     for row, width in zip(values, widths, strict=True):
         size = min(width, abs(row[0]) or width) if "term" in table and width > 0 else typical
-        decimals = _decimals(size, 2) if digits is None else digits
+        decimals = max(_decimals(size, 2), 2 * is_ratio, 1 * percent) if digits is None else digits
         estimate, lower, upper = (_number(value, decimals, unknown) for value in row)
         has_limits = not np.isnan(row[1:]).all()
         cells.append(
@@ -83,24 +97,36 @@ def _with_limits(table: pd.DataFrame, names: tuple[str, ...], digits: int | None
     return cells
 
 
-def _results(table: pd.DataFrame, digits: int | None, percent: bool, measure: str | None) -> pd.DataFrame:
+def _estimate_of(table: pd.DataFrame) -> tuple[str, ...] | None:
     names = next((names for names in _ESTIMATES if set(names) <= set(table.columns)), None)
-    if percent and (names is None or "ratio" in names[0] or table.attrs.get("ratio")):
-        raise DataError("percent is for a table of probabilities or their differences, and this is not one.")
-    found = []
+    if names is not None and names[0] == "coef" and (table["lower"] > 0).all():
+        with np.errstate(over="ignore"):
+            if np.allclose(np.exp(2 * table["coef"]), table["lower"] * table["upper"], rtol=1e-6):
+                raise DataError("These limits are those of the hazard ratio, so keep the column hazard_ratio.")
+    return names
+
+
+def _results(table: pd.DataFrame, digits: int | None, percent: bool) -> pd.DataFrame:
+    names, notes = _estimate_of(table), table.attrs
+    shares = [
+        name
+        for name in table
+        if name == "predicted" or (isinstance(name, float | tuple) and table[name].dtype.kind == "f")
+    ]
+    if percent and not notes.get("shares", bool(shares)):
+        raise DataError("percent is for a table of probabilities or their differences, as the package gave it.")
+    found, arguments = [], [*_ARGUMENTS, *["hazard_ratio", "reference_hazard_ratio"] * ("estimate" in table)]
+    left_out = [*(names or ()), *_LEFT_OUT, *["method"] * notes.get("one_method", False)] if names else []
     for name, column in table.items():
-        heading = (
-            name
-            if name == "p" or not isinstance(name, str) or not name.islower()
-            else name.replace("_", " ").capitalize()
-        )
         if names is not None and name == names[0]:
-            heading = (
-                f"{measure or table.attrs.get('ratio') or heading}{', %' * percent} ({table.attrs.get('limits', 'CI')})"
-            )
+            heading = f"{notes.get('measure') or _heading(name)}{', %' * percent} ({notes.get('limits', 'CI')})"
             found.append(pd.Series(_with_limits(table, names, digits, percent), name=heading, dtype=object))
-        elif names is None or not (name in (*names, *_LEFT_OUT) or (name == "method" and column.nunique() == 1)):
-            found.append(pd.Series(_cells(column, digits), name=_label(heading), dtype=object))
+        elif name not in left_out:
+            scaled = percent and name in shares
+            cells = _cells(
+                100 * column if scaled else column, 1 if scaled and digits is None else digits, name in arguments
+            )
+            found.append(pd.Series(cells, name=_heading(name) + ", %" * scaled, dtype=object))
     return pd.concat(sorted(found, key=lambda column: column.name == "p"), axis=1)
 
 
@@ -121,11 +147,10 @@ def _description(table: pd.DataFrame, digits: int | None) -> pd.DataFrame:
     """A row for each characteristic, and a column for each group as seen and as a population."""
     kinds = table["statistic"].replace({"sd": "mean", "share": "count", "q1": "median", "q3": "median"})
     titles = {"mean": "{0}, mean (SD)", "median": "{0}, median (quartiles)", "missing": "{0}: missing"}
+    levels = table["level"].map(lambda level: "" if pd.isna(level) else _label(level).strip() or "(empty text)")
     sources = ["seen", "population"] if table["population"].notna().any() else ["seen"]
     rows = []
-    for (variable, level, kind), own in table.groupby(
-        [table["variable"], table["level"].map(_label), kinds], sort=False
-    ):
+    for (variable, level, kind), own in table.groupby([table["variable"], levels, kinds], sort=False):
         spread = own.loc[own["statistic"] == "sd", "seen"] if kind == "mean" else own["seen"]
         decimals = _decimals(spread.abs().max(), 2 if kind == "mean" else 3) if digits is None else digits
         cells = {"Characteristic": titles.get(kind, "{0}: {1}" if level else "{0}").format(variable, level)}
@@ -138,44 +163,12 @@ def _description(table: pd.DataFrame, digits: int | None) -> pd.DataFrame:
     return pd.DataFrame(rows, dtype=object).fillna("")
 
 
-def paper_table(
-    result: pd.DataFrame, path: str | os.PathLike[str] | None = None, *, digits: int | None = None,
-    percent: bool = False,
-) -> pd.DataFrame:  # fmt: skip
-    """A result as a journal prints it, with each estimate as "estimate (lower to upper)".
-
-    Parameters
-    ----------
-    result : DataFrame
-        Any table that the package gives, such as that of `survival`, `compare`, `regression` or `describe`. A table of
-        text stays as it is, so you can edit what this function returns and then save that.
-    path : a file name, optional
-        Also save the table, as .docx, .tex, .html or .csv. Labels stay text in each.
-    digits : int, optional
-        The number of decimals. By default it suits the width of the intervals.
-    percent : bool
-        Show probabilities, or their differences, as percentages.
-
-    Returns
-    -------
-    DataFrame
-        Of text.
-
-    Examples
-    --------
-    fit = ltdr.fit(ltdr.load_channing(), event="died", by="sex", start=840, invalid="drop", bootstrap=0)
-    ltdr.paper_table(fit.survival([900, 1020]), "survival.docx", percent=True)
-    """
-    if not isinstance(result, pd.DataFrame) or result.empty:
-        raise DataError("paper_table needs a table with at least one row, such as fit.survival([5]) or fit.describe().")
-    digits, percent = None if digits is None else check_count("digits", digits, 0), check_flag("percent", percent)
-    result, measure = result._for_paper() if hasattr(type(result), "_for_paper") else (result, None)
-    if not isinstance(result.index, pd.RangeIndex) and (result.index.dtype.kind not in "iu" or result.index.name):
-        result = result.reset_index(names=[name or "" for name in result.index.names], allow_duplicates=True)
-    if list(result.columns) == _DESCRIPTION:
-        table = _description(result, digits)
-    else:
-        table = _results(result, digits, percent, measure)
-    if path is not None:
-        write_table(table, path)
-    return table
+def as_printed(table: pd.DataFrame, digits: int | None = None, percent: bool = False) -> pd.DataFrame:
+    """The index becomes a column where it names the rows: if it is text, or in a table about single subjects."""
+    is_of_subjects = not {"method", "term", "variable", "step", "covariate"} & set(table.columns) and any(
+        dtype.kind == "f" for dtype in table.dtypes
+    )
+    index = table.index
+    if index.dtype.kind not in "iu" or index.name or (is_of_subjects and not index.equals(pd.RangeIndex(len(index)))):
+        table = table.reset_index(names=[name or "row" for name in index.names], allow_duplicates=True)
+    return _description(table, digits) if list(table.columns) == _DESCRIPTION else _results(table, digits, percent)

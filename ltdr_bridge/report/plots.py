@@ -74,11 +74,17 @@ def _shown(line: Line, frame: Frame) -> Floats:
     return np.asarray(values[np.isfinite(values)])
 
 
-def _fit_heights(ax: Axes, lines: Sequence[Line], frame: Frame, kind: str, is_first: bool) -> None:
-    """Survival gets the whole scale. A risk may be small, so it gets as much as it needs."""
-    values = np.concatenate([[0.0, 1.0 * (kind == "survival")], *(_shown(line, frame) for line in lines)])
-    margin = (0.02 if kind == "survival" else 0.04) * (np.ptp(values) or 1.0)
-    ends = [values.min() - margin, values.max() + margin, *(() if is_first else ax.get_ylim())]
+def _fit_heights(ax: Axes, lines: Sequence[Line], frame: Frame, kind: str) -> None:
+    """Survival gets the whole scale. A risk may be small, so it gets as much as it needs within the range of time."""
+    anchors, margin = [0.0, 1.0 * (kind == "survival")], 0.02 if kind == "survival" else 0.04
+    ax.update_datalim([(lines[0].times[0], height) for height in anchors])
+    ax.margins(y=margin)
+    others = [own for own in ax.get_shared_y_axes().get_siblings(ax) if own is not ax]
+    if frame.time_range is None or kind == "survival" or others:
+        return
+    values = np.concatenate([anchors, *(_shown(line, frame) for line in lines)])
+    room = margin * (np.ptp(values) or 1.0)
+    ends = [values.min() - room, values.max() + room, *(() if ax.get_autoscaley_on() else ax.get_ylim())]
     ax.set_ylim(min(ends), max(ends))
 
 
@@ -124,7 +130,9 @@ def draw_curves(lines: Sequence[Line], frame: Frame, ax: Axes | None, kind: str 
         if line.marks is not None:
             ax.plot(*line.marks, "|", markersize=6, markeredgewidth=0.9, **extra)
     if kind is not None:
-        _fit_heights(ax, lines, frame, kind, not earlier)
+        _fit_heights(ax, lines, frame, kind)
+    if earlier and ax.get_ylabel() != literal(frame.ylabel):  # the fits may begin at different times
+        frame = frame._replace(ylabel=frame.ylabel.partition(" from ")[0])
     _set_frame(ax, frame, lines[0].label)
     entries = [(line, str(line.get_label())) for line in (*earlier, *drawn)]
     if legend:

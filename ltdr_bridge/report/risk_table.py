@@ -88,6 +88,25 @@ class RiskTable(Artist):
         return Bbox.union([text.get_window_extent(renderer) for text in self._texts(renderer)])
 
 
+class _MakingRoom:
+    """Where nothing else makes room for the table, the axes give up some of their own, wherever they are moved."""
+
+    def __init__(self, ax: Axes, table: RiskTable) -> None:
+        self.ax, self.table = ax, table
+
+    def get_subplotspec(self) -> Any:
+        """For tight_layout."""
+        return self.ax.get_subplotspec()
+
+    def __call__(self, ax: Any, renderer: Any) -> Bbox:
+        box = self.ax.get_position(original=True)
+        for twin in ax.figure.axes:
+            if twin.get_axes_locator() is None and twin.get_position(original=True).bounds == box.bounds:
+                twin.set_axes_locator(self)
+        taken = min(self.table.height * ax.figure.dpi / ax.figure.bbox.height, 0.6 * box.height)
+        return Bbox.from_extents(box.x0, box.y0 + taken, box.x1, box.y1)
+
+
 def add_risk_table(ax: Axes, counters: Counters, unnamed: str) -> None:
     """A second plot on the same axes adds rows. A row without a name is then called `unnamed`."""
     figure: Any = ax.figure.figure
@@ -102,9 +121,5 @@ def add_risk_table(ax: Axes, counters: Counters, unnamed: str) -> None:
         table.blocks[heading] = earlier + [(name or unnamed * bool(earlier), counter) for name, counter in rows]
     if is_laid_out:
         grow(ax, taller=table.height - before)
-        return
-    # Nothing will make room, so the axes give up some of their own, as they do for a colour bar.
-    box = ax.get_position()
-    taken = min((table.height - before) / figure.get_figheight(), 0.6 * box.height)
-    ax.set_position((box.x0, box.y0 + taken, box.width, box.height - taken))
-    ax.set_in_layout(True)
+    elif ax.get_axes_locator() is None:
+        ax.set_axes_locator(_MakingRoom(ax, table))

@@ -28,7 +28,7 @@ def literal(text: object) -> str:
 
 def thinned(values: Floats) -> Floats:
     """At most as many values as a plot can show, with both ends."""
-    return values[evenly_spaced(len(values), _MOST_POINTS)]
+    return values[evenly_spaced(len(values), _MOST_POINTS)] if len(values) else values
 
 
 def new_figure(size: tuple[float, float], offscreen: bool = False) -> Figure:

@@ -10,9 +10,10 @@ import pandas as pd
 
 from ..data.columns import as_covariate, find_column
 from ..engine.fitted import Fitted
-from ..errors import DataError, collected_warnings
+from ..errors import DataError, collected_warnings, warn
+from ..inference.estimate import effective_size
 from ..support.arrays import Bools, Floats
-from .counting import followed_events
+from .counting import followed_events, last_spells
 from .imputed import imputed_columns
 from .model_terms import adjusted_for, model_columns
 from .naming import cause_item, unit_of
@@ -21,6 +22,8 @@ from .views import View
 EVERYBODY = "All"
 # Fewer values than this get no mean or quartiles, which would come close to showing them.
 _FEWEST = 5
+# The weights of dr can be negative. Worth fewer subjects than this, or this share of them, they describe nobody.
+_LEAST_SIZE, _LEAST_SHARE = 10, 0.03
 Row = tuple[str, Any, str, Any, float]  # variable, level, statistic, seen and population
 
 
@@ -90,12 +93,16 @@ def _of_variable(variable: _Variable, rows: Bools, followed: Bools, weights: Flo
 
     if variable.levels is None:
         centre, known = mean(values), 1.0 if len(seen) >= _FEWEST else np.nan
-        spread = np.sqrt(np.maximum(mean((values - centre) ** 2), 0))
+        variance = mean((values - centre) ** 2)
+        is_possible = variance >= 0 and np.nanmin(values, initial=np.inf) <= centre + 1e-9 * abs(centre)
+        is_possible = is_possible and centre - 1e-9 * abs(centre) <= np.nanmax(values, initial=-np.inf)
+        centre, spread = (centre, np.sqrt(variance)) if is_possible else (np.nan, np.nan)
         yield variable.name, None, "mean", known * pd.Series(seen).mean(), known * centre
         yield variable.name, None, "sd", known * pd.Series(seen).std(), known * spread
     for code, level in enumerate(variable.levels or ()):
+        share = mean(1.0 * (values == code))
         yield variable.name, level, "count", np.count_nonzero(seen == code), np.nan
-        yield variable.name, level, "share", pd.Series(seen == code).mean(), mean(1.0 * (values == code))
+        yield variable.name, level, "share", pd.Series(seen == code).mean(), share if 0 <= share < 1 + 1e-9 else np.nan
     if (variable.blank & followed).any():
         yield variable.name, None, "missing", np.count_nonzero(variable.blank & rows & followed), np.nan
 
@@ -105,17 +112,18 @@ def _of_follow_up(views: Sequence[View], people: float) -> Iterator[Row]:
     label, causes = views[0].fitted.cohort.time_label, views[0].fitted.options.cause_names
     unit, parts = unit_of(label), []
     for view in views:
-        sample = view.fitted.cohort.sample.outcome
-        spells = pd.DataFrame({"entry": view.followed.entry, "length": view.followed.exit - view.followed.entry})
-        if sample.subject is not None:
-            whose = sample.subject[sample.beyond(view.fitted.cohort.start)]
-            spells = spells.groupby(whose).agg({"entry": "min", "length": "sum"})
-        parts.append(spells)
+        outcome = view.fitted.cohort.sample.outcome
+        lengths, beyond = np.zeros(len(outcome)), outcome.beyond(view.fitted.cohort.start)
+        lengths[beyond] = view.followed.exit - view.followed.entry
+        spells = pd.DataFrame({"entry": outcome.entry, "length": lengths})
+        if outcome.subject is not None:
+            spells = spells.groupby(outcome.subject).agg({"entry": "min", "length": "sum"})
+        parts.append(spells[spells["length"] > 0])
     subjects, time = pd.concat(parts), f"person-{unit or 'time'}"
     yield "Subjects", None, "number", len(subjects), people
     for name, column in (
         ("Age at entry" if label.startswith("Age") else "Time of entry", "entry"),
-        ("Follow-up", "length"),
+        ("Follow-up" if views[0].fitted.cohort.start is None else "Follow-up after the start", "length"),
     ):
         quartiles = subjects[column].quantile([0.25, 0.5, 0.75]) * (1 if len(subjects) >= _FEWEST else np.nan)
         for statistic, value in zip(("q1", "median", "q3"), quartiles, strict=True):
@@ -132,15 +140,25 @@ def _of_follow_up(views: Sequence[View], people: float) -> Iterator[Row]:
 def describe(views: Sequence[View], columns: Any) -> pd.DataFrame:
     cohorts, variables = [view.fitted.cohort for view in views], list(_variables(views, columns))
     number = np.repeat(np.arange(len(views)), [len(cohort.positions) for cohort in cohorts])
-    followed = np.concatenate([cohort.sample.outcome.beyond(cohort.start) for cohort in cohorts])
+    followed = np.concatenate(
+        [own.sample.outcome.beyond(own.start) & last_spells(own.sample.outcome) for own in cohorts]
+    )
     weights = np.hstack([[_weights(fitted) for fitted in view.every] for view in views])
     groups = [(view.title, [k]) for k, view in enumerate(views) if len(views) > 1]
     found: list[tuple[Any, ...]] = []
     for title, members in [(EVERYBODY, list(range(len(views)))), *groups]:
-        rows = np.isin(number, members)
-        own = list(_of_follow_up([views[k] for k in members], weights[:, rows].sum(axis=1).mean()))
+        rows, counted = np.isin(number, members), weights
+        size = float(np.mean([effective_size(own[rows]) for own in weights]))
+        if size < max(_LEAST_SHARE * (rows & followed).sum(), min(_LEAST_SIZE, 0.5 * (rows & followed).sum())):
+            whose = "the cohort" if title == EVERYBODY else title
+            warn(
+                f"The weights of {whose} have an effective size of {size:.0f}, so its population is not described.",
+                "poor-overlap",
+            )
+            counted = weights * np.nan
+        own = list(_of_follow_up([views[k] for k in members], counted[:, rows].sum(axis=1).mean()))
         with np.errstate(all="ignore"):
-            covariates = [row for variable in variables for row in _of_variable(variable, rows, followed, weights)]
+            covariates = [row for variable in variables for row in _of_variable(variable, rows, followed, counted)]
         found += [(title, *row) for row in (own[0], *covariates, *own[1:])]
     table = pd.DataFrame(found, columns=["group", "variable", "level", "statistic", "seen", "population"], dtype=object)
     return table.astype({"seen": float, "population": float})

@@ -116,6 +116,10 @@ class Fit(Presenting):
         )
         self.warnings: list[str] = []
         self.groups = {label: Fit(own, own[0].fitted.options) for label, own in one_level_down(views).items()}
+        self._title = ""
+        for view in views if self.groups else ():
+            label, title = view.subgroup or (view.label, view.title)
+            self.groups[label]._title = title
         self.models: dict[str, list[Any]] = {}
         for fold in () if self.groups else (fold for fitted in views[0].every for fold in fitted.folds):
             for name, model in fold.models.items():
@@ -145,7 +149,7 @@ class Fit(Presenting):
         -------
         DataFrame
         """
-        return table_of(self._views, *questions.named("survival", times, given))
+        return with_level(table_of(self._views, *questions.named("survival", times, given)), self._views, shares=True)
 
     def rmst(self, times: Any, *, given: Any = None) -> pd.DataFrame:
         """The restricted mean survival time: the mean of the event time, capped at each of `times`.
@@ -194,7 +198,7 @@ class Fit(Presenting):
         DataFrame
             With a column called cause.
         """
-        return table_of(self._views, *questions.named("incidence", times, given))
+        return with_level(table_of(self._views, *questions.named("incidence", times, given)), self._views, shares=True)
 
     def time_lost(self, times: Any, *, given: Any = None) -> pd.DataFrame:
         """The mean time lost to each cause before each of `times`: the area under its incidence, from any `given` on.
@@ -280,7 +284,7 @@ class Fit(Presenting):
         DataFrame
         """
         table = table_of(self._views, questions.band(start, end, draws).of_incidence(incidence))
-        return with_level(table, self._views, "band")
+        return with_level(table, self._views, "band", shares=True)
 
     def compare(
         self, estimand: str, at: Any, reference: Hashable | None = None, *, ratio: bool = False, given: Any = None
@@ -307,7 +311,8 @@ class Fit(Presenting):
         table = contrasts(self._views, asked, reference, check_flag("ratio", ratio))
         if ratio and estimand == "rmst" and given is None:
             about_ratio_of_means(self._views)
-        return with_level(table, self._views, ratio="Ratio" if ratio else "")
+        shares = not ratio and estimand in ("survival", "risk", "incidence")
+        return with_level(table, self._views, measure="Ratio" if ratio else "Difference", shares=shares)
 
     def survival_difference(self, times: Any, reference: Hashable | None = None) -> pd.DataFrame:
         """Each group's survival less that of the `reference` group; short for `compare("survival", ...)`."""
@@ -337,7 +342,9 @@ class Fit(Presenting):
         DataFrame
             With a row for each event time, or for 300 of them spread evenly; a very large cohort gets fewer.
         """
-        return with_level(difference_band(self._views, start, end, reference, draws, incidence), self._views, "band")
+        return with_level(
+            difference_band(self._views, start, end, reference, draws, incidence), self._views, "band", shares=True
+        )
 
     def equality_test(self, end: float | None = None, *, incidence: bool = False) -> pd.DataFrame:
         """Test whether all the groups have the same curve, allowing for the weights of each method.
@@ -374,7 +381,7 @@ class Fit(Presenting):
             As from `compare`, with a column called end.
         """
         table = hazard_ratios(self._views, None if end is None else check_number("end", end), reference)
-        return with_level(table, self._views, ratio="Hazard ratio")
+        return with_level(table, self._views, measure="Hazard ratio")
 
     def regression(self, terms: Any, outcome: str, time: float, link: str | None = None) -> RegressionTable:
         """A regression in the population before truncation, which stays right if it leaves out covariates.
@@ -436,7 +443,7 @@ class Fit(Presenting):
         """
         compared = check_flag("difference", difference) or reference is not None
         curves, differences = sensitivity(self._views, times, hazard_ratios, bootstrap, reference, compared)
-        return with_level(curves if differences is None else differences, self._views)
+        return with_level(curves if differences is None else differences, self._views, shares=True)
 
     def _with_groups(self) -> list[Fit]:
         return [self, *(fit for group in self.groups.values() for fit in group._with_groups())]

@@ -8,9 +8,13 @@ from typing import Any
 import pandas as pd
 
 from ..report.checks import Diagnostics
+from ..report.style import COLOURS
 from ..report.text import Block
+from ..support.checks import check_times
+from .counting import counters
 from .fit import Fit
 from .new_rows import Coding
+from .pictures import Wishes, named_curves
 from .record import software
 from .summary import Request, summary_blocks
 from .views import View
@@ -47,3 +51,18 @@ def predicting_columns(fit: Fit, rows: pd.DataFrame) -> list[Hashable]:
     groups = [*(options.group_columns if options.by is not None else ()), options.treatment]
     found = [name for own in fitted for name in Coding(own, fitted).columns_of(rows)]
     return list(dict.fromkeys(name for name in (*found, *groups) if name in rows))
+
+
+def drawing(fit: Fit, incidence: bool, ticks: Any) -> dict[str, Any]:
+    """What the R package draws: the lines and the names of the axes or, given the `ticks`, the numbers at risk."""
+    if ticks is not None:
+        (rows,) = counters(fit._views, [view.title for view in fit._views], True, None).values()
+        return {name: count(check_times(ticks)) for name, count in rows}
+    lines, frame = named_curves(fit._views, Wishes(), incidence)
+    each = [
+        {"label": line.label, "time": line.times, "estimate": line.values, "limits": list(line.limits or ())}
+        | {"hue": look.hue, "dashes": look.pattern[0] if look.pattern else look.hue}
+        for line in lines
+        if (look := line.look)
+    ]
+    return {"lines": each, "xlab": frame.xlabel, "ylab": frame.ylabel, "colours": list(COLOURS)}

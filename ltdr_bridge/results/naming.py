@@ -6,6 +6,8 @@ import re
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..data.columns import listing
 from ..errors import DataError
 from ..report.plots import Look
@@ -107,7 +109,7 @@ def unit_of(time_label: str) -> str:
 
 def moment(time_label: str, time: float, digits: int = 6) -> str:
     """Such as "age 50 years", "2 years since diagnosis" or "time 3"."""
-    number, unit = f"{float(f'{time:.{digits}g}'):g}", unit_of(time_label)
+    number, unit = np.format_float_positional(float(f"{time:.{digits}g}"), trim="-"), unit_of(time_label)
     since = time_label[time_label.index(" since ") :] if " since " in time_label else ""
     unit = unit[:-1] if number == "1" else unit
     if time_label.startswith("Age"):

@@ -19,7 +19,7 @@ from ..diagnostics.treatment import treatment_checks
 from ..options import Options
 from ..report.checks import Check, Diagnostics
 from ..report.page import Page
-from ..report.paper import paper_table
+from ..report.paper import as_printed
 from ..report.text import Block, Facts, Heading
 from ..support.arrays import Floats
 from ..support.checks import check_times
@@ -37,10 +37,9 @@ from .regression import INTERCEPT
 from .summary import Request, about_blocks, estimate_blocks
 from .views import View, default_times, families, table_of, with_level
 
-_POPULATION = (
-    "The subjects who were seen stand beside the population that the weights of dr reconstruct. With a treatment, that "
-    "is each arm's own population, before the arms are made alike."
-)
+_POPULATION = "The subjects who were seen stand beside the population that the weights of dr reconstruct."
+_AT_START = " That is everybody free of the event at the start, including any who had been censored by then."
+_OF_ARMS = " Each arm shows its own population, before the arms are made alike."
 
 
 def _of_group(finding: Finding, title: str, is_group: bool = True) -> Finding:
@@ -106,11 +105,11 @@ def _answer(views: Sequence[View], times: Floats, request: Request) -> list[Bloc
     titles = {tuple(view.names.values()): view.title for view in views}
 
     def shown(table: pd.DataFrame) -> pd.DataFrame:
-        table = with_level(table[table["method"] == method].copy(), views)
+        table = with_level(table[table["method"] == method].drop(columns="method"), views, shares=True)
         within = [table.pop("subgroup")] if "subgroup" in table else []
         for name in table.columns.intersection(["group", "reference"]):
             table[name] = [titles[key] for key in zip(*within, table[name], strict=True)]
-        return paper_table(table, percent=True)
+        return as_printed(table.reset_index(drop=True), percent=True)
 
     blocks: list[Block] = [f"{what} by the method {method}, among those free of the event at {origin_of(views)}."]
     blocks.append(shown(table_of(views, asked)))
@@ -152,8 +151,9 @@ def page_of(
     rmst, quantiles = np.max(times) if request.rmst is None else request.rmst, request.quantiles
     estimates = estimate_blocks(views, request._replace(rmst=rmst, quantiles=0.5 if quantiles is None else quantiles))
     cohort: list[Block] = [Heading("From the rows read to the subjects analysed")]
-    cohort += [paper_table(flow(views, record, request.left_out)), Heading("Who they were")]
-    cohort += [_POPULATION] * ("dr" in views[0].fitted.methods) + [paper_table(describe(views, None))]
+    cohort += [as_printed(flow(views, record, request.left_out)), Heading("Who they were")]
+    about = _POPULATION + _AT_START * (options.start is not None) + _OF_ARMS * views[0].fitted.analysis.treated
+    cohort += [about] * ("dr" in views[0].fitted.methods) + [as_printed(describe(views, None))]
     methods: list[Block] = [*paragraph(views, record, request.left_out, options.random_state), Heading("In detail")]
     return Page(
         warnings=[],

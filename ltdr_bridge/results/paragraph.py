@@ -5,13 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..engine.fitted import Fitted
 from ..intake.flow import REGROUPED
 from ..learners.base import BaseLearner
 from ..nuisance.plan import role_of
 from .adjustment import is_adjusted, unadjusted
 from .facts import mean_over_imputations, replicates_of, share_restored, share_truncated
-from .imputed import imputed_counts
+from .imputed import imputed_columns
 from .model_terms import model_columns
 from .naming import cause_item, origin_of
 from .record import flow, made_with
@@ -69,6 +71,7 @@ class _Paragraph:
     def __init__(self, views: Sequence[View], record: Mapping[str, Any], unlabelled: int, seed: int) -> None:
         self.views, self.first, self.options = views, views[0].fitted, views[0].fitted.options
         self.flow, self.software, self.seed = flow(views, record, unlabelled), made_with(views, record), seed
+        self.lead = self.first.estimation.methods[0]
         self.cited: list[str] = []
 
     def cite(self, name: str) -> str:
@@ -109,12 +112,15 @@ class _Paragraph:
         text += f" The estimates are for people who were free of the event at {origin_of(self.views)}."
         if self.options.automatic_start:
             text += " That time was chosen from the data, as the earliest with enough subjects at risk."
+        if eventless := [view.title or "this group" for view in self.views if view.fitted.estimation.eventless]:
+            text += f" There were no events in {_and(eventless)}, so nothing was modelled there."
+        if self.lead.name == "naive" or self.first.analysis.treated or len(eventless) == len(self.views):
+            return text
         if self.options.population == "enrolled":
-            return text + " They describe people with the covariates of those who enrolled."
-        if self.first.methods[0] != "naive":
-            share = mean_over_imputations(self.views, share_truncated)
-            text += f" They describe the source population, of which an estimated {share:.0%} were never observed."
-        return text
+            return text + " They describe people with the covariates of those who enrolled." * bool(self.lead.models)
+        share = mean_over_imputations(self.views, share_truncated)
+        shown = "over 99%" if share > 0.99 else f"an estimated {share:.0%}"
+        return f"{text} They describe the source population, of which {shown} were missed because of truncation."
 
     def _learner(self, learner: BaseLearner) -> str:
         given = learner.as_given()
@@ -151,18 +157,26 @@ class _Paragraph:
             parts.setdefault(words, []).append("each cause" if role == "event" and view.competing else _TIMES[role])
         if not parts:
             return ""
-        text = "we modelled " + "; ".join(f"{_and(times)} by {words}" for words, times in parts.items()) + "."
+        text = (
+            "for the comparison, " * (not self.lead.models)
+            + "we modelled "
+            + "; ".join(f"{_and(times)} by {words}" for words, times in parts.items())
+            + "."
+        )
         if fitted.estimation.folds is not None:
-            text += f" The models were cross-fitted in {len(fitted.folds)} folds."
-        if plan.impute and self.options.population != "enrolled":
-            text += " To fit the entry model, censored event times were imputed from the event model."
+            text = f"{text[:-1]}. The models were cross-fitted in {len(fitted.folds)} folds."
         return text
 
+    def _imputed_exits(self, view: View) -> str:
+        is_so = view.fitted.estimation.plan.impute and self.options.population != "enrolled"
+        return "the entry model was fitted with censored event times imputed from the event model." * is_so
+
     def models(self) -> str:
-        text = self.by_group(self._models)
-        trims = sorted({f"{view.fitted.lead.trim:.2g}" for view in self.views if view.fitted.lead.trim}, key=float)
+        text = f"{self.by_group(self._models)} {self.by_group(self._imputed_exits)}".strip()
+        used = (own.trim for view in self.views for own in view.fitted.estimates.values())
+        trims = sorted({f"{trim:.2g}" for trim in used if trim and trim > 1e-20}, key=float)
         if trims:
-            bound = trims[0] if len(trims) == 1 else f"{trims[0]} to {trims[-1]}, depending on the group"
+            bound = trims[0] if len(trims) == 1 else f"values from {trims[0]} to {trims[-1]}"
             text += f" Probabilities that serve as divisors were bounded below at {bound}."
         if (restored := mean_over_imputations(self.views, share_restored)) >= 0.01:
             text += f" An estimated {restored:.0%} of the population had almost no chance of entering in time, and "
@@ -174,7 +188,7 @@ class _Paragraph:
         if not analysis.treated:
             return ""
         if not is_adjusted(self.first):
-            return f"The arms of {analysis.name} were compared without adjustment for confounding."
+            return f"The treatment groups ({analysis.name}) were compared without adjustment for confounding."
         model = "logistic regression" if isinstance(analysis.classifier, str) else type(analysis.classifier).__name__
         who = (
             "all the groups"
@@ -182,19 +196,15 @@ class _Paragraph:
             else f"the group {analysis.name} = {analysis.labels[analysis.target]}"
         )
         how = "inverse probability weighting"
-        how = f"augmented {how} {self.cite('effects')}" if "dr" in self.first.methods else how
+        how = f"augmented {how} {self.cite('effects')}" if self.lead.name == "dr" else how
         others = unadjusted(self.first)
         return (
             f"Each treatment group ({analysis.name}) was fitted on its own, and its curve was standardised to the "
             f"population of {who} by {how}, with propensities from {model}{self._terms(self.first, 'treatment')}."
-        ) + (f" The curves of {_and(others)} were not standardised." if others else "")
+        ) + (f" That does not apply to {_and(map(self._method, others))}." if others else "")
 
     def assumptions(self) -> str:
-        given = any(
-            self.first.cohort.sample.designs[role_of(name)].names
-            for name in self.first.estimation.plan.learners
-            if role_of(name) != "censoring"
-        )
+        given = any(view.fitted.cohort.sample.designs[role].names for view in self.views for role in self.lead.models)
         found = ["that entry is unrelated to the event time"]
         if given:
             found = [
@@ -221,7 +231,11 @@ class _Paragraph:
     def imputation(self) -> str:
         if not self.views[0].others:
             return ""
-        m, counts = len(self.views[0].every), [f"{name} ({n:,})" for name, n in imputed_counts(self.views).items()]
+        followed = np.concatenate(
+            [own.sample.outcome.beyond(own.start) for own in (v.fitted.cohort for v in self.views)]
+        )
+        counts = [f"{name} ({(rows & followed).sum():,})" for name, rows, _ in imputed_columns(self.views)]
+        m = len(self.views[0].every)
         if self.first.cohort.imputed is None:
             return f"Missing covariates had been imputed {m} times beforehand. {_POOLED}"
         return (
@@ -232,6 +246,8 @@ class _Paragraph:
     def _intervals(self, view: View) -> str:
         (asked, failed), options, resampled = replicates_of(view), self.options, view.fitted.bootstrap
         has_t = bool(view.others) or (resampled is not None and view.fitted.resampled and resampled.few)
+        if view.fitted.estimation.eventless or not (view.fitted.resampled or view.fitted.lead.has_errors):
+            return "no confidence intervals were computed."
         source = f"{asked - failed:,} bootstrap replicates" if view.fitted.resampled else "the influence curve"
         source += f" ({failed:,} more failed)" * bool(failed and view.fitted.resampled)
         if options.interval == "percentile" and view.fitted.resampled:

@@ -16,7 +16,7 @@ from ..report.style import literal, new_figure, thinned
 from ..support.checks import check_flag, check_times
 from . import differences, questions
 from .contrasts import compared, pairs
-from .counting import counters
+from .counting import counters, followed_spells, last_spells
 from .naming import Item, Naming, cause_item, curve_items, from_origin, group_items
 from .summary import checked_sensitivity
 from .views import View
@@ -74,7 +74,7 @@ def _line(view: View, reported: ReportedCurve, wishes: Wishes, shaded: bool) -> 
         outer = thinned(np.column_stack((at, *limits.answer(view, reported, at)[2:])))
     estimate, _, lower, upper = reported.values(times)
     if check_flag("censor_marks", wishes.censor_marks):
-        at = thinned(np.unique(view.followed.exit[~view.followed.event]))
+        at = thinned(np.unique(view.followed.exit[~view.followed.event & last_spells(followed_spells(view))]))
         marks = at, estimate[np.searchsorted(times, at, side="right") - 1]
     return Line("", times, estimate, (lower, upper) if wishes.intervals and shaded else None, outer, marks=marks)
 
@@ -100,12 +100,15 @@ def _curves(views: Sequence[View], wishes: Wishes, incidence: bool | str) -> lis
     ]
 
 
-def plot_curves(views: Sequence[View], ax: Axes | None, wishes: Wishes, incidence: bool | str = False) -> Axes:
+def named_curves(views: Sequence[View], wishes: Wishes, incidence: bool | str) -> tuple[list[Line], Frame]:
     curves = _curves(views, wishes, incidence)
     naming = Naming([items for items, _ in curves], wishes.labels, wishes.colors)
     frame = _frame(views, _ylabel(views, incidence), wishes, naming)
-    lines = [_named(line, items, naming) for items, line in curves]
-    return draw_curves(lines, frame, ax, "risk" if incidence else "survival")
+    return [_named(line, items, naming) for items, line in curves], frame
+
+
+def plot_curves(views: Sequence[View], ax: Axes | None, wishes: Wishes, incidence: bool | str = False) -> Axes:
+    return draw_curves(*named_curves(views, wishes, incidence), ax, "risk" if incidence else "survival")
 
 
 def plot_panels(views: Sequence[View], axes: Any, wishes: Wishes) -> Any:

@@ -27,7 +27,7 @@ from ..support.arrays import Floats, Ints, blocks
 from ..support.checks import check_count, check_flag, check_times
 from .new_rows import Coding
 from .prediction_limits import Predictor, limits_of, long_table
-from .views import ONLY_CAUSE, View, by_imputation
+from .views import ONLY_CAUSE, View, by_imputation, with_level
 
 
 def _read_rows(new_rows: Any) -> pd.DataFrame:
@@ -202,7 +202,7 @@ def predict(
                 ahead = (horizons > known[own, None] + fitted.span.tolerance)[:, None]
                 limits[:, own] = limits_of(each, incidence, replicates, ahead, columns.index)
     if limits is not None:
-        return long_table(rows.index, at, causes if incidence else None, values, limits)
+        return with_level(long_table(rows.index, at, causes if incidence else None, values, limits), views, shares=True)
     labels = pd.Index(at, name="time")
     if incidence:
         labels = pd.MultiIndex.from_product((causes, labels), names=("cause", "time"))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..errors import DataError, collected_warnings, recorded_warnings
+from ..errors import DataError, collected_warnings, recorded_warnings, split_code, warn
 from ..options import Options
 from ..report.checks import Diagnostics
 from ..report.files import check_destination, write_whole
@@ -32,6 +32,7 @@ class Presenting(Summarised):
     _views: list[View]
     _options: Options
     _unlabelled: int
+    _title: str  # of the group, in a group's own fit
     _source: dict[str, Any]
     _record: dict[str, Any]  # how the rows read became those used, and the software that made the fit
     warnings: list[str]
@@ -78,8 +79,8 @@ class Presenting(Summarised):
     def describe(self, columns: Any = None) -> pd.DataFrame:
         """The subjects, overall and by group, beside the population that the weights of dr reconstruct.
 
-        It has the covariates, their blanks, the quartiles of entry and follow-up, person-time, events and rates. Time
-        counts from any `start`. `paper_table` lays it out for a paper.
+        It has the covariates, their blanks, the quartiles of entry and follow-up, person-time, events and rates.
+        Follow-up counts from any `start`. `paper_table` lays it out for a paper.
 
         Parameters
         ----------
@@ -92,6 +93,8 @@ class Presenting(Summarised):
             With the columns group, variable, level, statistic, seen and population. What is seen is not weighted, and
             leaves out imputed values. Fewer than five values get no mean or quartiles.
         """
+        if any(split_code(message)[1] == "poor-overlap" for message in self.warnings):
+            warn("The overlap is poor, so the description of the population is as unsure as the curve.", "poor-overlap")
         return describe(self._views, columns)
 
     def flow(self) -> pd.DataFrame:
@@ -148,7 +151,7 @@ class Presenting(Summarised):
         risk_times : a list of numbers, optional
             The ticks, and so the times of the numbers at risk.
         counts : "events", "entries", "censored" or a list of them
-            Also count those up to and including each tick.
+            Also count the subjects who had done so by each tick.
         labels, colors : a dict or a list, optional
             A dict gives the names or the colours of groups, methods or causes. A list has an entry for each colour.
         censor_marks : bool
@@ -159,6 +162,8 @@ class Presenting(Summarised):
         matplotlib Axes
             `ax`, or those of a new figure.
         """
+        if labels is None and self._title and len(self._views) == len(self._views[0].fitted.methods) == 1:
+            labels = [self._title]
         wishes = Wishes(intervals, band, at_risk, counts, time_range, risk_times, labels, colors, censor_marks)
         return plot_curves(self._views, ax, wishes, check_flag("risk", risk) and "risk")
 

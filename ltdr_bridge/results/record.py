@@ -55,13 +55,15 @@ def made_with(views: Sequence[View], record: Mapping[str, Any]) -> dict[str, str
 def flow(views: Sequence[View], record: Mapping[str, Any], unlabelled: int) -> pd.DataFrame:
     """Without recorded steps, as in one group's own fit, only the totals are known."""
     each = [counts(view.fitted) for view in views]
-    dropped, early, subjects = (
-        sum(own[name] for own in each) for name in ("n_dropped", "n_before_start", "n_subjects")
-    )
+    dropped, subjects = (sum(own[name] for own in each) for name in ("n_dropped", "n_subjects"))
     used = sum(len(view.fitted.cohort.positions) for view in views)
     totals = [("Subjects considered", used + dropped + unlabelled), ("Left out as invalid", -dropped - unlabelled)]
-    steps = [*record.get("steps", totals), ("Not followed beyond the start", -early)]
-    steps.append((SPELLS, subjects - (used - early)))
+    people = sum(view.fitted.cohort.sample.outcome.n_subjects for view in views)
+    steps = [
+        *record.get("steps", totals),
+        (SPELLS, people - used),
+        ("Not followed beyond the start", subjects - people),
+    ]
     names, changes = zip(*((name, change) for name, change in steps if change), strict=True)
     return pd.DataFrame(
         {

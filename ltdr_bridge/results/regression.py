@@ -85,15 +85,15 @@ class RegressionTable(pd.DataFrame):
             rows.append(row)
         return pd.DataFrame(rows, columns=plain.columns)
 
-    def _for_paper(self) -> tuple[pd.DataFrame, str | None]:
-        """With its reference rows and the name of its measure. An intercept is left out of a table of ratios."""
+    def _for_paper(self) -> pd.DataFrame:
+        """With its reference rows. An intercept is left out of a table of ratios."""
         if not self._is_whole():
-            return pd.DataFrame(self), None
+            return self
         table = self._with_references()
         if "ratio" in table and (table["term"] != INTERCEPT).any():
             table = table[table["term"] != INTERCEPT]
         table.attrs = self.attrs
-        return table, self._about["measure"]
+        return table
 
     def summary(self) -> Summary:
         """The coefficients, any effects by subgroup and any joint tests, as text that notebooks display as HTML."""
@@ -235,9 +235,10 @@ def regression(views: Sequence[View], terms: Any, outcome: str, time: float, lin
     table = RegressionTable(pd.concat(tables, ignore_index=True))
     table.tests = pd.DataFrame(tests, columns=[*label, "term", "chisq", "f", "df", "df2", "p"])
     table.effects = pd.concat(effects, ignore_index=True) if effects else pd.DataFrame()
-    for own_table in (table, table.effects):
-        with_level(own_table, views)
     table._about = _about(views, model, outcome, time, link)
+    shares = link == "identity" and outcome in ("survival", "risk", "incidence")
+    for part in (table, table.effects):
+        with_level(part, views, measure=table._about["measure"], shares=shares)
     if len(interaction) and not len(names):
         table._about["note"] += " The treatment's effect is not listed by subgroup, because there are too many."
     return table

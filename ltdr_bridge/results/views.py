@@ -174,9 +174,13 @@ def named_rows(names: dict[str, Hashable], column: str | None, at: Floats, found
     return pd.DataFrame(columns | ({column: at} if column else {}) | found._asdict() | found.pooling_columns())
 
 
-def with_level(table: pd.DataFrame, views: Sequence[View], kind: str = "CI", ratio: str = "") -> pd.DataFrame:
-    """Notes on the table what its limits are, and the name of any `ratio`, so that `paper_table` can say so."""
-    table.attrs |= {"limits": f"{100 * views[0].fitted.options.level:g}% {kind}"} | ({"ratio": ratio} if ratio else {})
+def with_level(
+    table: pd.DataFrame, views: Sequence[View], kind: str = "CI", measure: str = "", shares: bool = False
+) -> pd.DataFrame:
+    """Notes for `paper_table` what the limits and the estimates are, and whether they may be shown as percentages."""
+    fitted = views[0].fitted
+    limits = f"{100 * fitted.options.level:g}% {kind}"
+    table.attrs = {"limits": limits, "measure": measure, "shares": shares, "one_method": len(fitted.methods) == 1}
     return table
 
 

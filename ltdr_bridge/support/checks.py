@@ -20,9 +20,16 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     raise DataError(f"{name} must be one of {', '.join(choices)}; not {value!r}.{hint}")
 
 
+def whole(value: object) -> int | None:
+    """R has no other way to write a count than as a float, so 50.0 is whole too."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return None
+    return int(value) if isinstance(value, Integral) else int(float(value)) if float(value).is_integer() else None
+
+
 def check_count(name: str, value: object, least: int) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
-        return int(value)
+    if (count := whole(value)) is not None and count >= least:
+        return count
     raise DataError(f"{name} must be a whole number of at least {least}, not {value!r}.")
 
 
@@ -45,13 +52,13 @@ def check_jobs(n_jobs: object) -> int:
     """The number of workers. Negative values count back from the number of cores, as in joblib."""
     if n_jobs is None:
         return 1
-    if not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
+    if not (count := whole(n_jobs)):
         raise DataError(f"n_jobs must be a positive whole number, or -1 for every core; not {n_jobs!r}.")
-    if int(n_jobs) > 0:
-        return int(n_jobs)
+    if count > 0:
+        return count
     import joblib
 
-    return max(joblib.cpu_count() + 1 + int(n_jobs), 1)
+    return max(joblib.cpu_count() + 1 + count, 1)
 
 
 def check_seed(random_state: object) -> int:

@@ -104,3 +104,14 @@ def test_each_python_is_asked_for_an_rdata_that_it_can_install(python, newest):
 def test_the_forests_come_from_their_author():
     remedy = requirements.install_package("LTRCforests")
     assert "github.com/weichiyao/TimeVaryingData_LTRCforests" in remedy and "install.R" not in remedy
+
+
+def test_an_environment_with_its_own_r_is_to_be_activated(machine, tmp_path, monkeypatch):
+    machine("4.2.2", NEW)
+    for folder in ("conda-meta", "lib/R/library/base"):
+        (tmp_path / "env" / folder).mkdir(parents=True)
+    monkeypatch.setattr(requirements.sys, "prefix", str(tmp_path / "env"))
+    for remedy in (requirements.rpy2_conflict(), requirements.install_r()):
+        assert "conda activate" in remedy and "pip" not in remedy
+    monkeypatch.setenv("R_HOME", str(tmp_path / "env" / "lib" / "R"))
+    assert "activate" not in requirements.match_rpy2()

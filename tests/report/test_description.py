@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 import ltdr_bridge as ltdr
-from tests.backends.support import numbers
+from tests.backends.support import numbers, real_cohort
+from tests.report.drawn import counts_under
 from tests.support import Z, close, cohort, quick_fit
 
 DATA = cohort().assign(arm=np.resize(["a", "b"], 300), site=np.resize(["x", "y", "z", "x", "x"], 300))
@@ -40,8 +41,7 @@ def test_what_was_seen_by_hand():
     close([cell(table, "z1", name).seen for name in ("mean", "sd")], [own.z1.mean(), own.z1.std()])
     close([cell(table, "site", name, "y").seen for name in ("count", "share")], (own.site == "y").agg(["sum", "mean"]))
     close([cell(table, "bmi", name).seen for name in ("mean", "missing")], [own.bmi.mean(), own.bmi.isna().sum()])
-    entry = own.entry.clip(lower=2)
-    for name, values in (("Time of entry", entry), ("Follow-up", own.exit - entry)):
+    for name, values in (("Time of entry", own.entry), ("Follow-up after", own.exit - own.entry.clip(lower=2))):
         close([cell(table, name, q).seen for q in ("q1", "median", "q3")], np.percentile(values, [25, 50, 75]))
     assert cell(table, "Events", "number", "two").seen == (own.cause == 2).sum()
     assert np.isnan(cell(table, "bmi", "mean").population)  # the weights say nothing of a column that no model has
@@ -122,3 +122,15 @@ def test_episodes_and_gaps_count_as_subjects():
     assert list(fit.flow().remaining) == [600, 350, 300, 300] and "exclusion" not in fit.methods_paragraph()
     found = [cell(fit.describe(), *own).seen for own in (("Subjects", "number"), ("Follow-up", "median"))]
     close(found, [300, (3 * third - gap).median()])
+    assert cell(fit.describe("site"), "site", "count", "x").seen == 180
+    shown = counts_under(fit.plot(counts=["entries", "censored"], risk_times=[99]))
+    assert (shown["Entered so far", ""][99], shown["Censored so far", ""][99]) == (300, (DATA.event == 0).sum())
+    late = quick_fit(rows, id="id", methods="product_limit", covariates=None, start=3).flow()
+    assert late.change.iloc[-2] == -(DATA.exit <= 3).sum()
+
+
+def test_unstable_weights_describe_no_population(r):
+    data = real_cohort("mgus2")[0].dropna(subset="creat")
+    fit = quick_fit(data, covariates=["sex", "hgb", "creat"], start=65)
+    with pytest.warns(ltdr.LTDRWarning, match="population is not described"):
+        assert fit.describe().population.isna().all()  # it would have -23% women

@@ -36,7 +36,7 @@ def test_the_counts_and_the_risk_are_those_of_survfit(r, name):
         marked = pd.concat([own, pd.DataFrame({"entry": -1.0, "exit": times, "event": 0})], ignore_index=True)
         at_risk = numbers(f"{code}; u$n.risk - 3:1", d=marked[["entry", "exit", "event"]])
         expected = {"Number at risk": at_risk, "Events so far": theirs[0], "Censored so far": theirs[1]}
-        expected["Entered so far"] = [(own.entry <= time).sum() for time in times]
+        expected["Entered so far"] = [(own.entry < time).sum() for time in times]
         for heading, counts in expected.items():
             assert shown[heading, f"arm = {arm}"] == dict(zip(times, counts, strict=True))
         close(line.get_ydata()[np.searchsorted(line.get_xdata(), times, side="right") - 1], theirs[2])
@@ -152,3 +152,23 @@ def test_the_axes_have_sensible_names(entry, options, names):
     data = DATA.assign(entry=DATA.entry.mask(DATA.entry < 0.5, 0), date_of_birth=0.0, first_birth=0.0)
     ax = plain(data.rename(columns={"entry": entry}), entry=entry, **options).plot()
     assert (ax.get_xlabel(), ax.get_ylabel()) == names and names[0] in [text for *_, text in texts_of(ax.figure)]
+
+
+def test_later_calls_keep_the_table_on_the_page_and_the_scale_right():
+    figure, axes = plt.subplots(1, 2, sharey=True)
+    plain().plot(axes[0], risk_times=[2], at_risk=False)
+    plain(event=None).plot(axes[1], risk=True, time_range=(0, 2), risk_times=[1], censor_marks=True)
+    axes[0].xaxis.set_visible(False)
+    figure.tight_layout()
+    twin = axes[1].twinx()
+    assert counts_under(axes[1]) == {("Number at risk", ""): {1: ((DATA.entry < 1) & (DATA.exit >= 1)).sum()}}
+    assert axes[0].get_ylim()[1] >= 1 and twin.bbox.bounds == axes[1].bbox.bounds
+    ax = plain().plot(intervals=False)
+    ax.set_yscale("log")
+    assert 1e-4 < ax.get_ylim()[0] < 0.1
+
+
+def test_groups_drawn_one_by_one_keep_their_names_and_claim_no_common_start():
+    ax = plain(by="arm", start=1).groups["a"].plot()
+    plain(by="arm", start=2).groups["b"].plot(ax)
+    assert (legend(ax), ax.get_ylabel()) == (["arm = a", "arm = b"], "Survival")

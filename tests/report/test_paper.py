@@ -51,9 +51,20 @@ def test_a_ratio_is_never_paired_with_the_limits_of_its_logarithm():
         cell = ltdr.paper_table(table, digits=3).filter(like="Hazard ratio").iloc[-1, 0]
         np.testing.assert_allclose(np.array(re.findall(r"[\d.]+", cell), dtype=float), expected, atol=1e-3)
     assert ltdr.paper_table(regression).iloc[0].tolist() == ["arm[a] (reference)", "1", ""]
-    for ratios in (regression, fit.hazard_ratio(), fit.compare("risk", 3, ratio=True)):
+    for ratios in (regression, fit.hazard_ratio(), fit.compare("risk", 3, ratio=True), fit.rmst_difference(3)):
         with pytest.raises(ltdr.DataError, match="percent"):
             ltdr.paper_table(ratios, percent=True)
+    with pytest.raises(ltdr.DataError, match="those of the hazard ratio"):
+        ltdr.paper_table(cox[["coef", "lower", "upper"]])
+
+
+def test_rows_keep_their_subjects_and_methods():
+    fit, rows = quick_fit(DATA, methods=["dr", "naive"]), DATA.loc[[5, 100]]
+    predicted = fit.predict_survival(rows, [3])
+    shown = [f"{100 * value:.1f}" for value in predicted[3]]
+    assert ltdr.paper_table(predicted, percent=True).to_dict("list") == {"Row": ["5", "100"], "Time 3, %": shown}
+    assert list(ltdr.paper_table(fit.predict_incidence(rows, [3]))) == ["Row", "event at time 3"]
+    assert list(ltdr.paper_table(fit.survival(3).tail(1)).iloc[0, :2]) == ["naive", "3"]
 
 
 def test_the_description_has_a_column_for_each_group():
@@ -124,8 +135,14 @@ def test_labels_stay_text_in_every_file(tmp_path):
         (
             {"population": "enrolled", "censoring": "before_entry"},
             ["those who enrolled", "could precede entry"],
-            ["never observed"],
+            ["source population"],
         ),
+        (
+            {"methods": ["product_limit", "dr"], "treatment": "arm"},
+            ["unrelated to the event"],
+            ["augmented", "given the", "source"],
+        ),
+        ({"methods": "reg_t1", "trim": 0}, ["No confidence intervals"], ["Wald", "bounded"]),
     ],
 )
 def test_the_paragraph_says_what_was_done(options, said, unsaid):

@@ -74,6 +74,11 @@ def to_r(frame: pd.DataFrame | pd.Series) -> Any:
             raise named_error(frame.name, error) from None
     if not isinstance(frame, pd.DataFrame):
         raise DataError(f"to_r takes a DataFrame or a Series, not a {type(frame).__name__}.")
+    return friendly(call("assemble_frame", raw=True, **frame_parts(frame)))
+
+
+def frame_parts(frame: pd.DataFrame) -> dict[str, Any]:
+    """The arguments of assemble_frame in r_scripts/convert.R."""
     if frame.index.has_duplicates:
         raise DataError("R's row names must be distinct, but the index has repeats. Use reset_index.")
     labels, names, pieces, dtypes = _labels(frame.columns, "column names"), Text(), [], {}
@@ -99,8 +104,7 @@ def to_r(frame: pd.DataFrame | pd.Series) -> Any:
         "index_name": frame.index.name if isinstance(frame.index.name, str) else None,
     }
     row_names = None if numbered else _labels(frame.index, "row names")
-    parts = {"pieces": pieces, "names": names, "rows": len(frame), "row_names": row_names, "dtypes": json.dumps(note)}
-    return friendly(call("assemble_frame", raw=True, **parts))  # type: ignore[arg-type]
+    return {"pieces": pieces, "names": names, "rows": len(frame), "row_names": row_names, "dtypes": json.dumps(note)}
 
 
 def _index(labels: Any, note: dict[str, Any], axis: str) -> pd.Index:
@@ -143,7 +147,11 @@ def from_r(obj: Any) -> pd.DataFrame | pd.Series:
     with r_session() as (r, _):
         if not isinstance(obj, r.Sexp):
             raise DataError(f"from_r takes an R object from rpy2, not a {type(obj).__name__}.")
-        found = call("describe_object", object=obj)
+        return from_description(call("describe_object", object=obj))
+
+
+def from_description(found: dict[str, Any]) -> pd.DataFrame | pd.Series:
+    """From what describe_object in r_scripts/convert.R gives."""
     note = json.loads(found["dtypes"][0]) if found.get("dtypes") else {}
     note = note if note.get("format_version") == _NOTE_FORMAT else {}
     is_frame = found["frame"][0]

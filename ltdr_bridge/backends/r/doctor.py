@@ -51,9 +51,9 @@ def _r() -> Finding:
     try:
         return Finding("R", True, _in_r(requirements.r_home(), "-e", "cat(as.character(getRversion()))"))
     except LookupError as error:
-        return Finding("R", False, f"{_ABSENT}: {error}", requirements.INSTALL_R)
+        return Finding("R", False, f"{_ABSENT}: {error}", requirements.install_r())
     except child.ChildError as error:
-        return Finding("R", False, str(error), requirements.INSTALL_R)
+        return Finding("R", False, str(error), requirements.install_r())
 
 
 def _rpy2(r_works: bool) -> Finding:
@@ -65,7 +65,9 @@ def _rpy2(r_works: bool) -> Finding:
     except importlib.metadata.PackageNotFoundError:
         return Finding("rpy2", False, _ABSENT, requirements.install_rpy2())
     if not r_works:
-        return Finding("rpy2", False, f"{_UNTRIED}: {version} has no R to start", "Install R first.")
+        return Finding(
+            "rpy2", False, f"{_UNTRIED}: {version} has no R to start", requirements.activation() or "Install R first."
+        )
     try:
         _in_python("rpy2")
     except child.ChildError as error:

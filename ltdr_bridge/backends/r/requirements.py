@@ -1,9 +1,11 @@
 """Where R and our R scripts are, and the remedy for each thing that can be missing."""
 
+import contextlib
 import os
 import re
 import shutil
 import subprocess
+import sys
 from importlib import metadata
 from pathlib import Path
 
@@ -11,7 +13,7 @@ _PACKAGE = Path(__file__).resolve().parent.parent.parent
 # Inside the package in a wheel, and beside it in a checkout.
 SCRIPTS = _PACKAGE / "r_scripts" if (_PACKAGE / "r_scripts").is_dir() else _PACKAGE.parent / "r_scripts"
 
-INSTALL_R = (
+_INSTALL_R = (
     "Install R (Debian and Ubuntu: apt-get install r-base-dev; elsewhere: https://cloud.r-project.org), "
     "and put it on the PATH or set R_HOME to what `R RHOME` prints."
 )
@@ -80,6 +82,24 @@ def _install(options: str = "") -> str:
     return f'pip install {options}".[r]" for R 4.2 to 4.4, or pip install {options}".[r-current]" for a later R'
 
 
+def activation() -> str | None:
+    """The remedy, if this Python's conda environment has an R of its own that is not the one in use."""
+    prefix = Path(sys.prefix).resolve()
+    if not ((prefix / "conda-meta").is_dir() and (prefix / "lib" / "R" / "library" / "base").is_dir()):
+        return None
+    with contextlib.suppress(LookupError):
+        if r_home().resolve().is_relative_to(prefix):
+            return None
+    return (
+        f'This Python\'s environment has its own R, which is not in use. Activate it: conda activate "{prefix}" (or '
+        "micromamba activate)." + " Unset R_HOME too." * bool(os.environ.get("R_HOME"))
+    )
+
+
+def install_r() -> str:
+    return activation() or _INSTALL_R
+
+
 def install_rpy2() -> str:
     return f"In a clone of ltdr_bridge, with R installed, run: {_install()}"
 
@@ -87,7 +107,7 @@ def install_rpy2() -> str:
 def match_rpy2() -> str:
     """Without pip's cache, which may hold a build for another R."""
     r = r_version()
-    return (
+    return activation() or (
         f"Reinstall rpy2 for {f'R {r[0]}.{r[1]}' if r else 'your R'}. In a clone of ltdr_bridge, run: "
         f"pip uninstall -y {' '.join(RPY2_DISTRIBUTIONS)}, and then: {_install('--no-cache-dir ')}"
     )

@@ -52,7 +52,7 @@ def _start() -> tuple[Any, Any, int]:
     try:
         home = requirements.r_home()
     except LookupError as error:
-        raise BackendError(f"{error} {requirements.INSTALL_R} `ltdr doctor` checks the rest.") from None
+        raise BackendError(f"{error} {requirements.install_r()} `ltdr doctor` checks the rest.") from None
     if importlib.util.find_spec("rpy2") is None:
         raise BackendError(f"The R backend needs rpy2, which is not installed. {requirements.install_rpy2()}")
     with _rpy2_starting():

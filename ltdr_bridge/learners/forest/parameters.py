@@ -4,7 +4,7 @@ import math
 from numbers import Integral
 
 from ...errors import DataError
-from ...support.checks import check_choice, check_count, check_flag, check_number
+from ...support.checks import check_choice, check_count, check_flag, check_number, whole
 from .ensemble import Growth
 
 # A binned forest of more subjects than this keeps no training rows.
@@ -26,7 +26,7 @@ def features_per_split(max_features: object, available: int) -> int:
         return available
     if max_features == "sqrt":
         return math.ceil(math.sqrt(available))
-    if isinstance(max_features, Integral):
+    if isinstance(max_features, Integral) or (whole(max_features) or 0) > 1:  # 1.0 is a share
         return min(check_count("max_features", max_features, 1), available)
     if isinstance(max_features, float) and 0 < max_features <= 1:
         return math.ceil(max_features * available)

@@ -1,0 +1,4 @@
+library(testthat)
+library(ltdr)
+
+if (reticulate::py_module_available("ltdr_bridge")) test_check("ltdr")
