@@ -32,7 +32,8 @@ nav:
       - Forests: forests.md
       - Reporting: reporting.md
   - R:
-      - Working with R: r.md
+      - The R package: r_package.md
+      - Calling R from Python: r.md
       - Migrating from R: migration.md
   - Background:
       - Methods: methods.md

@@ -15,7 +15,7 @@ INTERPRETER = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = ROOT / ".venv" / INTERPRETER
 OLDEST_PYTHON = (3, 10)
 R_PACKAGES = ["survival", "boot", "jsonlite", "timereg", "Epi", "survey", "mice"]
-R_PACKAGES += ["reticulate", "generics", "tibble", "testthat", "lintr"]
+R_PACKAGES += ["partykit", "reticulate", "generics", "tibble", "testthat", "lintr"]
 WITH_R = ["tests/r_package", "tests/backends", "tests/parity"]
 DEBIAN = ["r-base-dev", "libtirpc-dev", *(f"r-cran-{name.lower()}" for name in R_PACKAGES)]
 

@@ -34,12 +34,36 @@ class _OneThread:
         self.lock, self.depth = threading.Lock(), 0
         self.controller: Any = None
 
+    def _let_go(self) -> None:
+        """From threadpoolctl 3.8, OpenBLAS obeys only the thread that last held it. Any of ours may need to."""
+        for library in self.controller.lib_controllers:
+            if hasattr(library, "clear_controlling_thread"):
+                library.clear_controlling_thread(force=True)
+
+    def _hold(self) -> None:
+        self.controller = self.controller or ThreadpoolController()
+        self._let_go()
+        self.limits = self.controller.limit(limits=1, user_api="blas")
+
+    def _restore(self) -> None:
+        self._let_go()
+        self.limits.restore_original_limits()
+        self._let_go()
+
+    def look_again(self) -> None:
+        """After another BLAS has been loaded, such as R's."""
+        with self.lock:
+            if self.depth:
+                self._restore()
+            self.controller = None
+            if self.depth:
+                self._hold()
+
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self.lock:
             if self.depth == 0:
-                self.controller = self.controller or ThreadpoolController()
-                self.limits = self.controller.limit(limits=1, user_api="blas")
+                self._hold()
             self.depth += 1
         try:
             yield
@@ -47,7 +71,7 @@ class _OneThread:
             with self.lock:
                 self.depth -= 1
                 if self.depth == 0:
-                    self.limits.restore_original_limits()
+                    self._restore()
 
 
 one_thread = _OneThread()

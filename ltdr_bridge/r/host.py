@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import difflib
 import inspect
+import os
 import pickle
 import re
 import sys
@@ -121,6 +122,8 @@ def _in_words_of_r(message: str) -> str:
 
 def answer(protocol: int, request: str, arguments: list[Any]) -> list[Any]:
     """The value, the warnings with their codes, and any error with its kind."""
+    # This tells rpy2 that R is running. Inherited from a parent process, it would make rpy2 start R again, and crash.
+    os.environ["R_SESSION_INITIALIZED"] = f"PID={os.getpid()}:NAME=reticulate"
     value, error = sent(None), None
     with collected_warnings() as messages:
         try:

@@ -30,6 +30,7 @@ def machine(tmp_path, monkeypatch):
             folder.mkdir()
             (folder / "METADATA").write_text(f"Name: {name}\nVersion: {version}\n")
         monkeypatch.setenv("R_HOME", str(tmp_path))
+        monkeypatch.setattr(requirements.sys, "prefix", str(tmp_path))
         monkeypatch.setattr(requirements, "_installed", installed.get)
         monkeypatch.setattr(site, "getsitepackages", lambda: [str(tmp_path)])
         monkeypatch.setattr(site, "getusersitepackages", lambda: str(tmp_path))

@@ -75,8 +75,12 @@ def test_a_missing_package_names_its_remedy(r):
         session.require("absent")
 
 
+WITHOUT_OWN_R = "from ltdr_bridge.backends.r import requirements; requirements.activation = lambda: None"
+
+
 def command(*arguments, before="", **environment):
-    code = f"import sys; {before}\nfrom ltdr_bridge.cli import main; sys.exit(main(sys.argv[1:]))"
+    """As from a Python that has no R of its own."""
+    code = f"import sys; {before}\nfrom ltdr_bridge.cli import main\n{WITHOUT_OWN_R}; sys.exit(main(sys.argv[1:]))"
     options = {"env": os.environ | environment, "cwd": ROOT, "capture_output": True, "text": True}
     return subprocess.run([sys.executable, "-c", code, *arguments], **options)
 

@@ -1,6 +1,5 @@
 """The R package: R's own checks of it, and what needs a fresh R process."""
 
-import importlib.util
 import os
 import re
 import signal
@@ -88,13 +87,12 @@ def test_a_python_without_the_package_is_named_with_the_remedy(environment, tmp_
 
 
 def test_the_r_backend_leaves_the_callers_random_stream_alone(environment):
-    assert importlib.util.find_spec("rpy2")
     code = f"""f <- function() suppressWarnings({FIT % 'bootstrap = 0, backend = "r", random_state = 1'})
         invisible(f()); set.seed(5); expected <- runif(2)
         set.seed(5); first <- runif(1); invisible(f()); stopifnot(identical(c(first, runif(1)), expected))
         unseeded <- function() {{ rm(.Random.seed, envir = globalenv()); f(); runif(1) }}
         cat(unseeded() != unseeded())"""
-    assert in_r(code, environment) == "TRUE"
+    assert in_r(code, environment | {"R_SESSION_INITIALIZED": "PID=1:NAME=rpy2"}) == "TRUE"
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")

@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import BackendError, warn
+from ...parallel.executor import one_thread
 from . import requirements, startup
 
 _STARTING = threading.RLock()
@@ -66,6 +67,7 @@ def _start() -> tuple[Any, Any, int]:
         for name in ("session.R", "models.R", "forests.R", "convert.R", "trials.R"):
             path = rinterface.StrSexpVector([str(requirements.SCRIPTS / name)])
             base["eval"](base["parse"](path, **{"keep.source": False}), scripts)
+    one_thread.look_again()
     return rinterface, scripts, os.getpid()
 
 
