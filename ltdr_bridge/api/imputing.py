@@ -139,6 +139,11 @@ def _imputed(table: Table, learners: Learners) -> _Imputed | None:
     return _Imputed(table, rows, Chains(covariates, coded, others, _terms(times, rows, options)))
 
 
+def _blank_cells(data: pd.DataFrame) -> int:
+    empty = sum(column.isin([""]).sum() for _, column in data.items() if column.dtype.kind == "O")
+    return int(data.isna().to_numpy().sum() + empty)
+
+
 def _stacked(data: pd.DataFrame, options: Options, learners: Learners) -> _Stacked:
     column = find_column(data, options.imputations, "imputations")
     if column.isna().any():
@@ -150,7 +155,7 @@ def _stacked(data: pd.DataFrame, options: Options, learners: Learners) -> _Stack
     parts = dict(iter(data.groupby(column.to_numpy(), sort=False)))
     sizes = [len(rows) for rows in parts.values()]
     if len(set(sizes)) == 1:  # mice and Stata put the table with its blanks first, as number 0
-        blanks = {label: int((rows.isna() | rows.isin([""])).to_numpy().sum()) for label, rows in parts.items()}
+        blanks = {label: _blank_cells(rows) for label, rows in parts.items()}
         least = min(blanks.values())
         parts = {
             label: rows for label, rows in parts.items() if str(label) not in ("0", "0.0") or blanks[label] == least

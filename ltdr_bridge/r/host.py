@@ -56,11 +56,7 @@ def _learner(value: Any) -> Any:
 def _called(function: Callable[..., Any], /, *arguments: Any, **settings: Any) -> Any:
     known = inspect.signature(function).parameters
     for name in (name for name in settings if name not in known):
-        near = (
-            ["sample_weight"]
-            if name == "weights" and "sample_weight" in known
-            else difflib.get_close_matches(name, known, 1)
-        )
+        near = difflib.get_close_matches(name, known, 1)
         raise DataError(f"There is no option called {name}." + "".join(f" Did you mean {own}?" for own in near))
     if absent := [
         name for name, own in list(known.items())[len(arguments) :] if own.default is own.empty and name not in settings

@@ -117,6 +117,8 @@ CASES = [
     ),
     ("--by arm", {"by": "arm"}, PLAIN, "plain"),
     ("--invalid drop", {"invalid": "drop"}, {"covariates": "gappy"}, "plain"),
+    ("--missing impute", {"missing": "impute"}, {"covariates": "gappy", "invalid": "drop", "imputations": 2}, "plain"),
+    ("--imputations 3", {"imputations": 3}, {"covariates": "gappy", "missing": "impute", "imputations": 2}, "plain"),
     ("--censoring before_entry", {"censoring": "before_entry"}, DR, "plain"),
     ("--methods naive,product_limit", {"methods": ["naive", "product_limit"]}, PLAIN, "plain"),
     ("--event-model product_limit", {"event_model": "product_limit"}, DR, "plain"),

@@ -127,7 +127,7 @@ def test_nothing_is_fitted_again_when_nothing_is_far(monkeypatch):
 def test_a_report_without_subjects_has_neither_the_row_nor_the_value():
     data = heights()
     found = messages(mistyped(data, long_lived(data)), covariates=["height"])
-    [shown] = without_subjects(Page(found, {}, [], [], [])).warnings
+    [shown] = without_subjects(Page(found, [], {}, [], [], [], [], [])).warnings
     assert "'height'" in shown and [character for character in shown if character.isdigit()] == ["1"]
 
 

@@ -196,7 +196,7 @@ def test_dates(pattern):
 def test_units_a_fixed_origin_and_follow_up():
     years = quick_fit(DATED, event="died", covariates=["dose", "arm"], **{**DATES, "unit": None})
     close(estimates(years, np.array([2000, 3000, 4000]) / 365.25), curve(CLEAN))
-    assert "years since born" in years.summary()
+    assert "age in years" in years.summary()
     shifted = {name: pd.Timestamp("2001-02-03") + pd.to_timedelta(CLEAN[name], "D") for name in DAYS}
     same(CLEAN.assign(**shifted), origin="2001-02-03", unit="days")
     lengths = CLEAN.assign(length=CLEAN.exit - CLEAN.entry).drop(columns="exit")

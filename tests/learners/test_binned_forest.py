@@ -79,7 +79,7 @@ def test_which_forests_are_binned():
 def test_huge_leaves_are_scored_from_bins(monkeypatch):
     forest = Forest(20, random_state=0).fit(1.0 * (COHORT[Z] > 0), COHORT)
     binned = forest.brier_score()
-    monkeypatch.setattr(relative_risk_forest, "_SCORED_EXACTLY", np.inf)
+    monkeypatch.setattr("ltdr_bridge.learners.forest.out_of_bag._SCORED_EXACTLY", np.inf)
     assert 0 < abs(binned / forest.brier_score() - 1) < 1e-3
 
 

@@ -26,15 +26,33 @@ coding_of <- function(formula, data, spoken_for = character()) {
   attr(terms, "intercept") <- 1L
   frame <- stats::model.frame(terms, data, na.action = stats::na.pass, drop.unused.levels = TRUE)
   coding <- list(terms = attr(frame, "terms"), levels = stats::.getXlevels(terms, frame))
+  coding$clocks <- unlist(lapply(as.list(data)[intersect(all.vars(terms), names(data))], clock_of))
   built <- build_columns(coding, data)
   c(coding, built[c("contrasts", "sources")])
+}
+
+clock_of <- function(values) {
+  if (inherits(values, "difftime")) units(values) else if (inherits(values, c("Date", "POSIXt"))) class(values)[1]
+}
+
+# R would take the number behind a date or a duration, whatever it counts.
+on_same_clocks <- function(data, clocks) {
+  for (name in intersect(names(clocks), names(data))) {
+    if (inherits(data[[name]], "difftime") && !clocks[[name]] %in% c("Date", "POSIXct", "POSIXlt")) {
+      units(data[[name]]) <- clocks[[name]]
+    }
+    if (!identical(clock_of(data[[name]]), clocks[[name]])) {
+      refuse("The column ", name, " must be the same kind of date or duration as in the fit: ", clocks[[name]], ".")
+    }
+  }
+  data
 }
 
 plain_variable <- function(values) {
   if (is.factor(values)) {
     return(factor(as.integer(values), seq_along(levels(values)), ifelse(is.na(levels(values)), "<NA>", levels(values))))
   }
-  if (is.logical(values)) as.logical(values) else as.numeric(values)
+  if (is.logical(values)) as.logical(values) else replace(as.numeric(values), is.na(values), NA)
 }
 
 # Gives the `columns`, and in `sources` the names of those that each term became.
@@ -42,6 +60,7 @@ build_columns <- function(coding, data) {
   terms <- coding$terms
   labels <- attr(terms, "term.labels")
   if (!length(labels)) return(list(columns = list(), contrasts = NULL, sources = list()))
+  data <- on_same_clocks(data, coding$clocks)
   frame <- stats::model.frame(terms, data, na.action = stats::na.pass, xlev = coding$levels)
   stats::.checkMFClasses(attr(terms, "dataClasses"), frame)
   variables <- lapply(seq_along(labels), function(term) which(attr(terms, "factors")[, term] > 0))
@@ -56,14 +75,16 @@ build_columns <- function(coding, data) {
 }
 
 # A column that is imputed on its own would lose its tie to the other columns that were built from the same variable.
-check_imputable <- function(coding, columns) {
-  uses <- lapply(names(coding$sources), function(label) all.vars(str2lang(label)))
+check_imputable <- function(codings, columns) {
+  sources <- do.call(c, unname(lapply(codings, `[[`, "sources")))
+  sources <- sources[!duplicated(names(sources))]
+  uses <- lapply(names(sources), function(label) all.vars(str2lang(label)))
   for (term in seq_along(uses)) {
-    own <- coding$sources[[term]]
+    own <- sources[[term]]
     is_tied <- length(own) > 1 || length(uses[[term]]) > 1 || any(uses[[term]] %in% unlist(uses[-term]))
     if (is_tied && anyNA(columns[own], recursive = TRUE)) {
       refuse(
-        "The term ", names(coding$sources)[term], " has missing values, but a variable that is part of a spline, an ",
+        "The term ", names(sources)[term], " has missing values, but a variable that is part of a spline, an ",
         "interaction or several terms cannot be imputed here. Impute with mice, and use ltdr_pool."
       )
     }

@@ -38,11 +38,26 @@ as_table <- function(columns, data, size = NROW(columns[[1]])) {
 checked_data <- function(data) {
   if (inherits(data, "mids")) refuse("For tables that mice has imputed, use ltdr_pool.")
   if (!is.null(data) && !is.data.frame(data)) refuse("data must be a data frame, not a ", class(data)[1], ".")
+  # haven keeps SPSS's codes for missing values, with a note that they are missing.
+  for (k in which(vapply(data, inherits, TRUE, "haven_labelled"))) data[[k]] <- without_codes(data[[k]])
   data
 }
 
-checked_settings <- function(settings) {
-  settings <- named(settings)
+without_codes <- function(column) {
+  values <- as.vector(unclass(column))
+  range <- attr(column, "na_range")
+  in_range <- if (is.null(range)) FALSE else values >= range[1] & values <= range[2]
+  replace(values, which(values %in% attr(column, "na_values") | in_range), NA)
+}
+
+checked_settings <- function(...) {
+  advice <- c(
+    weights = "Name the column of weights as text, with sample_weight =.",
+    subset = "Take the subset of the data first.",
+    na.action = "Use invalid = \"drop\" or missing = \"impute\"."
+  )
+  for (name in intersect(...names(), names(advice))) refuse("There is no option called ", name, ". ", advice[[name]])
+  settings <- named(list(...))
   for (name in intersect(names(settings), c("entry", "exit", "event", "covariates", "follow_up"))) {
     refuse("The formula gives the times, the event and the covariates, so leave out ", name, " =.")
   }
@@ -69,22 +84,42 @@ new_fit <- function(kept, call, codings, settings) {
   structure(c(about, kept), class = "ltdr")
 }
 
+# A column may be both a covariate and, say, a group. It is sent once, and as a factor if the formula made it one.
+with_covariates <- function(options, built) {
+  for (name in intersect(names(options), names(built))) {
+    if (!identical(as.character(as_labels(options[[name]])), as.character(as_labels(built[[name]])))) {
+      refuse("An option names the column ", name, ", and so does the formula in another form. Copy it to a new name.")
+    }
+  }
+  c(Filter(is.factor, built), options, built)
+}
+
+# In survfit, the right side would give groups.
+about_unused <- function(built, settings) {
+  methods <- unlist(settings[["methods"]])
+  is_plain <- length(methods) && all(methods %in% c("product_limit", "naive")) && is.null(settings[["treatment"]])
+  if (is_plain && length(built)) {
+    doubt("These methods use no covariates. For a curve for each group, use by =.", "unused-covariates")
+  }
+}
+
 ltdr <- function(formula, data = NULL, ...) {
   data <- checked_data(data)
-  settings <- seeded(checked_settings(list(...)))
+  settings <- seeded(checked_settings(...))
   outcome <- read_outcome(formula, data, settings)
   named_by <- function(options) unlist(Filter(is.character, settings[intersect(options, names(settings))]))
   own <- Filter(Negate(is.null), settings[intersect(model_options, names(settings))])
   formulas <- c(list(covariates = formula), lapply(own, as_formula, formula))
-  codings <- lapply(formulas, coding_of, data, named_by(column_options))
+  codings <- lapply(formulas, coding_of, data, c(named_by(column_options), all.vars(formula[[2]])))
   covariates <- lapply(codings, function(coding) build_columns(coding, data)$columns)
-  if (identical(settings[["missing"]], "impute")) Map(check_imputable, codings, covariates)
-  columns <- c(
-    outcome$columns, lapply(columns_named(named_by(label_options), data, formula), as_labels),
-    do.call(c, unname(covariates)),
-    columns_named(c(named_by(column_options), strata_of(settings)), data, formula),
-    spare_columns(data)
+  built <- do.call(c, unname(covariates))
+  if (identical(settings[["missing"]], "impute")) check_imputable(codings, built)
+  about_unused(built, settings)
+  options <- c(
+    lapply(columns_named(named_by(label_options), data, formula), as_labels),
+    columns_named(c(named_by(column_options), strata_of(settings)), data, formula)
   )
+  columns <- c(outcome$columns, with_covariates(options, built), spare_columns(data))
   settings[names(outcome$settings)] <- outcome$settings
   settings[names(covariates)] <- lapply(covariates, function(own) as.list(names(own)))
   new_fit(in_python("fit", data = as_table(columns, data), settings = settings), match.call(), codings, settings)
@@ -92,42 +127,4 @@ ltdr <- function(formula, data = NULL, ...) {
 
 ltdr_learner <- function(name = c("Cox", "ProductLimit", "RelativeRiskForest", "SplineCox", "Stack"), ...) {
   structure(c(list(ltdr_learner = match.arg(name)), named(list(...))), class = "ltdr_learner")
-}
-
-ltdr_imputation_terms <- function(formula, data, ...) {
-  settings <- checked_settings(list(...))
-  outcome <- read_outcome(formula, checked_data(data), settings)
-  others <- columns_named(unlist(Filter(is.character, settings[names(settings) %in% column_options])), data, formula)
-  settings[names(outcome$settings)] <- outcome$settings
-  in_python("terms", data = as_table(c(outcome$columns, others), data), settings = settings)
-}
-
-pool_fits <- function(fits, call) {
-  states <- lapply(unname(fits), state_of)
-  bases <- lapply(fits, function(fit) lapply(fit$codings, function(coding) attr(coding$terms, "predvars")))
-  if (length(unique(bases)) > 1) {
-    refuse("The fits differ in their terms, or in the knots of a spline. Give ltdr_pool the tables and the formula.")
-  }
-  pooled <- fits[[1]]
-  kept <- c(in_python("pool", states = states), call = call)
-  pooled[names(kept)] <- kept
-  pooled
-}
-
-ltdr_pool <- function(imputed, formula = NULL, ...) {
-  if (inherits(imputed, "mira")) imputed <- imputed$analyses
-  if (inherits(imputed, "mids")) imputed <- mice::complete(imputed, "all")
-  are_all <- function(class) is.list(imputed) && length(imputed) > 1 && all(vapply(imputed, inherits, TRUE, class))
-  if (are_all("ltdr")) {
-    if (length(formula) + ...length()) refuse("These are fits already, so give neither a formula nor options.")
-    return(pool_fits(imputed, match.call()))
-  }
-  if (!are_all("data.frame")) {
-    refuse("imputed must be the result of mice(), or a list of at least two data frames or fits.")
-  }
-  stacked <- do.call(rbind, c(unname(imputed), make.row.names = FALSE))
-  stacked$.imp <- rep(seq_along(imputed), vapply(imputed, nrow, 0L))
-  fit <- ltdr(formula, stacked, ..., imputations = ".imp")
-  fit$call <- match.call()
-  fit
 }

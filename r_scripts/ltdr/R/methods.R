@@ -7,7 +7,7 @@ print.ltdr <- function(x, ...) {
 
 summary.ltdr <- function(object, times = NULL, estimand = "survival", ...) {
   estimand <- match.arg(estimand, c("survival", "incidence", "rmst", "time_lost", "quantile", "band"))
-  ask(object, estimand, list(times = times, ...))
+  ask(object, estimand, c(if (estimand == "quantile") list(q = times) else list(times = times), list(...)))
 }
 
 check_level <- function(fit, level) {
@@ -35,6 +35,7 @@ tidy.ltdr <- function(x, ..., conf.int = TRUE, conf.level = x$level) { # nolint:
 # The covariates of `newdata` as they were built for the fit, and the `others` as they are.
 new_rows <- function(coding, newdata, others = NULL) {
   if (!is.data.frame(newdata)) refuse("newdata must be a data frame.")
+  newdata <- checked_data(newdata)
   absent <- setdiff(others, names(newdata))
   if (length(absent)) refuse("newdata lacks the column ", absent[1], ".")
   columns <- c(lapply(as.list(newdata)[others], as_labels), build_columns(coding, newdata)$columns)
@@ -52,7 +53,7 @@ predict.ltdr <- function(object, newdata, times, type = c("survival", "incidence
   state_of(object)
   coding <- object$codings[[if (is.null(object$codings$event_covariates)) "covariates" else "event_covariates"]]
   rows <- new_rows(coding, newdata, c(object$groups, object$strata, if (is.character(given)) given))
-  settings <- list(new_rows = rows, times = unname(times), given = unname(given), ...)
+  settings <- list(new_rows = rows, times = times, given = given, ...)
   found <- ask(object, paste0("predict_", match.arg(type)), settings)
   if (is.data.frame(found)) found else as_predictions(found, row.names(newdata), times)
 }

@@ -27,6 +27,10 @@ surv_columns <- function(surv, label) {
   }
   values <- as.list(as.data.frame(unclass(surv)))
   names(values) <- c(if (length(values) == 3) "entry", "exit", "event")
+  units <- unlist(lapply(attr(surv, "inputAttributes")[c("time", "time2")], `[[`, "units"))
+  if (length(unique(units)) > 1) refuse("The times of ", label, " were in different units. Convert them to one.")
+  times <- setdiff(names(values), "event")
+  if (length(units)) values[times] <- lapply(values[times], as.difftime, units = units[[1]])
   states <- attr(surv, "states")
   if (!is.null(states)) values$event <- factor(values$event, c(0, seq_along(states)), c("", states))
   list(values = values, labels = stats::setNames(paste(label, names(values), sep = "."), names(values)))
@@ -51,21 +55,22 @@ read_status <- function(status, label) {
   list(column = codes, settings = list(event_value = 1L))
 }
 
-# Durations count in the unit of the exit, as they do in Surv, unless the user names another `unit`.
-in_one_unit <- function(values, unit) {
+# Durations count in the unit of the exit, as they do in Surv, or in R's `units` if those are given. If the user names
+# a `unit`, Python converts them.
+in_one_unit <- function(values, unit, units) {
   timed <- vapply(values, inherits, TRUE, "difftime") & names(values) != "event"
   if (any(timed) && is.null(unit)) {
-    own <- units(values[timed][[sum(timed)]])
-    values[timed] <- lapply(values[timed], as.numeric, units = own)
-    if (own %in% c("days", "weeks")) unit <- own
+    if (is.null(units)) units <- units(values[timed][[sum(timed)]])
+    values[timed] <- lapply(values[timed], as.numeric, units = units)
+    if (units %in% c("days", "weeks")) unit <- units
   }
-  list(values = values, unit = unit)
+  list(values = values, unit = unit, units = units)
 }
 
 # Gives the `columns`, under the names that the user wrote, and the `settings` of the Python function that name them.
-read_outcome <- function(formula, data, settings = list()) {
+read_outcome <- function(formula, data, settings = list(), units = NULL) {
   found <- surv_arguments(formula, data)
-  timed <- in_one_unit(found$values, settings[["unit"]])
+  timed <- in_one_unit(found$values, settings[["unit"]], units)
   values <- timed$values
   labels <- found$labels
   own <- list()
@@ -73,7 +78,7 @@ read_outcome <- function(formula, data, settings = list()) {
     values$entry <- 0
     labels[["entry"]] <- "(entry)"
   }
-  if (!is.null(values$event) && !any(c("event_value", "causes", "blank_event") %in% names(settings))) {
+  if (!is.null(values$event) && is.null(c(settings[["event_value"]], settings[["causes"]]))) {
     status <- read_status(values$event, labels[["event"]])
     values$event <- status$column
     own <- status$settings
@@ -86,5 +91,5 @@ read_outcome <- function(formula, data, settings = list()) {
   own$unit <- timed$unit
   event <- if (!is.null(values$event)) labels[["event"]]
   roles <- list(entry = labels[["entry"]], exit = labels[["exit"]], event = event)
-  list(columns = columns, settings = c(roles, own))
+  list(columns = columns, settings = c(roles, own), units = timed$units)
 }

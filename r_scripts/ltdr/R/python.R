@@ -24,6 +24,11 @@ refuse <- function(..., code = "data") {
   stop(errorCondition(paste0(...), code = code, class = c(paste0("ltdr_", code, "_error"), "ltdr_error")))
 }
 
+doubt <- function(message, code) {
+  classes <- c(paste0("ltdr_warning_", gsub("-", "_", code, fixed = TRUE)), "ltdr_warning")
+  warning(warningCondition(message, code = code, class = classes))
+}
+
 without_engine <- function(condition) {
   python <- if (reticulate::py_available()) paste0(" from ", reticulate::py_config()$python)
   refuse(
@@ -60,10 +65,7 @@ in_python <- function(request, ...) {
   reply <- host$answer(protocol, request, arguments)
   notes <- received(reply[[2]])
   if (identical(notes$error$code, "interrupt")) interrupted()
-  for (doubt in notes$warnings) {
-    classes <- c(paste0("ltdr_warning_", gsub("-", "_", doubt$code, fixed = TRUE)), "ltdr_warning")
-    warning(warningCondition(doubt$message, code = doubt$code, class = classes))
-  }
+  for (note in notes$warnings) doubt(note$message, note$code)
   if (!is.null(notes$error)) refuse(notes$error$message, code = notes$error$code)
   received(reply[[1]])
 }
@@ -89,7 +91,14 @@ named <- function(settings) {
   if (length(settings) && (is.null(names(settings)) || !all(nzchar(names(settings))))) {
     refuse("Every option needs its name, as in start = 50.")
   }
-  stats::setNames(settings, as.character(names(settings)))
+  stats::setNames(Map(plain_setting, settings, names(settings)), as.character(names(settings)))
+}
+
+# Names make a dict in Python, which only two options take.
+plain_setting <- function(value, name) {
+  if (inherits(value, "difftime")) refuse("Give ", name, " as a plain number, in the unit of the fit's times.")
+  if (is.factor(value)) value <- stats::setNames(as.character(value), names(value))
+  if (is.atomic(value) && !name %in% c("causes", "hazard_ratios")) unname(value) else value
 }
 
 # Drawn from R's own stream, so that set.seed fixes the result.

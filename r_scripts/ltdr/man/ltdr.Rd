@@ -27,7 +27,7 @@ The status is 0 and 1, 1 and 2, or logical. A factor gives competing causes, and
 that are a \code{difftime} count in the unit of the exit, unless you give \code{unit}. Dates need \code{origin}. A row
 with a missing value is an error unless you ask to drop or impute it.
 
-\code{set.seed} fixes the result. Errors have the class \code{ltdr_error}. Warnings have the class \code{ltdr_warning},
+\code{set.seed} fixes the result. The package's errors have the class \code{ltdr_error}. Warnings have the class \code{ltdr_warning},
 and also one for their \code{code}, such as \code{ltdr_warning_thin_start}.
 
 Python starts at the first fit. To choose it, set the environment variable \code{RETICULATE_PYTHON} to a Python that has

@@ -22,7 +22,7 @@ ltdr_forest(formula, data, id = NULL, sample_weight = NULL, ...)
 ltdr_importance(forest, ...)
 }
 \arguments{
-\item{formula, data}{As in \code{\link{ltdr}}.}
+\item{formula, data}{As in \code{\link{ltdr}}, except that the times cannot be dates.}
 \item{id}{The name of the column that identifies subjects who have several rows. In \code{predict}, it asks for each
 subject's survival along their rows.}
 \item{sample_weight}{The name of a column of weights.}

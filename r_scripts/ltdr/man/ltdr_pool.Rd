@@ -4,7 +4,8 @@
 \title{Pooling Tables That Were Imputed by mice}
 \description{
 \code{ltdr_pool} fits every imputed table and pools the fits by Rubin's rules. \code{ltdr_imputation_terms} gives the
-terms of the outcome and of entry that the imputation model needs, in place of the raw times.
+terms of the outcome and of entry that the imputation model needs, in place of the raw times. The formula is
+evaluated once, on all the tables together.
 }
 \usage{
 ltdr_pool(imputed, formula = NULL, ...)

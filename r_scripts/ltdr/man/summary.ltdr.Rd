@@ -28,8 +28,8 @@ the event model's curves for new people, which are not doubly robust.
 \arguments{
 \item{object, x}{The result of \code{\link{ltdr}}.}
 \item{times, parm}{The times. Without them, the whole curve is given.}
-\item{estimand}{\code{"survival"}, \code{"incidence"}, \code{"rmst"}, \code{"time_lost"}, \code{"quantile"} (which takes
-\code{q} in place of times) or \code{"band"}.}
+\item{estimand}{\code{"survival"}, \code{"incidence"}, \code{"rmst"}, \code{"time_lost"}, \code{"quantile"} (for which
+\code{times} are shares) or \code{"band"}.}
 \item{level, conf.level}{The level of the limits, which must be that of the fit.}
 \item{conf.int}{Whether to keep the limits.}
 \item{newdata}{A data frame with the covariates, and any group or treatment.}

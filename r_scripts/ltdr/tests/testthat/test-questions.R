@@ -50,7 +50,7 @@ test_that("errors and warnings are conditions with their codes", {
   expect_error(ltdr(plain, data), "not after entry.*1 row \\(2\\)", class = "ltdr_error")
   caught <- tryCatch(ltdr(plain, data, invalid = "drop", bootstrap = 0), ltdr_warning_rows_dropped = identity)
   expect_identical(caught$code, "rows-dropped")
-  expect_error(ltdr(plain, data, weights = "count"), "Did you mean sample_weight")
+  expect_error(ltdr(plain, data, weights = "count"), "with sample_weight")
   expect_error(ltdr(plain, data, 50), "needs its name")
   expect_error(ltdr(plain, data, by = ~arm), "Name a column as text")
 })

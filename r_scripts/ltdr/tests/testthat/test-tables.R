@@ -87,3 +87,37 @@ test_that("names and labels stay text", {
   same(curve(fit), curve(quick(Surv(entry, exit, died) ~ x, simulated())))
   expect_identical(summary(quick(Surv(entry, exit, died) ~ 1, data, by = "site"), 200)$group, levels(data$site))
 })
+
+test_that("no option changes what the status or a covariate means", {
+  expected <- curve(quick(plain, data))$estimate
+  other <- transform(data, site = as.character(as.integer(site)), died = factor(died, labels = c("yes", "no")))
+  same(curve(quick(plain, other, sample_strata = "site", causes = NULL, level = c(a = 0.9)))$estimate, expected)
+  other <- transform(data, died = replace(died + 1, which(died == 0)[1:5], NA))
+  same(curve(quick(plain, other, blank_event = "censored"))$estimate, expected)
+  data$m <- cbind(data$x, data$count)
+  data$m1 <- data$arm
+  expect_error(quick(Surv(entry, exit, died) ~ m, data, by = "m1"), "new name")
+  expect_warning(ltdr(plain, data, methods = "naive", bootstrap = 0), class = "ltdr_warning_unused_covariates")
+})
+
+test_that("SPSS's codes for missing values are missing", {
+  coded <- data
+  coded$x <- structure(replace(data$x, 1:20, 9), na_values = 9, class = c("haven_labelled_spss", "haven_labelled"))
+  same(curve(quick(plain, coded, invalid = "drop")), curve(quick(plain, data[-(1:20), ])))
+})
+
+test_that("durations in new rows and in a Surv column keep their units", {
+  days <- function(values) as.difftime(values, units = "days")
+  timed <- transform(data, entry = days(entry), exit = days(exit), x = days(x), id = seq_len(300))[-(2:3), ]
+  weeks <- timed[1:3, ]
+  for (name in c("entry", "exit", "x")) units(weeks[[name]]) <- "weeks"
+  fit <- quick(plain, timed, unit = "years")
+  same(predict(fit, weeks, 1), predict(fit, timed[1:3, ], 1))
+  forest <- ltdr_forest(plain, timed, n_estimators = 20)
+  same(predict(forest, weeks, 400, id = "id"), predict(forest, timed[1:3, ], 400, id = "id"))
+  expect_identical(rownames(predict(forest, times = 400)), row.names(timed))
+  timed$y <- with(timed, Surv(entry, exit, died))
+  same(curve(quick(y ~ x + site, timed, unit = "years"), 1), curve(fit, 1))
+  pooled <- quietly(ltdr_pool(list(timed, timed), y ~ x + site, unit = "years", bootstrap = 0))
+  same(curve(pooled, 1)$estimate, curve(fit, 1)$estimate)
+})
