@@ -64,6 +64,7 @@ def test_a_fit_saved_in_this_format_still_opens(kind):
     record = pickle.loads(lzma.decompress((FILES / f"{name}_format_2.pickle.xz").read_bytes()))[kind]
     fit = pickle.loads(record["fit"])
     assert_answers(fit, record["answers"])
+    assert "ltdr_bridge 0.2.0" in fit.methods_paragraph() and fit.describe().seen[0] == fit.n_subjects
     if record["time_lost"]:
         close(fit.time_lost(3)[["estimate", "se"]], record["time_lost"], 1e-9)
 
