@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -189,7 +190,8 @@ def _fit_one(work: _Work, number: int, table: Table | None = None) -> Fit:
         except DataError as error:
             raise DataError(f"In imputation {number + 1}: " * bool(number) + str(error)) from None
     result.warnings = messages
-    return result
+    # A copy holds only what a pickle would. That halves the memory, and the rest is found again if needed.
+    return copy.deepcopy(result) if number else result
 
 
 def fit_data(data: pd.DataFrame, options: Options, executor: Executor) -> Fit:
