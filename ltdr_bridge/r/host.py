@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import atexit
+import ctypes
 import difflib
 import inspect
 import os
 import pickle
 import re
+import signal
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
@@ -116,16 +120,34 @@ def _in_words_of_r(message: str) -> str:
     return message.replace("must be True or False", "must be TRUE or FALSE")
 
 
+@contextmanager
+def _own_interrupts() -> Iterator[None]:
+    """Python takes Ctrl-C itself meanwhile. Shared with R, as reticulate has it, an interrupt is sometimes lost."""
+    before = signal.getsignal(signal.SIGINT)
+    if os.name != "posix" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    # R's handler is one in C, which the signal module can neither see nor put back.
+    in_c = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))(signal.SIGINT)
+    put_back = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(("PyOS_setsig", ctypes.pythonapi))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGINT, before)
+        put_back(signal.SIGINT, in_c)
+
+
 def answer(protocol: int, request: str, arguments: list[Any]) -> list[Any]:
     """The value, the warnings with their codes, and any error with its kind."""
-    # This tells rpy2 that R is running. Inherited from a parent process, it would make rpy2 start R again, and crash.
-    os.environ["R_SESSION_INITIALIZED"] = f"PID={os.getpid()}:NAME=reticulate"
     value, error = sent(None), None
     with collected_warnings() as messages:
         try:
             if protocol > PROTOCOL:
                 raise BackendError("The R package ltdr is newer than the Python package ltdr_bridge. Upgrade that.")
-            value = sent(_REQUESTS[request](**received(arguments)))
+            with _own_interrupts():
+                value = sent(_REQUESTS[request](**received(arguments)))
         except KeyboardInterrupt:
             error = {"code": "interrupt", "message": ""}
         except (DataError, BackendError) as fault:

@@ -5,6 +5,7 @@ import re
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -36,7 +37,7 @@ def environment(tmp_path_factory):
 def run(command, environment, folder=None):
     """The limit of time also catches workers that outlive R and hold its output open."""
     done = subprocess.run(command, env=environment, cwd=folder, capture_output=True, text=True, timeout=280)
-    assert done.returncode == 0, done.stdout[-6000:] + done.stderr[-3000:]
+    assert done.returncode == 0, done.stdout[-6000:] + done.stderr[:6000]
     return done.stdout
 
 
@@ -92,7 +93,7 @@ def test_the_r_backend_leaves_the_callers_random_stream_alone(environment):
         set.seed(5); first <- runif(1); invisible(f()); stopifnot(identical(c(first, runif(1)), expected))
         unseeded <- function() {{ rm(.Random.seed, envir = globalenv()); f(); runif(1) }}
         cat(unseeded() != unseeded())"""
-    assert in_r(code, environment | {"R_SESSION_INITIALIZED": "PID=1:NAME=rpy2"}) == "TRUE"
+    assert in_r(code, environment) == "TRUE"
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
@@ -102,14 +103,18 @@ def test_the_r_backend_leaves_the_callers_random_stream_alone(environment):
 def test_an_interrupt_stops_a_fit_and_the_session_goes_on(environment, options):
     code = f"""f <- function(n) suppressWarnings({FIT % f"bootstrap = n, {options}"})
         invisible(f(4)); cat("ready\\n"); flush(stdout())
-        cat(tryCatch(f(1e6), interrupt = function(condition) "stopped"), f(4)$n_subjects)"""
+        cat(tryCatch(f(1e6), interrupt = function(condition) "stopped"), f(4)$n_subjects, "\\n"); flush(stdout())
+        cat(tryCatch(Sys.sleep(100), interrupt = function(condition) "and R hears it again"))"""
     command = ["Rscript", "-e", "suppressMessages(library(ltdr))", "-e", code]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True, start_new_session=True) as child:
+        (watchdog := threading.Timer(150, os.killpg, (child.pid, signal.SIGKILL))).start()
         try:
-            assert child.stdout.readline() == "ready\n"
-            time.sleep(2)
-            os.killpg(child.pid, signal.SIGINT)
-            assert child.communicate(timeout=120)[0] == "stopped 451"
+            for expected in ("ready\n", "stopped 451 \n"):
+                assert child.stdout.readline() == expected
+                time.sleep(1.5)
+                os.killpg(child.pid, signal.SIGINT)
+            assert child.communicate(timeout=60)[0] == "and R hears it again"
         finally:
+            watchdog.cancel()
             if child.poll() is None:
                 os.killpg(child.pid, signal.SIGKILL)

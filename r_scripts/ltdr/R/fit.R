@@ -79,6 +79,7 @@ new_fit <- function(kept, call, codings, settings) {
     groups = unlist(settings[intersect(c("by", "treatment"), names(settings))], use.names = FALSE),
     strata = strata_of(settings["event_model"]),
     level = if (is.null(settings[["level"]])) 0.95 else settings[["level"]],
+    backend = settings[["backend"]],
     competing = !is.null(settings[["causes"]])
   )
   structure(c(about, kept), class = "ltdr")
@@ -122,7 +123,8 @@ ltdr <- function(formula, data = NULL, ...) {
   columns <- c(outcome$columns, with_covariates(options, built), spare_columns(data))
   settings[names(outcome$settings)] <- outcome$settings
   settings[names(covariates)] <- lapply(covariates, function(own) as.list(names(own)))
-  new_fit(in_python("fit", data = as_table(columns, data), settings = settings), match.call(), codings, settings)
+  kept <- in_python("fit", data = as_table(columns, data), settings = settings, backend = settings[["backend"]])
+  new_fit(kept, match.call(), codings, settings)
 }
 
 ltdr_learner <- function(name = c("Cox", "ProductLimit", "RelativeRiskForest", "SplineCox", "Stack"), ...) {

@@ -21,7 +21,9 @@ draw_at_risk <- function(counts, ticks) {
 
 plot.ltdr <- function(x, incidence = x$competing, intervals = TRUE, at_risk = TRUE, col = NULL,
                       xlim = NULL, ylim = c(0, 1), xlab = NULL, ylab = NULL, ...) {
-  drawing <- function(ticks) in_python("drawing", state = state_of(x), incidence = incidence, ticks = ticks)
+  drawing <- function(ticks) {
+    in_python("drawing", state = state_of(x), incidence = incidence, ticks = ticks, backend = x[["backend"]])
+  }
   found <- drawing(NULL)
   part <- function(name) unlist(lapply(found$lines, `[[`, name))
   colours <- rep_len(if (is.null(col)) unlist(found$colours) else col, max(part("hue")) + 1)[part("hue") + 1]

@@ -59,10 +59,12 @@ interrupted <- function() {
 }
 
 # `request` names a function of ltdr_bridge.r.host, and the other arguments are passed to it.
-in_python <- function(request, ...) {
-  host <- started()$host
+in_python <- function(request, ..., backend = NULL) {
+  answer <- started()$host$answer
   arguments <- sent_setting(list(...))
-  reply <- host$answer(protocol, request, arguments)
+  # The R backend calls back into R. If R freed a Python object meanwhile, older versions of reticulate would crash.
+  if (identical(backend, "r")) gc()
+  reply <- answer(protocol, request, arguments)
   notes <- received(reply[[2]])
   if (identical(notes$error$code, "interrupt")) interrupted()
   for (note in notes$warnings) doubt(note$message, note$code)
@@ -84,7 +86,8 @@ state_of <- function(object, class = "ltdr") {
 # Calls a method of the Python object. The `settings` that are NULL keep their defaults.
 ask <- function(object, method, settings = list(), class = "ltdr") {
   settings <- Filter(Negate(is.null), named(settings))
-  in_python("ask", state = state_of(object, class), method = method, settings = settings)
+  state <- state_of(object, class)
+  in_python("ask", state = state, method = method, settings = settings, backend = object[["backend"]])
 }
 
 named <- function(settings) {
