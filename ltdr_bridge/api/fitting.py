@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.frames import as_pandas
 from ..errors import DataError, collected_warnings, pass_on, warn
 from ..estimators.builtin import BUILT_IN
 from ..estimators.method import METHODS
@@ -18,6 +17,7 @@ from ..options import Covariates, checked_options, read_methods
 from ..parallel.executor import Executor, one_thread
 from ..results.fit import Fit
 from .imputing import fit_data
+from .table import checked_data
 
 
 def _own_copy(model: str | Learner, option: str) -> Any:
@@ -212,9 +212,7 @@ def fit(
     fit = ltdr.fit(channing, event="died", covariates=["sex"], start=816, invalid="drop", random_state=1)
     fit.survival([900, 1000])
     """
-    data = as_pandas(data)
-    if not isinstance(data, pd.DataFrame):
-        raise DataError(f"data must be a pandas DataFrame, or a polars or pyarrow table, not a {type(data).__name__}.")
+    data = checked_data(data)
     if not len(data):
         raise DataError("The data have no rows.")
     options = checked_options(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import check_category_count, design_from_frame, find_column, listing, where
-from ..data.frames import as_pandas
+from ..data.covariates import covariate_names
 from ..data.outcome import Outcome
 from ..errors import DataError, collected_warnings, pass_on, warn
 from ..intake.times import Times, read_outcomes
@@ -28,7 +28,7 @@ from ..support.arrays import Bools, Ints
 from ..support.streams import child_seed, stream
 from .cohorts import fit_table, with_start
 from .models import resolve_learner
-from .table import Learners, Table, all_terms, group_labels, read_table, without_blanks
+from .table import Learners, Table, all_terms, checked_data, group_labels, read_table, without_blanks
 
 _OF_OUTCOMES = (
     *("entry", "exit", "study_end", "event", "event_value", "blank_event", "causes"),
@@ -37,7 +37,7 @@ _OF_OUTCOMES = (
 
 
 def _usable(times: Times) -> Bools:
-    known = np.isfinite([times.entry, times.exit, times.event]).all(axis=0) & (times.exit > times.entry)
+    known = times.is_valid()
     return np.asarray(known if times.unfollowed is None else known & (times.unfollowed == FOLLOWED))
 
 
@@ -70,8 +70,7 @@ def imputation_terms(data: pd.DataFrame, *, event: Hashable | None, **columns: A
     """
     if unknown := [name for name in columns if name not in _OF_OUTCOMES]:
         raise DataError(f"imputation_terms takes no {listing(unknown)}. It takes {', '.join(_OF_OUTCOMES)}.")
-    if not isinstance(data := as_pandas(data), pd.DataFrame):
-        raise DataError(f"data must be a pandas DataFrame, or a polars or pyarrow table, not a {type(data).__name__}.")
+    data = checked_data(data)
     options = checked_options(event=event, **columns)
     times = read_outcomes(data, options)
     if not len(rows := np.flatnonzero(_usable(times))):
@@ -124,7 +123,7 @@ def _imputed(table: Table, learners: Learners) -> _Imputed | None:
     terms = all_terms(data, times, options, learners).values()
     labels = group_labels(table)
     groups = pd.DataFrame({name: column.array for name, column in labels.items()}, index=range(len(data)))
-    names = list(dict.fromkeys(name for part in terms for name in part.columns + part.strata if name not in labels))
+    names = [name for name in covariate_names(terms) if name not in labels]
     table = table._replace(data=(data := _with_blanks(data, names)))
     infinite = np.isinf(data[names].select_dtypes("floating").to_numpy(dtype=float, na_value=np.nan)).any(axis=1)
     rows = np.flatnonzero(_usable(times) & groups.notna().all(axis=1).to_numpy() & ~infinite)

@@ -11,7 +11,8 @@ import pandas as pd
 
 from ..data.cohort import Cohort
 from ..data.columns import as_categories, find_column, where
-from ..data.covariates import ModelColumns, parse_terms
+from ..data.covariates import ModelColumns, covariate_names, parse_terms
+from ..data.frames import as_pandas
 from ..data.sampling import Sampling, read_sampling, rows_by_frequency, sampling_columns
 from ..errors import DataError, TooFewError, collected_warnings, warn
 from ..intake.drops import cost_of_drop, cost_of_dropping
@@ -46,6 +47,13 @@ class Table(NamedTuple):
         options = _folds_of(self.options, self.data, rows)
         imputed = None if self.imputed is None else self.imputed.iloc[rows]
         return Table(self.data.iloc[rows], self.times.take(rows), options, self.sampling.take(rows), subject, imputed)
+
+
+def checked_data(data: object) -> pd.DataFrame:
+    table = as_pandas(data)
+    if not isinstance(table, pd.DataFrame):
+        raise DataError(f"data must be a pandas DataFrame, or a polars or pyarrow table, not a {type(table).__name__}.")
+    return table
 
 
 def _folds_of(options: Options, data: pd.DataFrame, rows: Ints) -> Options:
@@ -150,7 +158,7 @@ def _subjects(
     rows = rows_to_join(codes_of(find_column(data, options.id, "id")), times.unfollowed, times.event)
     data, times, options = data.iloc[rows], times.take(rows), _folds_of(options, data, rows)
     terms = all_terms(data, times, options, learners).values()
-    covariates = [data[name] for name in dict.fromkeys(name for part in terms for name in part.columns + part.strata)]
+    covariates = [data[name] for name in covariate_names(terms)]
     groups = [find_column(data, name, "by") for name in options.group_columns]
     groups += [] if options.treatment is None else [find_column(data, options.treatment, "treatment")]
     others = sampling_columns(data, options)
@@ -196,9 +204,8 @@ def steps_of(table: Table, learners: Learners, used: int, sparse: bool) -> list[
     """How the rows read became those `used`. If no group was too `sparse` to fit, the rest had no follow-up."""
     with collected_warnings():  # the fit has given them
         terms = all_terms(table.data, table.times, table.options, learners).values()
-    covariates = dict.fromkeys(name for part in terms for name in part.columns + part.strata)
     unlabelled = {name: column.isna().to_numpy(dtype=bool) for name, column in group_labels(table).items()}
-    reasons = exclusions(table.data, table.times, covariates, unlabelled)
+    reasons = exclusions(table.data, table.times, covariate_names(terms), unlabelled)
     rest = "In a group that could not be fitted" if sparse else BACKWARDS
     reasons[rest] = reasons.get(rest, 0) + len(table.data) - used - sum(reasons.values())
     return [*table.steps, *((words, -count) for words, count in reasons.items())]

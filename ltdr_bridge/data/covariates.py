@@ -61,6 +61,11 @@ class ModelColumns:
         return design.without(self.strata).beside(strata)
 
 
+def covariate_names(terms: Iterable[ModelColumns]) -> list[Hashable]:
+    """The columns that any of these models reads, each once."""
+    return list(dict.fromkeys(name for part in terms for name in part.columns + part.strata))
+
+
 def constant_in(data: pd.DataFrame) -> tuple[Hashable, ...]:
     return tuple(name for name, column in data.items() if (column == column.iloc[0]).all())
 

@@ -66,7 +66,7 @@ def cost_of_drop(event: Floats, rows: Bools, blank_is_censored: bool = False, ea
 
 def compare_dropped(times: Times, blank: Bools, kept: Bools) -> None:
     """A log-rank test, with delayed entry, of the rows that are lost for a `blank` covariate against those `kept`."""
-    blank = blank & np.isfinite([times.entry, times.exit, times.event]).all(axis=0) & (times.exit > times.entry)
+    blank = blank & times.is_valid()
     rows = blank | kept
     if not blank.any() or not (event := times.event[rows] == 1).any():
         return

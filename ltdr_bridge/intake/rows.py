@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..data.cohort import Cohort, Sample
 from ..data.columns import as_numbers, listing, require_finite, warn_of_codes, where
-from ..data.covariates import ModelColumns
+from ..data.covariates import ModelColumns, covariate_names
 from ..data.kept import KeptColumns
 from ..data.outcome import Outcome
 from ..errors import DataError, TooFewError, warn
@@ -18,10 +18,6 @@ from .drops import compare_dropped, cost_of_drop, cost_of_dropping, only_events_
 from .flow import is_blank
 from .times import Times
 from .unfollowed import FOLLOWED, notices, refusals
-
-
-def _covariates(terms: Mapping[str, ModelColumns]) -> list[Hashable]:
-    return list(dict.fromkeys(name for part in terms.values() for name in part.columns + part.strata))
 
 
 def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, ModelColumns], drop: bool) -> Bools:
@@ -35,7 +31,7 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, ModelCo
         (times.event_name, np.isnan(times.event)),
     ):
         checks[name] = missing | checks.get(name, False)  # one column may have two roles
-    for name in _covariates(terms):
+    for name in covariate_names(terms.values()):
         checks.setdefault(name, is_blank(data[name]))
         if data[name].dtype.kind in "iuf":
             warn_of_codes(as_numbers(data[name]), name, data.index)
@@ -56,7 +52,9 @@ def _unusable_rows(data: pd.DataFrame, times: Times, terms: Mapping[str, ModelCo
         # Dropping is offered for the harmless rows only once it would take no others with them.
         if problems:
             exits = backwards | (~np.isfinite(times.exit) & ~no_entry & followed)
-            blank = any((data[name].isna().to_numpy(dtype=bool) & followed).any() for name in _covariates(terms))
+            blank = any(
+                (data[name].isna().to_numpy(dtype=bool) & followed).any() for name in covariate_names(terms.values())
+            )
             offer = ' Or keep the rows with a blank covariate, by multiple imputation, with missing="impute".' * blank
             raise DataError(" ".join(problems) + _remedy(times, bad | backwards, exits.any()) + offer)
         if unfollowed := refusals(reasons, data.index, times.entry_name, times.exit_name):
@@ -129,7 +127,7 @@ def build_cohort(
             f"{cost_of_drop(times.event[timely], lost[timely], times.blank_is_censored, early)}{advice}",
             "rows-dropped",
         )
-        blank = data[_covariates(terms)].isna().any(axis=1).to_numpy(dtype=bool)
+        blank = data[covariate_names(terms.values())].isna().any(axis=1).to_numpy(dtype=bool)
         compare_dropped(times, blank & timely, ~invalid)
     beyond = outcome.beyond(start)
     if not beyond.any():
@@ -157,7 +155,7 @@ def build_cohort(
     if not outcome.event.all():
         censored = (outcome.since_entry() if censoring == "after_entry" else outcome).censoring()
     sample = Sample(outcome, censored, {role: designs[part] for role, part in terms.items()})
-    kept = KeptColumns.of(used, _covariates(terms))
+    kept = KeptColumns.of(used, covariate_names(terms.values()))
     counts = int(invalid.sum()), int((~beyond).sum())
     return Cohort(
         sample, positions, used.index.copy(deep=True), *counts, times.label, start, kept, times.event_description

@@ -58,6 +58,10 @@ class Times(NamedTuple):
     blank_is_censored: bool = False
     cause: Ints | None = None
 
+    def is_valid(self) -> Bools:
+        """The rows whose times and event are known, and whose exit is after their entry."""
+        return np.asarray(np.isfinite([self.entry, self.exit, self.event]).all(axis=0) & (self.exit > self.entry))
+
     def take(self, rows: Ints) -> Times:
         arrays: dict[str, Any] = {name: v[rows] for name, v in self._asdict().items() if isinstance(v, np.ndarray)}
         return self._replace(**arrays)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import as_covariate, find_column
+from ..data.covariates import covariate_names
 from ..engine.fitted import Fitted
 from ..errors import DataError, collected_warnings, warn
 from ..inference.estimate import effective_size
@@ -61,8 +62,8 @@ def _covariates(fitted: Fitted) -> tuple[list[Hashable], set[Hashable]]:
             each.append(model_columns(fitted, role))
         except DataError:  # the covariates of a model that was not fitted are not kept
             continue
-    names = dict.fromkeys(name for own in each for name in own.columns + own.strata if name in kept)
-    return list(names), {name for own in each for name in own.categories}
+    names = [name for name in covariate_names(each) if name in kept]
+    return names, {name for own in each for name in own.categories}
 
 
 def _variables(views: Sequence[View], columns: Any) -> Iterator[_Variable]:
